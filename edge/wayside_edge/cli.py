@@ -1,0 +1,65 @@
+"""The `wayside` command: finds the subcommand, runs it, and turns errors into exit statuses."""
+
+import argparse
+import logging
+import os
+import sys
+from collections.abc import Sequence
+from importlib import import_module, metadata
+
+from wayside_edge.commands import COMMANDS, Command
+from wayside_edge.errors import InputError
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    arguments = list(sys.argv[1:] if argv is None else argv)
+    logging.basicConfig(stream=sys.stderr, level=logging.WARNING, format="%(levelname)s %(message)s")
+    for package in ("wayside_edge", "wayside_sim", "wayside_training", "wayside_export"):
+        logging.getLogger(package).setLevel(logging.INFO)
+    command = _choose(arguments[:1])
+    try:
+        return _run(command, arguments[1:])
+    except InputError as error:
+        print(f"wayside {command.name}: {error}", file=sys.stderr)
+        return 2
+    except BrokenPipeError:
+        # The reader, `head` for example, has seen enough. Keep Python's last flush quiet too.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 0
+    except KeyboardInterrupt:
+        return 1
+
+
+def _choose(first_argument: list[str]) -> Command:
+    commands = {command.name: command for command in COMMANDS}
+    for entry_point in metadata.entry_points(group="wayside.commands"):
+        commands.update({command.name: command for command in entry_point.load()})
+    parser = argparse.ArgumentParser(
+        prog="wayside", description="Spot traffic incidents from the messages that vehicles broadcast."
+    )
+    parser.add_argument("--version", action="version", version=f"wayside {metadata.version('wayside')}")
+    choices = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    for command in commands.values():
+        choices.add_parser(command.name, help=command.summary)
+    return commands[parser.parse_args(first_argument).command]
+
+
+def _run(command: Command, arguments: list[str]) -> int:
+    parser = argparse.ArgumentParser(
+        prog=f"wayside {command.name}",
+        description=command.summary,
+        epilog=f"example:\n  {command.example}",
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    try:
+        module = import_module(command.module)
+        module.add_arguments(parser)
+        module.run(parser.parse_args(arguments))
+    except ModuleNotFoundError as error:
+        if command.extra is None:
+            raise
+        raise InputError(
+            f"needs the '{command.extra}' extra ({error.name} is missing): "
+            f"run pip install '.[{command.extra}]' in Wayside's source folder"
+        ) from error
+    return 0

@@ -1,0 +1,36 @@
+"""The device's subcommands. The workstation's register through the `wayside.commands` entry point."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Command:
+    """A subcommand. Its module has `add_arguments(parser)` and `run(args)`, and loads only when chosen."""
+
+    name: str
+    summary: str
+    example: str
+    module: str
+    extra: str | None = None
+
+
+COMMANDS = (
+    Command(
+        "run",
+        "Watch a site: vehicle messages over MQTT in, alerts out.",
+        "wayside run --site site.toml --broker mqtt://localhost:1883",
+        "wayside_edge.commands.run",
+    ),
+    Command(
+        "replay",
+        "Run the detector over a file and print its alerts as JSON Lines.",
+        "wayside replay trajectories.csv --site site.toml --penetration 0.05",
+        "wayside_edge.commands.replay",
+    ),
+    Command(
+        "decode",
+        "Decode one payload a line and print one JSON line for each.",
+        "echo 001425067c0eb5... | wayside decode",
+        "wayside_edge.commands.decode",
+    ),
+)

@@ -1,0 +1,1 @@
+"""Fitted networks to model bundles, checked against the original."""

@@ -1,0 +1,1 @@
+"""Fitting, threshold choice and evaluation, on the workstation."""
