@@ -1,0 +1,21 @@
+"""Metres and degrees on the WGS 84 ellipsoid, for distances of up to a few kilometres."""
+
+import numpy as np
+
+from wayside_edge.arrays import Floats
+
+
+def metres_per_degree(lat: Floats | float) -> tuple[Floats, Floats]:
+    """The length of one degree northward and eastward at a latitude, to better than 1 part in 50,000."""
+    angle = np.radians(lat)
+    return 111132.92 - 559.82 * np.cos(2 * angle), 111412.84 * np.cos(angle) - 93.5 * np.cos(3 * angle)
+
+
+def wrap_degrees(angle_deg: Floats) -> Floats:
+    """The same angle, from -180 to 180."""
+    return angle_deg - 360.0 * np.rint(angle_deg / 360.0)
+
+
+def displace(lat: Floats, lon: Floats, north_m: Floats, east_m: Floats) -> tuple[Floats, Floats]:
+    north_scale, east_scale = metres_per_degree(lat)
+    return lat + north_m / north_scale, wrap_degrees(lon + east_m / east_scale)

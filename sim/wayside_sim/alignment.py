@@ -1,0 +1,35 @@
+"""Lays the straight simulated road on the globe, with its curves."""
+
+import numpy as np
+
+from wayside_edge.arrays import Floats
+from wayside_edge.geodesy import displace, metres_per_degree
+from wayside_sim.scenario import LANE_WIDTH_M, Layout
+
+CURVE_LENGTH_M = 400.0
+STEP_M = 2.0
+
+
+class Alignment:
+    def __init__(self, layout: Layout) -> None:
+        self._layout = layout
+        self._x_m = np.arange(-layout.approach_m - 100, layout.length_m + layout.exit_m + 300, STEP_M)
+        knots_m = self._x_m[0] + CURVE_LENGTH_M * np.arange(len(layout.curvatures_per_m))
+        curvature_per_m = np.interp(self._x_m, knots_m, layout.curvatures_per_m)
+        self._bearing = np.radians(layout.bearing_deg) + np.cumsum(curvature_per_m) * STEP_M
+        north_m, east_m = np.cos(self._bearing) * STEP_M, np.sin(self._bearing) * STEP_M
+        self._lat = layout.origin[0] + np.cumsum(north_m) / metres_per_degree(layout.origin[0])[0]
+        self._lon = layout.origin[1] + np.cumsum(east_m / metres_per_degree(self._lat)[1])
+
+    def locate(self, x_m: Floats, y_m: Floats) -> tuple[Floats, Floats, Floats]:
+        """Latitude, longitude and the road's bearing in degrees at points of the straight network."""
+        lat, lon, bearing = (np.interp(x_m, self._x_m, v) for v in (self._lat, self._lon, self._bearing))
+        left_m = y_m + self._layout.lanes * LANE_WIDTH_M / 2
+        return *displace(lat, lon, left_m * np.sin(bearing), -left_m * np.cos(bearing)), np.degrees(bearing)
+
+    def centerline(self) -> tuple[tuple[float, float], ...]:
+        layout = self._layout
+        x_m = np.linspace(0, layout.length_m, round(layout.length_m / layout.vertex_spacing_m) + 1)
+        y_m = np.full(len(x_m), layout.centerline_offset_m - layout.lanes * LANE_WIDTH_M / 2)
+        lat, lon, _ = self.locate(x_m, y_m)
+        return tuple(zip(lat.round(7).tolist(), lon.round(7).tolist(), strict=True))
