@@ -1,35 +1,184 @@
-"""Site files: TOML to a checked Site, and back."""
+"""Site files: TOML to a checked Site, and back.
 
-import json
+The keys are the fields of Site and Road. A further optional section is a field of Site with a default,
+read through a Section of its own in `parse_site` and written in `dump_site`.
+"""
+
+import logging
+import re
 import tomllib
+from dataclasses import fields
+from itertools import pairwise
 from pathlib import Path
+from typing import Any
 
 from wayside_edge.errors import InputError
 from wayside_edge.site import Road, Site
+from wayside_edge.tables.encoding import TextLines, open_bytes
+from wayside_edge.toml_section import Section, is_number, show
+
+log = logging.getLogger(__name__)
+
+# The segment lengths that the detection method is made for.
+SEGMENT_LENGTH_LIMITS_M = (100, 200)
+# The node holds this much history, and a report more than an hour late helps no alert.
+LATE_WINDOW_LIMITS_S = (0, 3600)
+# The widest toll plazas have about 50.
+LANE_LIMITS = (1, 50)
+# From walking pace to the fastest report that is believed.
+SPEED_LIMIT_LIMITS_KMH = (5, 360)
+# The name starts every alert id and is part of every topic.
+MAX_NAME_BYTES = 200
+# MQTT stores a topic's length in two bytes.
+MAX_TOPIC_BYTES = 65_535
+# Some 100 km. No road runs straight for so long, so a longer step is most likely a typing mistake.
+LONG_STEP_DEG = 1.0
+
+_SITE_KEYS = tuple(field.name for field in fields(Site))
+_ROAD_KEYS = tuple(field.name for field in fields(Road))
+# Control characters and Unicode's non-characters, for which brokers drop the connection.
+_NOT_IN_TOPICS = re.compile(
+    "[\x00-\x1f\x7f-\x9f\ufdd0-\ufdef"
+    + "".join(chr(plane << 16 | low) for plane in range(17) for low in (0xFFFE, 0xFFFF))
+    + "]"
+)
 
 
 def load_site(path: Path) -> Site:
-    try:
-        return parse_site(path.read_text(encoding="utf-8-sig"), str(path))
-    except OSError as error:
-        raise InputError(f"{path}: {error.strerror}") from error
+    with open_bytes(path) as stream:
+        text = "".join(TextLines(stream, path).take())
+    return parse_site(text, str(path))
 
 
 def parse_site(text: str, source: str) -> Site:
-    try:
-        top = tomllib.loads(text)
-        roads = tuple(
-            Road(road["id"], road["lanes"], road["speed_limit_kmh"], tuple(map(tuple, road["centerline"])))
-            for road in top.pop("roads")
-        )
-        return Site(roads=roads, topics=tuple(top.pop("topics", ())), **top)
-    except (tomllib.TOMLDecodeError, KeyError, TypeError) as error:
-        raise InputError(f"{source}: {error}") from error
+    """`source` names the text in messages."""
+    top = Section(_parse_toml(text, source), source, _SITE_KEYS)
+    return Site(
+        name=_read_name(top),
+        roads=_read_roads(top),
+        segment_length_m=top.number("segment_length_m", SEGMENT_LENGTH_LIMITS_M, Site.segment_length_m),
+        late_window_s=top.number("late_window_s", LATE_WINDOW_LIMITS_S, Site.late_window_s),
+        topics=_read_topics(top),
+    )
 
 
 def dump_site(site: Site) -> str:
-    keys = ("name", "segment_length_m", "late_window_s", "topics")
-    lines = [f"{key} = {json.dumps(getattr(site, key))}" for key in keys]
+    """TOML that `parse_site` reads back as an equal Site."""
+    lines = [
+        f"name = {_quote(site.name)}",
+        f"segment_length_m = {float(site.segment_length_m)}",
+        f"late_window_s = {float(site.late_window_s)}",
+    ]
+    if site.topics:
+        lines.append(f"topics = [{', '.join(map(_quote, site.topics))}]")
     for road in site.roads:
-        lines += ["", "[[roads]]", *(f"{key} = {json.dumps(value)}" for key, value in vars(road).items())]
+        lines += [
+            "",
+            "[[roads]]",
+            f"id = {_quote(road.id)}",
+            f"lanes = {road.lanes}",
+            f"speed_limit_kmh = {float(road.speed_limit_kmh)}",
+            "centerline = [",
+            *(f"    [{float(lat)}, {float(lon)}]," for lat, lon in road.centerline),
+            "]",
+        ]
     return "\n".join(lines) + "\n"
+
+
+def _quote(text: str) -> str:
+    escaped = re.sub(r'["\\]', r"\\\g<0>", text)
+    return '"' + re.sub(r"[\x00-\x1f\x7f]", lambda match: f"\\u{ord(match[0]):04x}", escaped) + '"'
+
+
+def _parse_toml(text: str, source: str) -> dict[str, Any]:
+    text = re.sub(r"\r\n?", "\n", text.removeprefix("\ufeff"))
+    try:
+        return tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        # Quoting the line shows what an editor hides, such as a no-break space.
+        at_line = re.search(r"at line (\d+)", str(error))
+        line = ": " + show(text.split("\n")[int(at_line[1]) - 1]) if at_line else ""
+        raise InputError(f"{source}: not valid TOML: {error}{line}") from error
+
+
+def _read_name(top: Section) -> str:
+    name = top.text("name")
+    if unsafe := re.search(r"[/+#]|^\s|\s\Z", name) or _NOT_IN_TOPICS.search(name):
+        top.fail(f"name {show(name)} is one level of an MQTT topic, so it cannot have {unsafe[0]!r} there")
+    if len(name.encode()) > MAX_NAME_BYTES:
+        top.fail(f"name is longer than {MAX_NAME_BYTES} bytes")
+    return name
+
+
+def _read_topics(top: Section) -> tuple[str, ...]:
+    topics = top.items("topics", '["v2x/+/cam"]', default=[])
+    for topic in topics:
+        if cause := _topic_filter_fault(topic):
+            top.fail(f"topics: {show(topic)} is not an MQTT topic filter: {cause}")
+    return tuple(topics)
+
+
+def _topic_filter_fault(topic: object) -> str | None:
+    if not isinstance(topic, str):
+        return "it must be text in quotes"
+    if not 0 < len(topic.encode()) <= MAX_TOPIC_BYTES:
+        return f"it must be 1 to {MAX_TOPIC_BYTES} bytes long"
+    if _NOT_IN_TOPICS.search(topic):
+        return "it has a control character"
+    levels = topic.split("/")
+    if any(len(level) > 1 and ("+" in level or "#" in level) for level in levels):
+        return "+ and # must each be a whole level"
+    if "#" in levels[:-1]:
+        return "# must be the last level"
+    return None
+
+
+def _read_roads(top: Section) -> tuple[Road, ...]:
+    tables = top.items("roads", "sections headed [[roads]]", default=[])
+    if not tables or not all(isinstance(table, dict) for table in tables):
+        top.fail("roads must be one or more sections, each headed [[roads]]")
+    roads: dict[str, Road] = {}
+    for number, table in enumerate(tables, 1):
+        place = f"{top.place}, road {number}" + (f" ({show(table['id'])})" if "id" in table else "")
+        # TOML gives a key at the end of the file to the last road. A `name` there may well be the road's.
+        for key in table:
+            if key in _SITE_KEYS and key != "name":
+                raise InputError(f"{place}: {key} is for the whole site: move it above the first [[roads]]")
+        section = Section(table, place, _ROAD_KEYS)
+        road = Road(
+            id=section.text("id"),
+            lanes=section.whole_number("lanes", LANE_LIMITS),
+            speed_limit_kmh=section.number("speed_limit_kmh", SPEED_LIMIT_LIMITS_KMH),
+            centerline=_read_centerline(section),
+        )
+        if road.id in roads:
+            section.fail(f"road {list(roads).index(road.id) + 1} has the same id: give each its own")
+        roads[road.id] = road
+    return tuple(roads.values())
+
+
+def _read_centerline(road: Section) -> tuple[tuple[float, float], ...]:
+    points = road.items("centerline", "[[52.0, 0.9], [52.006, 0.901]]")
+    for number, point in enumerate(points, 1):
+        if cause := _point_fault(point):
+            road.fail(f"centerline point {number}, {show(point)}: {cause}")
+    centerline = tuple((float(lat), float(lon)) for lat, lon in points)
+    if len(set(centerline)) < 2:
+        road.fail("centerline needs at least two distinct points")
+    for number, (before, after) in enumerate(pairwise(centerline), 2):
+        if max(abs(after[0] - before[0]), abs((after[1] - before[1] + 180) % 360 - 180)) > LONG_STEP_DEG:
+            message = "%s: centerline point %d, %s, is far from the one before it: is one of them mistyped?"
+            log.warning(message, road.place, number, list(after))
+            break
+    return centerline
+
+
+def _point_fault(point: object) -> str | None:
+    if not isinstance(point, list) or len(point) != 2 or not all(map(is_number, point)):
+        return "must be two numbers, [lat, lon]"
+    lat, lon = point
+    if 90 < abs(lat) <= 180 and abs(lon) <= 90:
+        return "the latitude is beyond 90 degrees: the order is [lat, lon], and these look swapped"
+    if not (abs(lat) <= 90 and abs(lon) <= 180):
+        return "must be [lat, lon] in degrees, from -90 to 90 and from -180 to 180"
+    return None

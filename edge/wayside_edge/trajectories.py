@@ -1,36 +1,88 @@
 """Recorded vehicle reports, from a file."""
 
-import csv
-from dataclasses import dataclass
-from importlib import metadata
+import math
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
-from wayside_edge.arrays import Floats
-from wayside_edge.reports import Reports
+from wayside_edge.arrays import Floats, Ints
+from wayside_edge.reports import MAX_SPEED_MPS, Reports
+from wayside_edge.tables import Chunk, Column, Kind, SkippedRows, read_table
+from wayside_edge.tables.columns import factorize
+
+_COLUMNS = (
+    Column("time", Kind.TIME, aliases=("time_s", "timestamp")),
+    Column("vehicle_id", Kind.TEXT),
+    Column("lat", Kind.NUMBER, aliases=("latitude",)),
+    Column("lon", Kind.NUMBER, aliases=("longitude", "lng")),
+    Column("speed_mps", Kind.NUMBER, aliases=("speed (m/s)",)),
+    Column("heading_deg", Kind.NUMBER),
+    Column("accel_mps2", Kind.NUMBER, required=False, aliases=("accel (m/s2)",)),
+)
 
 
 @dataclass(frozen=True)
 class Trajectories:
-    """Reports in time order. `reports.vehicle` indexes `vehicle_ids`."""
+    """Reports in time order. `reports.vehicle` indexes `vehicle_ids`, which is in order of appearance."""
 
     reports: Reports
     vehicle_ids: list[str]
+    # One for each report; NaN where unknown.
     accel_mps2: Floats
 
 
 def read_trajectories(path: Path) -> Trajectories:
-    if path.suffix == ".parquet":
-        table = metadata.entry_points(group="wayside.tables")["parquet"].load()(path)
-    else:
-        with path.open(newline="") as file:
-            table = {column[0]: column[1:] for column in zip(*csv.reader(file), strict=True)}
-    order = np.argsort(np.array(table["time"], dtype=float), kind="stable")
-    table.setdefault("accel_mps2", np.full(len(order), np.nan))
-    names = ("time", "lat", "lon", "speed_mps", "heading_deg", "accel_mps2")
-    time_s, lat, lon, speed, heading, accel = (np.array(table[name], dtype=float)[order] for name in names)
-    numbers: dict[str, int] = {}
-    vehicle = np.array([numbers.setdefault(name, len(numbers)) for name in table["vehicle_id"]])[order]
-    reports = Reports(vehicle, time_s, lat, lon, speed, heading, np.zeros(len(order), dtype=bool))
-    return Trajectories(reports, list(numbers), accel)
+    """Read a whole file. Rows that cannot be used are skipped, with one warning for all of them."""
+    skipped = SkippedRows()
+    vehicle_numbers: dict[str, int] = {}
+    batches, accelerations = [], [np.empty(0)]
+    for chunk in read_table(path, _COLUMNS, skipped):
+        batch = _to_reports(chunk, vehicle_numbers)
+        usable = batch.usable() & (batch.vehicle != vehicle_numbers.get("", -1))
+        if not usable.all():
+            first = int(usable.argmin())
+            skipped.add(int((~usable).sum()), int(chunk.rows[first]), chunk.row_word, _explain(chunk, first))
+        batches.append(batch[usable])
+        accelerations.append(chunk.numbers["accel_mps2"][usable])
+    reports = Reports.concatenate(batches)
+    batches.clear()  # Sorting makes another copy, and two are enough.
+    skipped.report(path, kept=len(reports))
+    order = np.argsort(reports.time_s, kind="stable")
+    reports = reports[order]
+    vehicle, vehicle_ids = _number_by_appearance(reports.vehicle, list(vehicle_numbers))
+    return Trajectories(replace(reports, vehicle=vehicle), vehicle_ids, np.concatenate(accelerations)[order])
+
+
+def _to_reports(chunk: Chunk, vehicle_numbers: dict[str, int]) -> Reports:
+    ids, codes = factorize(chunk.texts["vehicle_id"])
+    vehicle = np.array([vehicle_numbers.setdefault(name, len(vehicle_numbers)) for name in ids])[codes]
+    time_s, lat, lon, speed_mps, heading_deg = (
+        chunk.numbers[name] for name in ("time", "lat", "lon", "speed_mps", "heading_deg")
+    )
+    return Reports(vehicle, time_s, lat, lon, speed_mps, heading_deg, np.zeros(len(chunk), dtype=bool))
+
+
+def _explain(chunk: Chunk, index: int) -> str:
+    row = {name: float(values[index]) for name, values in chunk.numbers.items()}
+    if not chunk.texts["vehicle_id"][index]:
+        return "vehicle_id has no value"
+    for name in ("time", "lat", "lon", "speed_mps"):
+        if math.isnan(row[name]):
+            return f"{name} has no value"
+    if abs(row["lat"]) > 90 or abs(row["lon"]) > 180:
+        hint = " (are they swapped?)" if abs(row["lon"]) <= 90 and abs(row["lat"]) <= 180 else ""
+        return f"lat {row['lat']:g}, lon {row['lon']:g} is not a position in degrees{hint}"
+    if abs(row["heading_deg"]) > 360:
+        return f"heading_deg {row['heading_deg']:g} is more than a full turn"
+    return f"speed_mps {row['speed_mps']:g} is not from 0 to {MAX_SPEED_MPS:g} m/s"
+
+
+def _number_by_appearance(vehicle: Ints, ids: list[str]) -> tuple[Ints, list[str]]:
+    """Renumber, so that the result does not depend on the order of the file's rows."""
+    first_rows = np.full(len(ids), len(vehicle))
+    np.minimum.at(first_rows, vehicle, np.arange(len(vehicle)))
+    # Vehicles whose rows were all skipped sort last, and are left out.
+    order = np.argsort(first_rows)
+    seen = order[: np.count_nonzero(first_rows < len(vehicle))]
+    return np.argsort(order)[vehicle], [ids[number] for number in seen]

@@ -1,0 +1,162 @@
+"""CSV and its relatives, split into cells: numpy's C parser for regular blocks, `csv` for the rest."""
+
+import csv
+import logging
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import chain, compress
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from wayside_edge.arrays import Ints
+from wayside_edge.errors import InputError
+from wayside_edge.tables.columns import Cells, Column, Kind, count_known, locate_columns
+from wayside_edge.tables.encoding import TextLines
+
+log = logging.getLogger(__name__)
+
+DELIMITERS = ",;\t|"
+# Large enough to hide the cost of each call, small enough that one odd row slows few others.
+BLOCK_CHARS = 1 << 20
+# Exports put a title and some notes above the header, never pages of them.
+MAX_TITLE_LINES = 100
+
+
+def read_delimited(lines: TextLines, path: Path, columns: Sequence[Column]) -> Iterator[Cells]:
+    block = lines.take(BLOCK_CHARS)
+    header = _find_header(block[: MAX_TITLE_LINES + 1], path, columns)
+    splitter = _Splitter(lines, path, header, columns)
+    block = block[header.line :] or lines.take(BLOCK_CHARS)
+    while block:
+        yield splitter.split(block)
+        block = lines.take(BLOCK_CHARS)
+
+
+@dataclass(frozen=True)
+class _Header:
+    line: int
+    delimiter: str
+    names: list[str]
+
+
+def _find_header(lines: list[str], path: Path, columns: Sequence[Column]) -> _Header:
+    """The first line, with the delimiter, that names the most columns."""
+    candidates = [
+        _Header(number, delimiter, next(csv.reader([text], delimiter=delimiter, skipinitialspace=True)))
+        for number, line in enumerate(lines, 1)
+        if (text := line[: csv.field_size_limit()].strip("\r\n")).strip()
+        for delimiter in DELIMITERS
+    ]
+    best = max(candidates, key=lambda header: count_known(header.names, columns), default=None)
+    if best is None or not count_known(best.names, columns):
+        cause = "has no header" if best else "is empty"
+        needed = ",".join(column.name for column in columns if column.required)
+        raise InputError(f"{path}: {cause}; it needs a line that names the columns {needed}")
+    return best
+
+
+class _Splitter:
+    def __init__(self, lines: TextLines, path: Path, header: _Header, columns: Sequence[Column]) -> None:
+        self._lines = lines
+        self._path = path
+        self._delimiter = header.delimiter
+        self._width = len(header.names)
+        self._named_width = max(index for index, name in enumerate(header.names, 1) if name.strip())
+        self._positions = locate_columns(header.names, columns, f"{path}, line {header.line}")
+        present = [(self._positions[c.name], c) for c in columns if c.name in self._positions]
+        self._required_width = max((index + 1 for index, column in present if column.required), default=1)
+        # With other delimiters 1.234 may mean 1234, which the C parser cannot know.
+        self._point_is_usual = header.delimiter == ","
+        self._numeric = [index for index, c in present if c.kind is not Kind.TEXT and self._point_is_usual]
+        self._warned_of_short_row = False
+
+    def split(self, block: list[str]) -> Cells:
+        first_line = self._lines.taken - len(block) + 1
+        return self._split_regular(block, first_line) or self._split_carefully(block, first_line)
+
+    def _split_regular(self, block: list[str], first_line: int) -> Cells | None:
+        """None unless each line is one whole row."""
+        padding = f'{self._delimiter} \t\r\n"'
+        filled = [bool(line.lstrip(padding)) for line in block]
+        lines = list(compress(block, filled))
+        # The C parser takes a quote that is still open at the end, or that follows a space, for text.
+        if not lines or lines[-1].count('"') % 2 or f'{self._delimiter} "' in "".join(lines):
+            return None
+        first_row = lines[0].split(self._delimiter)
+        likely = [index for index in self._numeric if index < len(first_row) and _is_float(first_row[index])]
+        table = self._load(lines, likely)
+        if table is None and likely:
+            table = self._load(lines, [])
+        if table is None or len(table) != len(lines):
+            return None
+        columns = {name: table[f"f{index}"].copy() for name, index in self._positions.items()}
+        return self._cells(first_line + np.flatnonzero(filled), columns, [])
+
+    def _load(self, lines: list[str], numeric: list[int]) -> NDArray[Any] | None:
+        # Unwanted columns are read too, cut to one character, so that a row of another width fails.
+        types = dict.fromkeys(range(self._width), "U1")
+        types |= {index: "f8" if index in numeric else "O" for index in self._positions.values()}
+        row_type = np.dtype([(f"f{index}", code) for index, code in types.items()])
+        try:
+            return np.loadtxt(
+                lines, row_type, delimiter=self._delimiter, quotechar='"', comments=None, ndmin=1
+            )
+        except ValueError:
+            return None
+
+    def _split_carefully(self, block: list[str], first_line: int) -> Cells:
+        numbers, rows, broken = [], [], []
+        for number, row in self._records(block, first_line):
+            if not "".join(row).strip():
+                continue
+            if len(row) < self._required_width or "".join(row[self._named_width :]).strip():
+                cause = f"has {len(row)} cells where the header has {self._named_width}"
+                if len(row) > self._named_width:
+                    cause += f" (a value that contains {self._delimiter!r} needs double quotes)"
+                broken.append((number, cause))
+                continue
+            if len(row) < self._named_width:
+                self._warn_of_short_row(number)
+                row += [""] * (self._named_width - len(row))
+            numbers.append(number)
+            rows.append(row)
+        columns = {
+            name: np.array([row[index] for row in rows], dtype=object)
+            for name, index in self._positions.items()
+        }
+        return self._cells(np.array(numbers, dtype=np.int64), columns, broken)
+
+    def _records(self, block: list[str], first_line: int) -> Iterator[tuple[int, list[str]]]:
+        """Each row that starts in the block, with its line. Quoted text may run on past the block's end."""
+        beyond = iter(lambda: self._lines.take(1), [])
+        source = chain(block, chain.from_iterable(beyond))
+        reader = csv.reader(source, delimiter=self._delimiter, skipinitialspace=True, strict=True)
+        while first_line + reader.line_num <= self._lines.taken:
+            number = first_line + reader.line_num
+            try:
+                yield number, next(reader)
+            except csv.Error as error:
+                raise InputError(
+                    f"{self._path}, line {number}: a double quote is not closed at the end of its cell "
+                    f"({error})"
+                ) from error
+
+    def _warn_of_short_row(self, number: int) -> None:
+        if not self._warned_of_short_row:
+            self._warned_of_short_row = True
+            message = "%s, line %d: has fewer cells than the header; such rows' last cells count as empty"
+            log.warning(message, self._path, number)
+
+    def _cells(self, rows: Ints, columns: dict[str, NDArray[Any]], broken: list[tuple[int, str]]) -> Cells:
+        return Cells(rows, columns, "line", broken, self._point_is_usual)
+
+
+def _is_float(text: str) -> bool:
+    try:
+        float(text.strip('"\r\n'))
+    except ValueError:
+        return False
+    return True
