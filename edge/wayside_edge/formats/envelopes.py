@@ -25,7 +25,7 @@ def open_wsmp(packet: bytes) -> bytes:
             raise Malformed("unknown WSMP transport header")
         # The leading ones of the service id say how many more bytes it has.
         service = packet[at + 1]
-        at += 3 + (service >= 0x80) + (service >= 0xC0) + (service >= 0xE0)
+        at += 2 + (service >= 0x80) + (service >= 0xC0) + (service >= 0xE0)
         length = packet[at]
         if length >= 0x80:
             at += 1
