@@ -30,6 +30,8 @@ _MAX_GAP_S = 30 * 86_400.0
 _SUSPECT_REACH_S = 30.0
 # Wrong clocks are rare. When there are more, the oldest are forgotten and found out again.
 _MAX_SUSPECTS = 1000
+# A flush looks this far back: past a talkative sender's reports to those of the others.
+_RECENT_REPORTS = 256
 # The start of 2000: earlier dates come from boards that booted without a clock.
 _EARLIEST_DATE_S = 946_684_800.0
 
@@ -43,12 +45,14 @@ class MessageClock:
         self._late_window_s = late_window_s
         self._unwrapper = Unwrapper()
         self._poll: list[Row] = []
-        self._previous_poll: list[Row] = []
+        self._recent: list[Row] = []
         self._first_times_s: dict[int, float] = {}
         # Fixed when a poll opens, because a flush may move the clock past the poll's early reports.
         self._too_old_s = -inf
         # Senders whose clocks others have contradicted, oldest first.
         self._suspects: dict[int, None] = {}
+        # Senders behind the others in the last poll. Their word is no evidence that another is ahead.
+        self._lagging: set[int] = set()
         # A verdict that would be a leap, and the message in which its poll closed.
         self._leap: tuple[float, int] | None = None
         # Reports far from the clock. They wait for a poll or two, as they may be the start of a new run.
@@ -67,14 +71,14 @@ class MessageClock:
                 row = (sender, time_s, *row[2:])
             self._poll.append(row)
 
-            if wrap_s and not trusted and unwrapper.feed_s is not None:
-                passed.append((sender, unwrapper.feed_s, *row[2:]))
-            elif clock_s is None or (
+            if clock_s is None or (
                 -self._late_window_s <= time_s - clock_s <= (_MAX_GAP_S if trusted else _SUSPECT_REACH_S)
             ):
                 passed.append(row)
                 if not wrap_s and trusted and (clock_s is not None or _is_plausible(time_s, row[4])):
                     unwrapper.follow(time_s)
+            elif wrap_s and not trusted and unwrapper.feed_s is not None:
+                passed.append((sender, unwrapper.feed_s, *row[2:]))
             else:
                 self._strays.append(row)
 
@@ -85,11 +89,12 @@ class MessageClock:
                 or len(self._poll) >= _MAX_POLL_REPORTS
             ):
                 self._close_poll(passed)
+        self._recent = (self._recent + passed[-_RECENT_REPORTS:])[-_RECENT_REPORTS:]
         return passed
 
     def flush(self) -> None:
         """Catch up with the latest report that nothing speaks against."""
-        recent = self._previous_poll + self._poll
+        recent = self._recent
         if not recent:
             return
         clock_s = self.time_s
@@ -99,7 +104,7 @@ class MessageClock:
             witnesses = sum(abs(row[1] - clock_s) <= _MAX_GAP_S for row in one_a_message)
             if witnesses < 2 and not _is_plausible(clock_s, recent[-1][4]):
                 return
-        is_wrong, standing = _cross_examine(recent, clock_s, too_old_s=-inf)
+        is_wrong, standing = _cross_examine(recent, clock_s, -inf, self._lagging)
         times_s = [row[1] for row in standing if not is_wrong.get(row[0], row[0] in self._suspects)]
         self.time_s = max([clock_s, *times_s])
         if self._leap is None:
@@ -131,7 +136,7 @@ class MessageClock:
                 self._update_suspects(verdict_s)
             self._leap = None
             self._age_strays()
-        self._previous_poll, self._poll = poll, []
+        self._poll = []
         self._first_times_s.clear()
         if self.time_s is not None:
             self._too_old_s = self.time_s - self._late_window_s - CLOCK_TOLERANCE_S
@@ -159,9 +164,13 @@ class MessageClock:
         self._drop([row for row in waiting if abs(row[1] - verdict_s) > _MAX_GAP_S])
         self._older_strays, self._strays, self._leap = [], [], None
         self._suspects.clear()
+        self._recent = []
 
     def _update_suspects(self, verdict_s: float) -> None:
-        is_wrong, _ = _cross_examine(self._poll, verdict_s, self._too_old_s)
+        latest_s = {row[0]: row[1] for row in self._poll}
+        in_step_s = max(verdict_s, median_low(latest_s.values())) - CLOCK_TOLERANCE_S
+        self._lagging = {sender for sender, time_s in latest_s.items() if time_s < in_step_s}
+        is_wrong, _ = _cross_examine(self._poll, verdict_s, self._too_old_s, self._lagging)
         for sender, wrong in is_wrong.items():
             self._suspects.pop(sender, None)
             if wrong:
@@ -193,7 +202,9 @@ def _verdict(poll: list[Row], incumbent_s: float) -> float:
     return min(middle_s, key=lambda vote_s: abs(vote_s - incumbent_s))
 
 
-def _cross_examine(rows: list[Row], verdict_s: float, too_old_s: float) -> tuple[dict[int, bool], list[Row]]:
+def _cross_examine(
+    rows: list[Row], verdict_s: float, too_old_s: float, lagging: set[int]
+) -> tuple[dict[int, bool], list[Row]]:
     """Whether each sender that can be judged has a wrong clock, and the reports that nothing contradicts.
 
     A jump forward may be a gap, and a jump back a new run. Either is shown wrong only when the feed
@@ -209,7 +220,7 @@ def _cross_examine(rows: list[Row], verdict_s: float, too_old_s: float) -> tuple
             is_wrong.setdefault(sender, wrong)
         if not wrong:
             standing.append(row)
-            if verdict_s - CLOCK_TOLERANCE_S <= time_s < later_s:
+            if verdict_s - CLOCK_TOLERANCE_S <= time_s < later_s and sender not in lagging:
                 later_s, later_sender = time_s, sender
     return is_wrong, standing
 
