@@ -187,8 +187,8 @@ def test_an_open_decimal_mark_is_asked_for(read, monkeypatch):
         (CLEAN + "\n1,a,fast\n", "line 5: speed_kmh 'fast' is not a number"),
         (CLEAN + "1,a,1_0\n", "line 4: speed_kmh '1_0' is not a number"),
         (CLEAN + "1,a,inf\n", "line 4: speed_kmh 'inf' is not a number"),
-        (CLEAN + "1,a,88,5\n", "line 4: has 4 cells where the header has 3"),
-        (CLEAN + "1,a\n", "line 4: has 2 cells"),
+        (CLEAN + "1,a,88,5\n", "line 4: the header has 3 cells, but this row has 4"),
+        (CLEAN + "1,a\n", "line 4: the header has 3 cells, but this row has 2"),
         (CLEAN + '1,"a,2\n3,b,4\n', "line 4: a double quote is not closed"),
         (CLEAN + '1,a,"2\n', "line 4: a double quote is not closed"),
         (with_times("1773475200000"), "line 2: time '1773475200000'.*milliseconds"),
@@ -219,6 +219,13 @@ def test_a_row_without_its_optional_last_cell_gets_a_warning(read, caplog):
     table = read("time,link,speed_kmh,flow_vph\n1,a,2,3\n4,a,5\n")
     np.testing.assert_array_equal(table["flow_vph"], [3, math.nan])
     assert "line 3: has fewer cells" in caplog.text
+
+
+def test_gaps_in_a_column_of_a_long_file(read, monkeypatch):
+    monkeypatch.setattr(delimited, "BLOCK_CHARS", 60)
+    table = read(HEADER + "".join(f"{row},a,{row / 8 if row % 7 else ''}\n" for row in range(60)))
+    assert table["rows"] == list(range(2, 62))
+    np.testing.assert_array_equal(table["speed_kmh"], [row / 8 if row % 7 else math.nan for row in range(60)])
 
 
 def test_a_pipe_can_be_read(tmp_path):

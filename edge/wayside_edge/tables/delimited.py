@@ -90,6 +90,9 @@ class _Splitter:
         table = self._load(lines, likely)
         if table is None and likely:
             table = self._load(lines, [])
+            if table is not None:
+                # A column with gaps will have more, so spare the other columns this second try from now on.
+                self._numeric = [i for i in self._numeric if all(map(_is_float, table[f"f{i}"]))]
         if table is None or len(table) != len(lines):
             return None
         columns = {name: table[f"f{index}"].copy() for name, index in self._positions.items()}
@@ -113,7 +116,7 @@ class _Splitter:
             if not "".join(row).strip():
                 continue
             if len(row) < self._required_width or "".join(row[self._named_width :]).strip():
-                cause = f"has {len(row)} cells where the header has {self._named_width}"
+                cause = f"the header has {self._named_width} cells, but this row has {len(row)}"
                 if len(row) > self._named_width:
                     cause += f" (a value that contains {self._delimiter!r} needs double quotes)"
                 broken.append((number, cause))

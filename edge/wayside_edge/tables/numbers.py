@@ -59,10 +59,12 @@ class NumberParser:
             used = {name for name, mark in _MARKS.items() if mark in joined}
             if len(used) > 1 or used != self._marks():
                 return None
+        texts = joined.replace(",", ".").split("\n") if "," in joined else cells
         try:
-            return np.array([float(cell.replace(",", ".") or "nan") for cell in cells])
+            values = np.array([text or "nan" for text in texts], dtype=float)
         except ValueError:
             return None
+        return values if len(values) == len(cells) else None  # A cell may hold a line break.
 
     def parse(self, cell: str) -> float:
         """NaN for no value. Raises ValueError with the cause."""
