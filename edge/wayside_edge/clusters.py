@@ -1,0 +1,50 @@
+"""Ratio-based aggregation (Thajchayapong et al. 2013, section V-E): fitting a cluster into one payload."""
+
+import numpy as np
+
+from wayside_edge.arrays import Floats, Ints, starts_of_runs
+
+# The paper's R, for 802.11b, and the size that it allows for one vehicle's record.
+FULL_PAYLOAD_BYTES = 2313
+RECORD_BYTES = 50
+# What a cluster head hears reliably.
+CLUSTER_RANGE_M = 300.0
+# So many members' ids still fit beside the records at 0.3R.
+MAX_CLUSTER_VEHICLES = 64
+
+
+def form_clusters(along_m: Floats) -> Ints:
+    """For vehicles sorted by position, the index of each one's head: the upstream-most in its cluster.
+
+    Vehicles from different moments or roads can share one call if their positions are set far apart.
+    """
+    index = np.arange(len(along_m))
+    next_head = np.minimum(
+        np.searchsorted(along_m, along_m + CLUSTER_RANGE_M, "right"), index + MAX_CLUSTER_VEHICLES
+    )
+    is_head = np.append(np.diff(along_m, prepend=-np.inf) > CLUSTER_RANGE_M, True)
+    heads = np.flatnonzero(is_head[:-1])
+    while len(heads):
+        heads = next_head[heads]
+        heads = heads[~is_head[heads]]
+        is_head[heads] = True
+    return np.maximum.accumulate(index * is_head[:-1])
+
+
+def form_subclusters(head: Ints, payload_bytes: float) -> Ints:
+    """Numbers the records. A cluster that fits stays whole; else far members are pooled more than near ones."""
+    rank = np.arange(len(head)) - head
+    others = np.bincount(head, minlength=len(head))[head] - 1
+    spare = max(int(payload_bytes // RECORD_BYTES), 2) - 1
+    # Each subcluster has one member, plus a share of the surplus that grows with its distance.
+    surplus = np.maximum(others - spare, 0)
+    record = np.zeros(len(head), dtype=np.int64)
+    for filled in range(min(spare, MAX_CLUSTER_VEHICLES)):
+        record += rank > filled + np.floor(surplus * (filled / spare) ** 2)
+    return np.cumsum(starts_of_runs(head) | starts_of_runs(record)) - 1
+
+
+def pool(values: Floats, record: Ints, distance_m: Floats) -> Floats:
+    """Each member's subcluster mean, weighted by distance to the head."""
+    weight = distance_m + 0.01
+    return (np.bincount(record, values * weight) / np.bincount(record, weight))[record]

@@ -1,0 +1,1 @@
+"""From ticks to alerts: features, the wavelet filter, the network and the decision."""

@@ -1,0 +1,29 @@
+"""Runs a bundle's ONNX graph."""
+
+import numpy as np
+import onnxruntime
+
+from wayside_edge.arrays import Floats
+
+INPUT_NAME, OUTPUT_NAME = "features", "scores"
+# Columns of the output. The first two are the paper's o¹ and o²: {0,0} normal, {0,1} transient and
+# {1,1} precursor. A network may stop there.
+PRECURSOR, ANOMALY, OFFSET_M, FIRST_CAUSE = range(4)
+CAUSES = ("blocked_lane", "stopped_vehicle", "slowdown")
+
+
+class Network:
+    def __init__(self, graph: bytes) -> None:
+        options = onnxruntime.SessionOptions()
+        # The defaults spin idle threads and hoard memory, which a roadside board cannot spare.
+        options.intra_op_num_threads = options.inter_op_num_threads = 1
+        options.add_session_config_entry("session.intra_op.allow_spinning", "0")
+        options.enable_cpu_mem_arena = False
+        options.log_severity_level = 4
+        self._session = onnxruntime.InferenceSession(graph, options, providers=["CPUExecutionProvider"])
+
+    def __call__(self, features: Floats) -> Floats:
+        """(slot, feature) in, (slot, output) out. A slot without features scores zero."""
+        scores: Floats = self._session.run([OUTPUT_NAME], {INPUT_NAME: features})[0]
+        scores[np.isnan(features).any(axis=1) | np.isnan(scores).any(axis=1)] = 0
+        return scores

@@ -1,0 +1,96 @@
+"""The one pipeline: reports and the time in, alerts out. It has no sockets, files or clock."""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from wayside_edge.alerts.alert import Alert
+from wayside_edge.alerts.desk import AlertDesk
+from wayside_edge.bundle import Bundle
+from wayside_edge.detectors.detector import Detector
+from wayside_edge.reports import Reports
+from wayside_edge.site import Site
+from wayside_edge.snapshot import restore_snapshot, take_snapshot
+from wayside_edge.traffic.monitor import Monitor, Tick
+
+# An incident disturbs traffic this far around its cause and queue, so none of that is learned as normal...
+DISTURBED_BEFORE_M, DISTURBED_AFTER_M = 500.0, 500.0
+# ...until it has lasted so long that it is the road's new shape, as roadworks are.
+PERMANENT_AFTER_S = 6 * 3600.0
+
+
+class Pipeline:
+    def __init__(self, site: Site, bundle: Bundle) -> None:
+        self.monitor = Monitor(site)
+        self._detector = Detector.from_bundle(bundle, self.monitor.segments)
+        self._desk = AlertDesk(self.monitor.segments)
+
+    @property
+    def placed(self) -> dict[str, int]:
+        roads = self.monitor.segments.site.roads
+        return {road.id: count for road, count in zip(roads, self.monitor.placed.tolist(), strict=True)}
+
+    @property
+    def off_road(self) -> int:
+        return self.monitor.off_road
+
+    @property
+    def last_tick_s(self) -> float | None:
+        return self.monitor.last_tick_s
+
+    def add(self, reports: Reports) -> None:
+        """Reports count from the first tick that closes after both their time and this call."""
+        self.monitor.add(reports)
+
+    def advance(self, now_s: float) -> list[Alert]:
+        """Closes every tick that ends at or before `now_s`."""
+        return [alert for _, alerts in self.step(now_s) for alert in alerts]
+
+    def step(self, now_s: float) -> Iterator[tuple[Tick, list[Alert]]]:
+        """As `advance`, a tick at a time, so that other detectors can be shown the same traffic."""
+        if self.last_tick_s is None and (self._detector.tracker.open or self._desk.orphans):
+            self.monitor.wake(now_s)
+        for tick in self.monitor.ticks(now_s):
+            incidents = self._detector.update(tick)
+            for incident in (incident for incident in incidents if incident.age_s < PERMANENT_AFTER_S):
+                tail_m = incident.position_m if incident.queue_tail_m is None else incident.queue_tail_m
+                reach_m = (tail_m - DISTURBED_BEFORE_M, incident.position_m + DISTURBED_AFTER_M)
+                tick.history.hold(self.monitor.segments.span(incident.road, *reach_m))
+            yield tick, self._desk.review(tick.end_s, incidents, tick.conditions)
+
+    def segments(self) -> dict[str, Any]:
+        """The payload of the segments topic."""
+        segments, conditions = self.monitor.segments, self.monitor.conditions()
+        states = np.where(conditions.congested, "congested", "clear")
+        for incident in self._desk.announced:
+            states[segments.slot_at(incident.road, incident.position_m)] = "anomaly"
+        states[~conditions.known] = "unknown"
+        return {
+            "time": self.last_tick_s,
+            "segments": [
+                {
+                    "road": segments.site.roads[segments.road[slot]].id,
+                    "start_m": round(segments.start_m[slot]),
+                    "end_m": round(segments.start_m[slot] + segments.length_m[slot]),
+                    "state": str(states[slot]),
+                    "speed_mps": _rounded(conditions.speed_mps[slot]),
+                    "normal_speed_mps": _rounded(conditions.normal_speed_mps[slot]),
+                    "vehicles_per_min": _rounded(conditions.vehicles[slot]),
+                }
+                for slot in np.flatnonzero(segments.real).tolist()
+            ],
+        }
+
+    def snapshot(self) -> dict[str, Any]:
+        """What must survive a restart, as plain values."""
+        return take_snapshot(self.monitor, self._detector.tracker, self._desk)
+
+    def restore(self, snapshot: dict[str, Any]) -> None:
+        """Raises ValueError, and changes nothing, if the snapshot is damaged."""
+        restore_snapshot(snapshot, self.monitor, self._detector.tracker, self._desk)
+
+
+def _rounded(value: float) -> float | None:
+    return round(float(value), 1) if math.isfinite(value) else None

@@ -1,0 +1,25 @@
+"""The table of placed reports that tracking works on: one column a report, one row a quantity."""
+
+import numpy as np
+
+from wayside_edge.arrays import Floats, Ints
+
+TICK_S = 5.0
+
+# ALONG_M runs through all roads, far apart; SLOT is the same place in segments, with a fraction.
+TRACK, TIME_S, ALONG_M, SLOT, RIGHT_M, SPEED_MPS, POOLED, HEADING_AGREES = range(8)
+ROAD_STRIDE_M = 1e8
+NO_FIXES: Floats = np.empty((8, 0))
+
+# Track number and time share one float64 sort key, which leaves time 15 µs of resolution.
+MAX_TRACKS = 1 << 24
+_KEY_SPAN_S = 8192.0
+
+
+def tick_of(time_s: Floats) -> Ints:
+    return np.floor(time_s / TICK_S).astype(np.int64)
+
+
+def track_time_key(fixes: Floats) -> Floats:
+    """Orders by track, then time. Whole seconds stay whole, and tracks are an hour or more apart."""
+    return fixes[TRACK] * _KEY_SPAN_S + (fixes[TIME_S] - np.floor(fixes[TIME_S].min(initial=np.inf)))

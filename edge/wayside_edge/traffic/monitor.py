@@ -1,0 +1,152 @@
+"""Turns reports into ticks: every five seconds, a view of the traffic for detectors to judge."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from wayside_edge.arrays import Floats, Ints
+from wayside_edge.reports import Reports
+from wayside_edge.site import Site
+from wayside_edge.traffic.conditions import Conditions, read_conditions
+from wayside_edge.traffic.fixes import HEADING_AGREES, NO_FIXES, ROAD_STRIDE_M, SLOT, TICK_S, TIME_S
+from wayside_edge.traffic.history import KEPT_TICKS, History
+from wayside_edge.traffic.placing import RoadMap
+from wayside_edge.traffic.segments import Segments
+from wayside_edge.traffic.steps import HISTORY_TICKS, Steps, find_steps
+from wayside_edge.traffic.tallies import tally
+from wayside_edge.traffic.tracks import Tracks
+
+# A clock that steps back by less than this is waited for. A larger step starts the windows afresh.
+MAX_CLOCK_SLIP_S = 30.0
+# After this long without a report every window is empty and every alert has ended, so ticks can be skipped.
+IDLE_TICKS = 2 * KEPT_TICKS
+
+
+@dataclass(frozen=True)
+class Tick:
+    """Valid until the next tick. `steps` replaces all earlier steps from `first_changed` on."""
+
+    index: int
+    first_changed: int
+    steps: Steps
+    history: History
+    conditions: Conditions
+
+    @property
+    def end_s(self) -> float:
+        return (self.index + 1) * TICK_S
+
+
+class Monitor:
+    def __init__(self, site: Site) -> None:
+        self.segments = Segments(site)
+        self.history = History(self.segments.slots)
+        self.placed = np.zeros(len(site.roads), dtype=np.int64)
+        self.off_road = 0
+        self.last_tick_s: float | None = None
+        self._map = RoadMap(self.segments)
+        self._tracks = Tracks()
+        self._late_ticks = min(int(site.late_window_s // TICK_S), KEPT_TICKS - 1)
+        # Reports wait here, in time order, until their tick closes.
+        self._arrivals: list[tuple[Ints, Floats]] = []
+        self._vehicle: Ints = np.empty(0, dtype=np.int64)
+        self._fixes = NO_FIXES
+        self._heard_s = np.full(self.segments.slots, -np.inf)
+        self._silent_ticks = IDLE_TICKS
+
+    def add(self, reports: Reports) -> None:
+        usable = reports.usable()
+        reports = reports if usable.all() else reports[usable]
+        if not len(reports):
+            return
+        place = self._map.place(reports)
+        first = self.segments.road_first[place.road]
+        slot = first + np.clip(place.position_m / self.segments.length_m[first], -1, None)
+        slot = np.minimum(slot, first + self.segments.road_count[place.road] + 1)
+        on_road = self.segments.real[slot.astype(np.int64)]
+        self.placed += np.bincount(place.road[on_road], minlength=len(self.placed))
+        self.off_road += len(reports) - int(on_road.sum())
+        fixes = [
+            *(np.zeros(len(slot)), reports.time_s[place.rows], place.road * ROAD_STRIDE_M + place.position_m),
+            *(slot, place.right_m, reports.speed_mps[place.rows], reports.pooled[place.rows]),
+            place.heading_agrees,
+        ]
+        self._arrivals.append((reports.vehicle[place.rows], np.array(fixes)))
+
+    def ticks(self, now_s: float) -> Iterator[Tick]:
+        """Closes each tick that ends at or before `now_s`."""
+        if self.last_tick_s is not None and now_s < self.last_tick_s - MAX_CLOCK_SLIP_S:
+            self._restart(now_s)
+        if self.last_tick_s is not None and now_s < self.last_tick_s + TICK_S:
+            return
+        self._gather()
+        while True:
+            if self._silent_ticks >= IDLE_TICKS:
+                self._skip_to(min(now_s, self._fixes[TIME_S, 0]) if self._fixes.size else now_s)
+            assert self.last_tick_s is not None
+            if self.last_tick_s + TICK_S > now_s:
+                return
+            yield self._close(round(self.last_tick_s / TICK_S))
+
+    def wake(self, now_s: float) -> None:
+        """Starts ticks from now without waiting for a report, as alerts that are already open need."""
+        self._skip_to(self._gather().min(initial=now_s))
+        self._silent_ticks = 0
+
+    def conditions(self) -> Conditions:
+        """As of the last tick, except that reports still waiting for theirs make a segment known."""
+        waiting_s = self._gather()
+        heard_s = self._heard_s.copy()
+        _note_heard(heard_s, self._fixes)
+        now_s = self.last_tick_s if self.last_tick_s is not None else waiting_s.max(initial=0)
+        return read_conditions(self.segments, self.history, now_s - heard_s)
+
+    def _gather(self) -> Floats:
+        """Sorts new arrivals in, and returns the times of all that wait."""
+        if self._arrivals:
+            vehicles, tables = zip((self._vehicle, self._fixes), *self._arrivals, strict=True)
+            self._arrivals.clear()
+            self._vehicle, self._fixes = np.concatenate(vehicles), np.concatenate(tables, 1)
+            if (np.diff(self._fixes[TIME_S]) < 0).any():
+                order = np.argsort(self._fixes[TIME_S], kind="stable")
+                self._vehicle, self._fixes = self._vehicle[order], self._fixes.take(order, axis=1)
+        times_s: Floats = self._fixes[TIME_S]
+        return times_s
+
+    def _close(self, index: int) -> Tick:
+        end_s = (index + 1) * TICK_S
+        oldest = index - self._late_ticks
+        first, last = np.searchsorted(self._fixes[TIME_S], (oldest * TICK_S, end_s))
+        vehicle, fixes = self._vehicle[first:last], self._fixes[:, first:last].copy()
+        self._vehicle, self._fixes = self._vehicle[last:], self._fixes[:, last:]
+        self._silent_ticks = 0 if len(vehicle) else self._silent_ticks + 1
+        _note_heard(self._heard_s, fixes)
+        changed = self._tracks.add(vehicle, fixes)
+        first_changed = index if changed is None else changed
+        steps = find_steps(self._tracks, first_changed, index)
+        self._tracks.forget_before(oldest - HISTORY_TICKS)
+        self.history.record(index, tally(steps, self.segments, first_changed, index + 1 - first_changed))
+        self.last_tick_s = end_s
+        conditions = read_conditions(self.segments, self.history, end_s - self._heard_s)
+        return Tick(index, first_changed, steps, self.history, conditions)
+
+    def _skip_to(self, time_s: float) -> None:
+        start_s = float(time_s // TICK_S * TICK_S)
+        self.last_tick_s = start_s if self.last_tick_s is None else max(self.last_tick_s, start_s)
+        self._silent_ticks = IDLE_TICKS
+        self.history.forget_recent()
+
+    def _restart(self, now_s: float) -> None:
+        # What waits from before the jump would otherwise come back as the future.
+        keep = self._gather() < (self.last_tick_s or 0) - MAX_CLOCK_SLIP_S / 2
+        self._vehicle, self._fixes = self._vehicle[keep], self._fixes[:, keep]
+        self._tracks = Tracks()
+        self._heard_s.fill(-np.inf)
+        self.last_tick_s = None
+        self.wake(now_s)
+
+
+def _note_heard(heard_s: Floats, fixes: Floats) -> None:
+    sure = fixes[HEADING_AGREES] > 0
+    np.maximum.at(heard_s, fixes[SLOT][sure].astype(np.int64), fixes[TIME_S][sure])

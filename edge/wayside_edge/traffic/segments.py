@@ -1,0 +1,70 @@
+"""A site's segments, numbered along one axis so that each step of the work covers all roads at once."""
+
+import numpy as np
+
+from wayside_edge.arrays import Floats, Ints
+from wayside_edge.geodesy import metres_per_degree, wrap_degrees
+from wayside_edge.site import Road, Site
+
+# Unused slots before, between and after roads. No layer of a network looks further sideways than this.
+GAP_SLOTS = 4
+# "Nearby" traffic, for comparison, is within this many segments on the same road.
+NEARBY_SEGMENTS = 10
+
+
+class Centerline:
+    def __init__(self, road: Road) -> None:
+        self.lat, lon = np.array(road.centerline).T
+        # Continuous across the antimeridian.
+        self.lon: Floats = lon[0] + wrap_degrees(lon - lon[0])
+        north_scale, east_scale = metres_per_degree((self.lat[1:] + self.lat[:-1]) / 2)
+        lengths_m = np.hypot(np.diff(self.lat) * north_scale, np.diff(self.lon) * east_scale)
+        self.position_m: Floats = np.concatenate([[0.0], np.cumsum(lengths_m)])
+        self.length_m = float(self.position_m[-1])
+
+    def locate(self, position_m: float) -> tuple[float, float]:
+        lat, lon = (np.interp([position_m], self.position_m, values) for values in (self.lat, self.lon))
+        return float(lat[0]), float(wrap_degrees(lon)[0])
+
+
+class Segments:
+    """Arrays have one entry a slot. A slot is a segment where `real` is true, and a gap elsewhere."""
+
+    def __init__(self, site: Site) -> None:
+        self.site = site
+        self.centerlines = [Centerline(road) for road in site.roads]
+        lengths_m = np.array([line.length_m for line in self.centerlines])
+        # Rounding down keeps segments at 100 m or more; the half metre forgives a surveyed 1999.9 m.
+        counts = np.maximum(np.floor((lengths_m + 0.5) / site.segment_length_m), np.ceil(lengths_m / 200.5))
+        self.road_count: Ints = np.maximum(counts, 1).astype(np.int64)
+        self.road_first: Ints = np.cumsum(self.road_count + GAP_SLOTS) - self.road_count
+        self.slots = int(self.road_first[-1] + self.road_count[-1] + GAP_SLOTS)
+        slot = np.arange(self.slots)
+        # A gap belongs to the nearer road.
+        self.road: Ints = np.maximum(np.searchsorted(self.road_first - GAP_SLOTS // 2, slot, "right") - 1, 0)
+        self._first = self.road_first[self.road]
+        self._last = self._first + self.road_count[self.road] - 1
+        self.real = (slot >= self._first) & (slot <= self._last)
+        self.length_m: Floats = (lengths_m / self.road_count)[self.road]
+        self.start_m: Floats = (slot - self._first) * self.length_m
+        self.middle_m: Floats = self.start_m + self.length_m / 2
+        self.lanes: Floats = np.array([float(road.lanes) for road in site.roads])[self.road]
+        self.limit_mps: Floats = np.array([road.speed_limit_kmh / 3.6 for road in site.roads])[self.road]
+        self._nearby = self.neighbour(-NEARBY_SEGMENTS), self.neighbour(NEARBY_SEGMENTS)
+
+    def neighbour(self, offset: int) -> Ints:
+        """For each slot, the segment this many downstream, or the road's last one in that direction."""
+        return np.clip(np.arange(self.slots) + offset, self._first, self._last)
+
+    def mean_nearby(self, values: Floats) -> Floats:
+        """Averages along the last axis over each slot's nearby segments."""
+        first, last = self._nearby
+        running = np.cumsum(values, axis=-1, dtype=np.float64)
+        return ((running[..., last] - running[..., first - 1]) / (last - first + 1)).astype(values.dtype)
+
+    def slot_at(self, road: int, position_m: float) -> int:
+        first = int(self.road_first[road])
+        return first + min(max(int(position_m // self.length_m[first]), 0), int(self.road_count[road]) - 1)
+
+    def span(self, road: int, from_m: float, to_m: float) -> slice:
+        return slice(self.slot_at(road, from_m), self.slot_at(road, to_m) + 1)

@@ -1,0 +1,139 @@
+"""Recent reports by vehicle, one a second, whatever order they came in and whichever id they carried."""
+
+import numpy as np
+
+from wayside_edge.arrays import Floats, Ints, expand_counts, starts_of_runs
+from wayside_edge.traffic.fixes import (
+    ALONG_M,
+    HEADING_AGREES,
+    MAX_TRACKS,
+    NO_FIXES,
+    POOLED,
+    RIGHT_M,
+    ROAD_STRIDE_M,
+    SPEED_MPS,
+    TICK_S,
+    TIME_S,
+    TRACK,
+    tick_of,
+    track_time_key,
+)
+
+# Five times the standards' 10 Hz leaves room for being heard by several radios. More is a faulty sender.
+MAX_REPORTS_PER_S = 50
+# A new id can continue a track that ended this recently: one report lost at the slowest rate.
+MAX_HANDOVER_S = 10.0
+FORGET_IDS_EVERY_TICKS = 12
+
+
+class Tracks:
+    def __init__(self) -> None:
+        self._by_tick: dict[int, Floats] = {}
+        self._track_of: dict[int, int] = {}
+        self._vehicle_of: dict[int, int] = {}
+        self._next_track = 0
+
+    def add(self, vehicle: Ints, fixes: Floats) -> int | None:
+        """Stores fixes, and returns the earliest tick that changed."""
+        fixes = self._identify(vehicle, fixes) if len(vehicle) else fixes
+        if not fixes.size:
+            return None
+        ticks = tick_of(fixes[TIME_S])
+        first, last = int(ticks.min()), int(ticks.max())
+        for tick in [first] if first == last else np.unique(ticks).tolist():
+            arrived = _without_floods(fixes if first == last else fixes[:, ticks == tick])
+            self._by_tick[tick] = _one_a_second(
+                np.concatenate([self._by_tick.get(tick, NO_FIXES), arrived], 1)
+            )
+        return first
+
+    def between(self, first_tick: int, last_tick: int) -> Floats:
+        return np.concatenate([self._by_tick.get(t, NO_FIXES) for t in range(first_tick, last_tick + 1)], 1)
+
+    def forget_before(self, tick: int) -> None:
+        self._by_tick.pop(tick - 1, None)
+        if tick % FORGET_IDS_EVERY_TICKS == 0:
+            self._by_tick = {kept: fixes for kept, fixes in self._by_tick.items() if kept >= tick}
+            tracks = np.concatenate([[], *(np.unique(fixes[TRACK]) for fixes in self._by_tick.values())])
+            live = set(tracks.astype(np.int64).tolist())
+            self._vehicle_of = {track: who for track, who in self._vehicle_of.items() if track in live}
+            self._track_of = {who: track for track, who in self._vehicle_of.items()}
+
+    def _identify(self, vehicle: Ints, fixes: Floats) -> Floats:
+        vehicles, owner = np.unique(vehicle, return_inverse=True)
+        track = np.array([self._track_of.get(who, -1) for who in vehicles.tolist()])
+        # Only a report whose heading agrees with the road can start a track.
+        unknown = np.flatnonzero((track[owner] < 0) & (fixes[HEADING_AGREES] > 0))
+        # Numbered by first report, so that results do not depend on how ids hash.
+        heads = np.sort(unknown[np.unique(owner[unknown], return_index=True)[1]]) if len(unknown) else unknown
+        for index in owner[heads].tolist():
+            track[index] = self._next_track
+            self._name(self._next_track, int(vehicles[index]))
+            self._next_track = (self._next_track + 1) % MAX_TRACKS
+        fixes[TRACK] = track[owner]
+        # A vehicle first heard before a road's start is simply arriving.
+        heads = heads[fixes[ALONG_M, heads] % ROAD_STRIDE_M < ROAD_STRIDE_M / 2]
+        if len(heads):
+            self._join_changed_ids(fixes, fixes[:, heads])
+        return fixes if track.min() >= 0 else fixes[:, fixes[TRACK] >= 0]
+
+    def _join_changed_ids(self, fixes: Floats, heads: Floats) -> None:
+        ticks = tick_of(heads[TIME_S])
+        earlier = self.between(int(ticks.min() - MAX_HANDOVER_S / TICK_S), int(tick_of(fixes[TIME_S]).max()))
+        known = np.concatenate([earlier, fixes[:, fixes[TRACK] >= 0]], 1)
+        order = np.argsort(track_time_key(known), kind="stable")[::-1]
+        tails = known[:, order[starts_of_runs(known[TRACK, order].astype(np.int64))]]
+        renamed: dict[int, int] = {}
+        for new, old in _match_ends(heads, tails):
+            renamed[new] = old = renamed.get(old, old)
+            fixes[TRACK, fixes[TRACK] == new] = old
+            # The old id gives up the track: if it is heard again after all, it starts another.
+            if old in self._vehicle_of:
+                del self._track_of[self._vehicle_of[old]]
+            self._name(old, self._vehicle_of.pop(new))
+
+    def _name(self, track: int, vehicle: int) -> None:
+        self._track_of[vehicle], self._vehicle_of[track] = track, vehicle
+
+
+def _match_ends(heads: Floats, tails: Floats) -> list[tuple[int, int]]:
+    """Pairs of (new track, old track), in time order, where one starts just as the other was heading there."""
+    tails = tails[:, np.argsort(tails[ALONG_M])]
+    first = np.searchsorted(tails[ALONG_M], heads[ALONG_M] - (heads[SPEED_MPS] + 5) * MAX_HANDOVER_S)
+    owner, rank = expand_counts(np.searchsorted(tails[ALONG_M], heads[ALONG_M] + 10) - first)
+    head, tail = heads[:, owner], tails[:, first[owner] + rank]
+    change = head - tail
+    gap_s = change[TIME_S]
+    span_s = np.abs(gap_s)
+    # Each allowance is GNSS noise, plus what a driver can change in the gap.
+    misfit = (
+        ((change[ALONG_M] - (head[SPEED_MPS] + tail[SPEED_MPS]) / 2 * gap_s) / (5 + 0.4 * span_s**2)) ** 2
+        + (change[RIGHT_M] / (4 + 0.5 * span_s)) ** 2
+        + (change[SPEED_MPS] / (1.5 + 3 * span_s)) ** 2
+    )
+    fits = np.flatnonzero((gap_s > 0) & (gap_s <= MAX_HANDOVER_S) & (misfit < 1))
+    pairs: dict[int, tuple[float, int, int]] = {}
+    taken = set()
+    for index in fits[np.argsort(misfit[fits], kind="stable")]:
+        new, old = int(head[TRACK, index]), int(tail[TRACK, index])
+        if new not in pairs and old not in taken:
+            pairs[new] = (head[TIME_S, index], new, old)
+            taken.add(old)
+    return [(new, old) for _, new, old in sorted(pairs.values())]
+
+
+def _without_floods(fixes: Floats) -> Floats:
+    allowed = MAX_REPORTS_PER_S * TICK_S
+    if fixes.shape[1] <= allowed:
+        return fixes
+    tracks, counts = np.unique(fixes[TRACK], return_counts=True)
+    return fixes if counts.max() <= allowed else fixes[:, ~np.isin(fixes[TRACK], tracks[counts > allowed])]
+
+
+def _one_a_second(fixes: Floats) -> Floats:
+    """Keeps each second's first report, so that repeats and fast senders weigh no more than others."""
+    key = track_time_key(fixes)
+    second = np.floor(key)
+    # A vehicle's own report beats a subcluster's mean.
+    order = np.argsort(second + 0.5 * fixes[POOLED] + 0.49 * (key - second), kind="stable")
+    return fixes.take(order[starts_of_runs(second[order].astype(np.int64))], axis=1)
