@@ -1,0 +1,74 @@
+"""The paho client that the node and the harness both connect with."""
+
+import io
+import secrets
+import socket
+import threading
+from contextlib import suppress
+from typing import Any
+
+from paho.mqtt.client import Client
+from paho.mqtt.enums import CallbackAPIVersion, MQTTErrorCode
+
+# A broker sends the last will after one and a half of these without a packet.
+KEEPALIVE_S = 30
+# Time for a goodbye to leave over a working link. A dead one must not hold up the exit.
+_DISCONNECT_WAIT_S = 1.0
+# Some 800 reports. Nothing is written while they are parsed, so more would delay alerts.
+_READ_BYTES = 64 * 1024
+
+
+class WatchedClient(Client):
+    """Keeps the exception that ended its network thread, which paho would let die unnoticed.
+
+    It also reads in blocks. paho makes four system calls a message and gives up the GIL at each, so
+    beside a busy thread it falls behind, and the broker drops what it has not read.
+    """
+
+    def __init__(self) -> None:
+        # Random, as two clients with one id evict each other. Any broker must accept these 23 characters.
+        super().__init__(CallbackAPIVersion.VERSION2, client_id=f"wayside{secrets.token_hex(8)}")
+        self.failure: Exception | None = None
+        self.on_socket_open = self._on_new_socket
+        self._ended = threading.Event()
+        self._block = io.BytesIO()
+        self._block_bytes = 0
+        self._may_read_block = True
+
+    def loop_forever(self, timeout: float = 1.0, retry_first_connection: bool = False) -> MQTTErrorCode:
+        try:
+            return super().loop_forever(timeout, retry_first_connection)
+        except Exception as error:
+            self.failure = error
+            return MQTTErrorCode.MQTT_ERR_UNKNOWN
+        finally:
+            self._ended.set()
+
+    def loop_read(self, max_packets: int = 1) -> MQTTErrorCode:
+        """Handle all of one block, since `select` knows nothing of what is left in it."""
+        self._may_read_block = True
+        result = super().loop_read()
+        while not result and self._block.tell() < self._block_bytes:
+            result = super().loop_read()
+        return result
+
+    def close(self) -> None:
+        """Disconnect. Unlike `loop_stop`, this does not wait for a thread that is stuck connecting."""
+        if self.disconnect() == MQTTErrorCode.MQTT_ERR_SUCCESS:
+            self._ended.wait(_DISCONNECT_WAIT_S)
+
+    def _sock_recv(self, bufsize: int) -> bytes:
+        # Private to paho. Should it be renamed, the block stays empty and paho reads in its own way.
+        if data := self._block.read(bufsize):
+            return data
+        if not self._may_read_block:
+            raise BlockingIOError
+        block = super()._sock_recv(_READ_BYTES)
+        self._block, self._block_bytes, self._may_read_block = io.BytesIO(block), len(block), False
+        return self._block.read(bufsize)
+
+    def _on_new_socket(self, client: Client, userdata: None, connection: Any) -> None:
+        self._block, self._block_bytes = io.BytesIO(), 0
+        # Nagle's algorithm would hold an alert for up to 40 ms behind the message before it.
+        with suppress(OSError):
+            connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)

@@ -1,0 +1,28 @@
+"""What is wrong with the node at present."""
+
+import logging
+import time
+
+log = logging.getLogger(__name__)
+
+# The broker holds this from the moment of connecting, so it cannot carry counts.
+LAST_WILL = {"status": "down", "problems": ["the node's connection ended without a goodbye"]}
+# Longer than the minute between saves, so that a failing disk reads as one unbroken problem.
+_PROBLEM_HOLD_S = 90.0
+
+
+class Problems:
+    """Each is logged when it starts, and lapses unless it is noted again."""
+
+    def __init__(self) -> None:
+        self._noted_s: dict[str, float] = {}
+
+    def note(self, problem: str) -> None:
+        if problem not in self.current():
+            log.warning("%s", problem)
+        self._noted_s[problem] = time.monotonic()
+
+    def current(self) -> list[str]:
+        since_s = time.monotonic() - _PROBLEM_HOLD_S
+        self._noted_s = {problem: noted_s for problem, noted_s in self._noted_s.items() if noted_s > since_s}
+        return list(self._noted_s)

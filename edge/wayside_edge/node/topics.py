@@ -1,0 +1,31 @@
+"""The MQTT topics of a site."""
+
+from itertools import zip_longest
+
+from wayside_edge.site import Site
+
+
+class Topics:
+    def __init__(self, site: Site) -> None:
+        root = f"wayside/{site.name}"
+        self.vehicles = f"{root}/vehicles"
+        self.alerts = f"{root}/alerts"
+        self.segments = f"{root}/segments"
+        self.health = f"{root}/health"
+        self.progress = f"{root}/progress"
+        self.outputs = frozenset((self.alerts, self.segments, self.health, self.progress))
+        # Some brokers deliver a message once for each filter that it matches.
+        filters = list(dict.fromkeys((f"{self.vehicles}/#", *site.topics)))
+        self.inputs = [one for one in filters if not any(_covers(other, one) for other in filters)]
+
+
+def _covers(wide: str, narrow: str) -> bool:
+    """Whether `wide` is another filter that matches every topic that `narrow` does."""
+    if wide == narrow or (narrow.startswith("$") and not wide.startswith("$")):
+        return False
+    for wide_level, level in zip_longest(wide.split("/"), narrow.split("/")):
+        if wide_level == "#":
+            return True
+        if level in (None, "#") or wide_level not in ("+", level):
+            return False
+    return True
