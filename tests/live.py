@@ -1,0 +1,50 @@
+"""A site, a model and traffic on disk, and the commands that a user would run on them."""
+
+import json
+import subprocess
+from contextlib import contextmanager
+
+from brokers import TIMEOUT_S, WAYSIDE, Listener, NodeProcess
+from models import speed_rule_bundle
+from traffic import straight_site, write_csv
+from wayside_edge.site_file import dump_site
+
+
+def wayside(*arguments):
+    return subprocess.run(
+        [*WAYSIDE, *map(str, arguments)], capture_output=True, text=True, timeout=3 * TIMEOUT_S
+    )
+
+
+class Bench:
+    def __init__(self, folder, broker, site=None):
+        self.folder, self.broker, self.site = folder, broker, site or straight_site()
+        self.site_path = folder / "site.toml"
+        self.site_path.write_text(dump_site(self.site))
+        self.model_path = speed_rule_bundle(folder / "model.wayside")
+
+    def start_node(self, *options):
+        files = ("--site", self.site_path, "--model", self.model_path)
+        return NodeProcess(*files, "--broker", self.broker, *options, cwd=self.folder)
+
+    def listen(self, **options):
+        return Listener(self.broker, self.site.name, **options)
+
+    @contextmanager
+    def running(self, *options, status="up"):
+        """A node that has subscribed, and a listener to it."""
+        with self.listen() as listener, self.start_node(*options) as node:
+            listener.wait_for("health", status=status)
+            yield node, listener
+
+    def publish(self, reports, *options):
+        path = write_csv(self.folder / "traffic.csv", reports)
+        result = wayside("publish", path, "--site", self.site_path, "--broker", self.broker, *options)
+        assert result.returncode == 0, result.stderr
+        return result
+
+    def replay(self, reports):
+        path = write_csv(self.folder / "traffic.csv", reports)
+        result = wayside("replay", path, "--site", self.site_path, "--model", self.model_path)
+        assert result.returncode == 0, result.stderr
+        return [json.loads(line) for line in result.stdout.splitlines()]
