@@ -25,7 +25,8 @@ def speed_rule(version=1):
     features = make_features("default", monitor.segments, SETTINGS).update(next(monitor.ticks(5.0)))
     weights = np.zeros((features.shape[1], 2), dtype=np.float32)
     weights[FILTERED_SPEED_INPUT] = -20
-    bias = -20 * np.arcsinh(4 * np.array([0.6, 0.38], dtype=np.float32))
+    drop = 4 * np.array([0.6, 0.38], dtype=np.float32)
+    bias = -20 * drop / np.sqrt(1 + drop)
     graph = helper.make_graph(
         [
             helper.make_node("Gemm", [INPUT_NAME, "w", "b"], ["z"]),

@@ -32,7 +32,7 @@ def form_clusters(along_m: Floats) -> Ints:
 
 
 def form_subclusters(head: Ints, payload_bytes: float) -> Ints:
-    """Numbers the records. A cluster that fits stays whole; else far members are pooled more than near ones."""
+    """Numbers the records. In a cluster that does not fit, far members are pooled more than near ones."""
     rank = np.arange(len(head)) - head
     others = np.bincount(head, minlength=len(head))[head] - 1
     spare = max(int(payload_bytes // RECORD_BYTES), 2) - 1

@@ -44,6 +44,9 @@ class Reports:
         return len(self.time_s)
 
     def __getitem__(self, rows: Ints | Bools | slice) -> Self:
+        if not isinstance(rows, slice) and rows.dtype == bool:
+            # A mask is slow to apply, so turn it into indices once.
+            rows = np.flatnonzero(rows)
         return type(self)(*(getattr(self, name)[rows] for name in _COLUMNS))
 
     @classmethod

@@ -41,6 +41,10 @@ class Channel:
     delay_law: str = "exponential"
 
 
+# An ordinary day: consumer GNSS under open sky, one message in ten lost, and a new id every five minutes.
+FIELD_CHANNEL = Channel(loss=0.1, gnss_error_m=1.5, rotate_ids_s=300.0)
+
+
 @dataclass(frozen=True)
 class Transmission:
     """Reports as a node hears them, in order of arrival, with 32-bit ids."""

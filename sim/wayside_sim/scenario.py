@@ -8,7 +8,7 @@ LANE_WIDTH_M = 3.5
 
 @dataclass(frozen=True)
 class Feature:
-    """A permanent part of the road. `amount` is a ramp's share of the flow, or a zone's share of the limit."""
+    """A permanent part of the road. `amount` is a ramp's share of the flow, or a zone's of the limit."""
 
     kind: Literal["on-ramp", "off-ramp", "left-lane-drop", "right-lane-drop", "slow-zone"]
     position_m: float

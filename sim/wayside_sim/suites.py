@@ -40,7 +40,7 @@ HELD_OUT_SHARE = 0.25
 
 
 def draw_mix(first_seed: int, runs: int, model: str | None = None) -> list[Scenario]:
-    """Incidents and negatives in turn, kept short: a model learns more from many roads than from long runs."""
+    """Incidents and negatives in turn, kept short: many roads teach more than long runs do."""
     seeds = range(first_seed, first_seed + runs)
     return [_shorten(draw_scenario(name, seed, model)) for seed, name in zip(seeds, cycle(TRAINING_MIX))]
 
@@ -65,4 +65,4 @@ def _test() -> list[Scenario]:
     ]
 
 
-SUITES: dict[str, Callable[[], list[Scenario]]] = {"train": lambda: draw_mix(0, 690), "test": _test}
+SUITES: dict[str, Callable[[], list[Scenario]]] = {"train": lambda: draw_mix(0, 460), "test": _test}

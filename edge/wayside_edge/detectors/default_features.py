@@ -23,6 +23,8 @@ _MEANS = (
     (Tally.DEFICIT, Tally.PASSAGES, 0.03, 12.0),
     (Tally.DEFICIT_SQUARED, Tally.PASSAGES, 0.003, 30.0),
     (Tally.FAST, Tally.PASSAGES, 0.85, 2.0),
+    (Tally.SLOWED, Tally.PASSAGES, 0.03, 3.0),
+    (Tally.JOINED, Tally.PASSAGES, 0.0, 8.0),
     (Tally.SPEED_LOST, Tally.WHOLE_PASSAGES, 0.02, 12.0),
     (Tally.SPEED_GAINED, Tally.WHOLE_PASSAGES, 0.02, 12.0),
     (Tally.FIRM_BRAKING, Tally.WHOLE_PASSAGES, 0.0, 25.0),
@@ -63,7 +65,9 @@ class DefaultFeatures:
         # (window, tally, slot), with normal as the last window.
         sums = np.concatenate([history.windows, history.normal[None]])
         means, normal_speed = self._means(sums)
-        by_window = np.concatenate([means, self._amounts(sums), self._lane_use(sums)], axis=1)
+        by_window = np.concatenate(
+            [means, self._amounts(sums), self._lane_use(sums), self._slow_lane(sums)], axis=1
+        )
         rows = [self._fixed, self._speed_trend(history, normal_speed), by_window.reshape(-1, sums.shape[2])]
         inputs = np.concatenate(rows, dtype=np.float32) * self._segments.real
         return np.ascontiguousarray(inputs.T)
@@ -80,10 +84,10 @@ class DefaultFeatures:
         means[-1, _RIGHT] = normal[_RIGHT] - borrowed[_RIGHT]
         # Rain slows the whole road, an incident one place.
         nearby_speed = self._segments.mean_nearby(means[:, _SPEED, None]) * _GAIN[_SPEED]
-        return np.arcsinh(np.concatenate([means * _GAIN, nearby_speed], axis=1)), normal[_SPEED]
+        return _squash(np.concatenate([means * _GAIN, nearby_speed], axis=1)), normal[_SPEED]
 
     def _amounts(self, sums: Floats) -> Floats:
-        """How much evidence there is, how dense and how uneven the traffic, and whether its flow has changed."""
+        """How much evidence there is, how dense and uneven the traffic, and how its flow has changed."""
         watched_s = np.maximum(sums[:, Tally.WATCHED_S], 1)
         vehicle_s, passages, whole = (
             sums[:, name] for name in (Tally.VEHICLE_S, Tally.PASSAGES, Tally.WHOLE_PASSAGES)
@@ -94,14 +98,16 @@ class DefaultFeatures:
         speed_variance = sums[:, Tally.SPEED_SQUARED] - sums[:, Tally.SPEED] ** 2 / some
         right_variance = sums[:, Tally.RIGHT_SQUARED] - sums[:, Tally.RIGHT] ** 2 / some_whole
         rows = [
-            np.log1p(passages) / 2,
+            np.log(1 + passages) / 2,
+            # One driver's fright is not yet an incident; a second at the same place is.
+            np.log(1 + 2 * np.maximum(sums[:, Tally.SLOWED], 0)),
             2 * passages / (passages + 0.3),
             (passages - whole) / (passages + 0.3),
             np.log((passages + 1) / (expected + 1)),
             # Ramps show as steps in this one.
-            np.arcsinh(6 * np.log((passages + 2) / (nearby + 2))),
-            np.log1p(10 * vehicle_s / watched_s / self._lanes) / 2,
-            np.log1p(3 * sums[:, Tally.STOPPED_S] / watched_s),
+            _squash(6 * np.log((passages + 2) / (nearby + 2))),
+            np.log(1 + 10 * vehicle_s / watched_s / self._lanes) / 2,
+            np.log(1 + 3 * sums[:, Tally.STOPPED_S] / watched_s),
             np.log((vehicle_s / self._free_flow_s + 0.2) / (passages + 0.2)),
             8 * np.sqrt(np.maximum(speed_variance, 0) / (passages + 0.5)),
             2 * np.sqrt(np.maximum(right_variance, 0) / (whole + 0.5)),
@@ -109,19 +115,29 @@ class DefaultFeatures:
         return np.array(rows).swapaxes(0, 1)
 
     def _lane_use(self, sums: Floats) -> Floats:
-        """The emptiest strip of road, against normal and against the road before and after: a blocked lane."""
+        """The emptiest strip, against normal and against the road before and after: a blocked lane."""
         strips = sums[:, Tally.FIRST_STRIP :]
         whole = sums[:, Tally.WHOLE_PASSAGES, None]
         use = strips / (whole + 0.5)
         usual = (strips[-1] + self._segments.mean_nearby(strips[-1]) * 0.2) / (whole[-1] * 1.2 + 0.5)
         expected = np.array(
-            [np.broadcast_to(usual, use.shape), use[..., self._before], use[..., self._after]]
+            [np.broadcast_to(usual, use.shape), use.take(self._before, -1), use.take(self._after, -1)]
         )
         expected *= whole
         # The first grows with the evidence; the second is the share of the strip's traffic that is missing.
         surprise = (np.sqrt(expected + 0.1) - np.sqrt(strips + 0.1)).max(axis=2)
         depth = ((expected - strips) / (expected + 1 + 0.03 * whole)).max(axis=2)
-        return np.concatenate([np.arcsinh(2 * surprise), 3 * depth]).swapaxes(0, 1)
+        return np.concatenate([_squash(2 * surprise), 3 * depth]).swapaxes(0, 1)
+
+    def _slow_lane(self, sums: Floats) -> Floats:
+        """How far outside the through lanes vehicles lose their speed, as they do where a lane ends."""
+        beyond = sums[-1].take(self._after, -1) + sums[-2].take(self._after, -1)
+        whole = beyond[Tally.WHOLE_PASSAGES] + 0.01
+        middle = beyond[Tally.RIGHT] / whole
+        spread = np.sqrt(np.maximum(beyond[Tally.RIGHT_SQUARED] / whole - middle**2, 0) + 0.2)
+        lost_s = sums[:, Tally.DEFICIT_S]
+        outside = np.abs(sums[:, Tally.DEFICIT_RIGHT_S] - middle * lost_s) / (lost_s + 1) / spread
+        return _squash(2 * outside * whole / (whole + 2))[:, None]
 
     def _speed_trend(self, history: History, normal_speed: Floats) -> Floats:
         """The filtered speed now and at moments before, which tells a sudden drop from a passing wave."""
@@ -133,5 +149,11 @@ class DefaultFeatures:
         speed = passages * self._free_flow_s / np.maximum(vehicle_s, 1e-3)
         filtered = self._wavelet.apply(fill_gaps(speed, vehicle_s > 0.3, normal_speed))
         moments = [-1, -1 - samples // 8, -1 - samples // 4, -1 - samples // 2, 0]
-        trend: Floats = np.arcsinh(4 * (filtered[moments] - normal_speed))
+        trend: Floats = _squash(4 * (filtered[moments] - normal_speed))
         return trend
+
+
+def _squash(values: Floats) -> Floats:
+    """Leaves small values as they are, and grows like a square root beyond 1."""
+    squashed: Floats = values / np.sqrt(1 + np.abs(values))
+    return squashed

@@ -16,7 +16,11 @@ NORMAL_MEMORY_S = 1200.0
 # ...but never rests on fewer vehicles than this, so quiet roads and outages forget nothing.
 NORMAL_PASSAGES = 80.0
 
-_FADING = np.exp(-np.arange(KEPT_TICKS) * TICK_S / np.array(WINDOWS_S)[:, None]).astype(np.float32)
+_FADING = (
+    np.exp(-np.arange(KEPT_TICKS)[:, None] * TICK_S / WINDOWS_S)
+    .clip(1e-12)[..., None, None]
+    .astype(np.float32)
+)
 
 
 class History:
@@ -31,9 +35,14 @@ class History:
     def record(self, last_tick: int, tallies: Floats) -> None:
         """Moves on to `last_tick`. Late reports make `tallies` reach back over ticks already recorded."""
         self._tick = last_tick
-        self._ring[np.arange(last_tick + 1 - len(tallies), last_tick + 1) % KEPT_TICKS] = tallies
-        fading = _FADING[:, (last_tick - np.arange(KEPT_TICKS)) % KEPT_TICKS]
-        self.windows = (fading @ self._ring.reshape(KEPT_TICKS, -1)).reshape(self.windows.shape)
+        self._ring[last_tick % KEPT_TICKS] = 0
+        windows = self.windows * _FADING[1]
+        for age, sums in enumerate(tallies[::-1]):
+            recorded = self._ring[(last_tick - age) % KEPT_TICKS]
+            windows += _FADING[age] * (sums - recorded)
+            recorded[:] = sums
+        # Rounding leaves crumbs where a late report replaced a sum, and denormal numbers are slow.
+        self.windows = windows * (np.abs(windows) > 1e-5)
         learning = self._held_ticks == 0
         fades = learning & (self.normal[Tally.PASSAGES] > NORMAL_PASSAGES)
         self.normal *= 1 - fades * np.float32(TICK_S / NORMAL_MEMORY_S)

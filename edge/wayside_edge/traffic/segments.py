@@ -50,7 +50,11 @@ class Segments:
         self.middle_m: Floats = self.start_m + self.length_m / 2
         self.lanes: Floats = np.array([float(road.lanes) for road in site.roads])[self.road]
         self.limit_mps: Floats = np.array([road.speed_limit_kmh / 3.6 for road in site.roads])[self.road]
-        self._nearby = self.neighbour(-NEARBY_SEGMENTS), self.neighbour(NEARBY_SEGMENTS)
+        self._before_nearby, self._last_nearby = (
+            self.neighbour(-NEARBY_SEGMENTS) - 1,
+            self.neighbour(NEARBY_SEGMENTS),
+        )
+        self._nearby_share = (1 / (self._last_nearby - self._before_nearby)).astype(np.float32)
 
     def neighbour(self, offset: int) -> Ints:
         """For each slot, the segment this many downstream, or the road's last one in that direction."""
@@ -58,9 +62,10 @@ class Segments:
 
     def mean_nearby(self, values: Floats) -> Floats:
         """Averages along the last axis over each slot's nearby segments."""
-        first, last = self._nearby
-        running = np.cumsum(values, axis=-1, dtype=np.float64)
-        return ((running[..., last] - running[..., first - 1]) / (last - first + 1)).astype(values.dtype)
+        running = values.cumsum(-1, dtype=np.float64)
+        total = running.take(self._last_nearby, -1) - running.take(self._before_nearby, -1)
+        mean: Floats = total.astype(np.float32) * self._nearby_share
+        return mean
 
     def slot_at(self, road: int, position_m: float) -> int:
         first = int(self.road_first[road])

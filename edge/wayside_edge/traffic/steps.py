@@ -42,6 +42,8 @@ class Steps:
     # Sideways movement since RECENT_S and EARLIER_S ago; a receiver's slow-moving error cancels in it.
     recent_shift_m: Floats
     earlier_shift_m: Floats
+    # How long it has been followed, up to HISTORY_S.
+    followed_s: Floats
 
 
 def find_steps(tracks: Tracks, first_tick: int, last_tick: int) -> Steps:
@@ -86,4 +88,5 @@ def find_steps(tracks: Tracks, first_tick: int, last_tick: int) -> Steps:
         (end[RIGHT_M] - fixes[RIGHT_M][order[back]]) * (pooled[back] + end[POOLED] == 0)
         for back in (recent, earlier)
     )
-    return Steps(start, end, tick_of(end[TIME_S]), own_speed_mps, recent_shift_m, earlier_shift_m)
+    followed_s = key[step + 1] - key[oldest]
+    return Steps(start, end, tick_of(end[TIME_S]), own_speed_mps, recent_shift_m, earlier_shift_m, followed_s)

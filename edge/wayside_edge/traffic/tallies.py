@@ -16,6 +16,10 @@ from wayside_edge.traffic.steps import Steps
 # Easing off and ordinary following stay under this.
 FIRM_BRAKING_MPS2 = 1.5
 CRAWL_SHARE, FAST_SHARE = 0.35, 0.75
+# Around this deficit a vehicle begins to count as slowed, however much slower it gets.
+SLOWED_DEFICIT = 0.15
+# Vehicles first heard this recently give away an on-ramp, or the edge of radio coverage.
+JOINED_WITHIN_S = 8.0
 # The 30 mph of the usual queue-warning rule.
 QUEUE_SPEED_MPS = 13.41
 # Where vehicles are across the road, in half lanes from the centerline.
@@ -38,22 +42,25 @@ class Tally(IntEnum):
     STALLED_S = 6
     CRAWLING_S = 7
     DEFICIT_S = 8
+    DEFICIT_RIGHT_S = 9
     # Weighted by passage:
-    SPEED = 9
-    SPEED_SQUARED = 10
-    DEFICIT = 11
-    DEFICIT_SQUARED = 12
-    FAST = 13
+    SPEED = 10
+    SPEED_SQUARED = 11
+    DEFICIT = 12
+    DEFICIT_SQUARED = 13
+    FAST = 14
+    SLOWED = 15
+    JOINED = 16
     # Weighted by whole passage:
-    SPEED_LOST = 14
-    SPEED_GAINED = 15
-    FIRM_BRAKING = 16
-    MOVING_LEFT = 17
-    MOVING_RIGHT = 18
-    SHIFT = 19
-    RIGHT = 20
-    RIGHT_SQUARED = 21
-    FIRST_STRIP = 22
+    SPEED_LOST = 17
+    SPEED_GAINED = 18
+    FIRM_BRAKING = 19
+    MOVING_LEFT = 20
+    MOVING_RIGHT = 21
+    SHIFT = 22
+    RIGHT = 23
+    RIGHT_SQUARED = 24
+    FIRST_STRIP = 25
 
 
 TALLIES = Tally.FIRST_STRIP + STRIPS
@@ -99,11 +106,14 @@ def tally(steps: Steps, segments: Segments, first_tick: int, ticks: int) -> Floa
         Tally.STALLED_S: time_s * (own_speed_mps < STANDSTILL_MPS),
         Tally.CRAWLING_S: time_s * (speed < CRAWL_SHARE),
         Tally.DEFICIT_S: time_s * deficit,
+        Tally.DEFICIT_RIGHT_S: time_s * deficit * right,
         Tally.SPEED: passages * speed,
         Tally.SPEED_SQUARED: passages * speed**2,
         Tally.DEFICIT: passages * deficit,
         Tally.DEFICIT_SQUARED: passages * deficit**2,
         Tally.FAST: passages * (speed > FAST_SHARE),
+        Tally.SLOWED: passages * np.minimum(np.maximum(deficit / SLOWED_DEFICIT - 0.5, 0), 1),
+        Tally.JOINED: passages * (steps.followed_s[step] < JOINED_WITHIN_S),
         Tally.SPEED_LOST: whole_share * np.maximum(-speed_change_mps, 0),
         Tally.SPEED_GAINED: whole_share * np.maximum(speed_change_mps, 0),
         Tally.FIRM_BRAKING: whole_share * np.maximum(-speed_change_mps - FIRM_BRAKING_MPS2 * elapsed_s, 0),

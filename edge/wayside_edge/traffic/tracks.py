@@ -31,6 +31,7 @@ class Tracks:
         self._by_tick: dict[int, Floats] = {}
         self._track_of: dict[int, int] = {}
         self._vehicle_of: dict[int, int] = {}
+        self._heard_tick: dict[int, int] = {}
         self._next_track = 0
 
     def add(self, vehicle: Ints, fixes: Floats) -> int | None:
@@ -54,9 +55,8 @@ class Tracks:
         self._by_tick.pop(tick - 1, None)
         if tick % FORGET_IDS_EVERY_TICKS == 0:
             self._by_tick = {kept: fixes for kept, fixes in self._by_tick.items() if kept >= tick}
-            tracks = np.concatenate([[], *(np.unique(fixes[TRACK]) for fixes in self._by_tick.values())])
-            live = set(tracks.astype(np.int64).tolist())
-            self._vehicle_of = {track: who for track, who in self._vehicle_of.items() if track in live}
+            self._heard_tick = {track: heard for track, heard in self._heard_tick.items() if heard >= tick}
+            self._vehicle_of = {t: who for t, who in self._vehicle_of.items() if t in self._heard_tick}
             self._track_of = {who: track for track, who in self._vehicle_of.items()}
 
     def _identify(self, vehicle: Ints, fixes: Floats) -> Floats:
@@ -71,6 +71,7 @@ class Tracks:
             self._name(self._next_track, int(vehicles[index]))
             self._next_track = (self._next_track + 1) % MAX_TRACKS
         fixes[TRACK] = track[owner]
+        self._heard_tick.update(dict.fromkeys(track.tolist(), int(fixes[TIME_S].max() // TICK_S)))
         # A vehicle first heard before a road's start is simply arriving.
         heads = heads[fixes[ALONG_M, heads] % ROAD_STRIDE_M < ROAD_STRIDE_M / 2]
         if len(heads):
@@ -97,7 +98,7 @@ class Tracks:
 
 
 def _match_ends(heads: Floats, tails: Floats) -> list[tuple[int, int]]:
-    """Pairs of (new track, old track), in time order, where one starts just as the other was heading there."""
+    """Pairs of (new track, old track), in time order, where one starts just where the other was heading."""
     tails = tails[:, np.argsort(tails[ALONG_M])]
     first = np.searchsorted(tails[ALONG_M], heads[ALONG_M] - (heads[SPEED_MPS] + 5) * MAX_HANDOVER_S)
     owner, rank = expand_counts(np.searchsorted(tails[ALONG_M], heads[ALONG_M] + 10) - first)

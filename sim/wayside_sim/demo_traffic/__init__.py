@@ -1,0 +1,1 @@
+"""The traffic that `wayside demo` plays. Running this package simulates it again."""
