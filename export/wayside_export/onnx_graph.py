@@ -1,0 +1,57 @@
+"""A torch network as an ONNX graph, checked against the original."""
+
+import logging
+import warnings
+
+import numpy as np
+import torch
+
+from wayside_edge.arrays import Floats
+from wayside_edge.detectors.network import INPUT_NAME, OUTPUT_NAME, Network
+
+# float32 arithmetic in another order.
+TOLERANCE = 2e-4
+
+
+class ExportError(Exception):
+    """The exported graph does not compute what the network does."""
+
+
+def export_graph(network: torch.nn.Module, inputs: Floats) -> bytes:
+    """`inputs` are real features, as (slot, feature). The graph takes any number of slots."""
+    network.eval()
+    # The exporter's notices are about torch's own internals.
+    logging.getLogger("torch.onnx").setLevel(logging.ERROR)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        program = torch.onnx.export(
+            network,
+            (torch.from_numpy(inputs),),
+            input_names=[INPUT_NAME],
+            output_names=[OUTPUT_NAME],
+            dynamic_shapes=({0: torch.export.Dim.DYNAMIC},),
+            opset_version=18,
+            verbose=False,
+        )
+    assert program is not None
+    model = program.model_proto
+    # The metadata holds stack traces, with the workstation's paths.
+    graph = model.graph
+    for part in (graph, *graph.node, *graph.input, *graph.output, *graph.value_info, *graph.initializer):
+        del part.metadata_props[:]
+    exported: bytes = model.SerializeToString()
+    check_graph(exported, network, inputs)
+    check_graph(exported, network, inputs[: len(inputs) // 2])
+    return exported
+
+
+def check_graph(graph: bytes, network: torch.nn.Module, inputs: Floats) -> None:
+    actual, expected = Network(graph)(inputs), torch_outputs(network, inputs)
+    if not np.allclose(actual, expected, rtol=TOLERANCE, atol=TOLERANCE):
+        raise ExportError(f"ONNX and torch differ by up to {np.abs(actual - expected).max():.2g}")
+
+
+def torch_outputs(network: torch.nn.Module, inputs: Floats) -> Floats:
+    with torch.no_grad():
+        outputs: Floats = network(torch.from_numpy(inputs)).numpy()
+    return outputs

@@ -1,0 +1,65 @@
+"""`wayside evaluate`: detection figures for a model, beside the baselines."""
+
+import argparse
+import json
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+from wayside_edge.bundle import load_bundle
+from wayside_edge.commands.arguments import integer_from, number_between
+from wayside_edge.detectors.detector import Detector
+from wayside_sim.channel import FIELD_CHANNEL, Channel, add_channel_arguments, channel_from
+from wayside_sim.drivers import HELD_OUT_MODEL
+from wayside_training.baselines import queue_rule, variance_vote
+from wayside_training.evaluation import Baselines, evaluate
+from wayside_training.report import build_report, format_report
+from wayside_training.runs import find_runs
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("folders", nargs="+", type=Path, metavar="DIR", help="runs, or folders of runs")
+    parser.add_argument("--model", default="default", help="a bundle, or a shipped model: default or paper")
+    parser.add_argument(
+        "--penetration",
+        dest="penetrations",
+        nargs="+",
+        type=number_between(0, 1),
+        default=[1.0, 0.1, 0.05, 0.02],
+        metavar="P",
+        help="shares of vehicles that report (default: 1 0.1 0.05 0.02)",
+    )
+    parser.add_argument(
+        "--channel",
+        choices=("field", "perfect"),
+        default="field",
+        help="field (the default) has 1.5 m of GNSS error, 10%% loss and new ids every 300 s",
+    )
+    add_channel_arguments(parser, penetration=False)
+    parser.add_argument("--no-baselines", action="store_true", help="score the model alone")
+    parser.add_argument("--format", choices=("both", "table", "json"), default="both", help="default: both")
+    parser.add_argument("--seed", type=integer_from(0), default=0, help="for the channel (default: 0)")
+    parser.add_argument("--workers", type=integer_from(1), help="processes (default: one a core)")
+
+
+def run(args: argparse.Namespace) -> None:
+    runs, bundle = find_runs(args.folders), load_bundle(args.model)
+    channel = channel_from(args, FIELD_CHANNEL if args.channel == "field" else Channel())
+    channels = [replace(channel, penetration=penetration) for penetration in args.penetrations]
+    baselines: Baselines = {}
+    if not args.no_baselines:
+        paper = partial(Detector.from_bundle, load_bundle("paper"))
+        baselines = {"paper": paper, "variance vote": variance_vote, "queue rule": queue_rule}
+    report = build_report(evaluate(runs, bundle, baselines, channels, args.seed, args.workers), channels)
+    if args.format != "json":
+        print(
+            f"{report['runs']} runs, {report['incidents']} incidents, {report['hours']:.1f} hours; "
+            f"{report['incident_free_hours']:.1f} hours in runs without an incident, "
+            f"{report['incident_free_congested_hours']:.1f} of them congested. Brackets hold 95% intervals.\n"
+        )
+        print(format_report(report), end="\n\n")
+        if HELD_OUT_MODEL in {run.drivers for run in runs}:
+            print(f"{HELD_OUT_MODEL} drivers alone, on whom no shipped model was trained:\n")
+            print(format_report(report, HELD_OUT_MODEL), end="\n\n")
+    if args.format != "table":
+        print(json.dumps(report))
