@@ -1,0 +1,40 @@
+PYTHON ?= python3
+VENV ?= .venv
+# Where simulated traffic is kept between runs.
+WORK ?= work
+
+BIN := $(VENV)/bin
+MODELS := edge/wayside_edge/models
+
+.PHONY: demo test lint models results demo-traffic
+
+demo: $(VENV)/.installed-demo
+	$(BIN)/wayside demo
+
+test: $(VENV)/.installed-dev
+	$(BIN)/pytest
+
+lint: $(VENV)/.installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy --strict
+	$(BIN)/lint-imports --no-cache
+
+models: $(VENV)/.installed-all
+	$(BIN)/wayside simulate --suite train --out $(WORK)/train
+	$(BIN)/wayside train $(WORK)/train/000[01]* --method paper --out $(MODELS)/paper.wayside
+	$(BIN)/wayside train $(WORK)/train --out $(MODELS)/default.wayside
+
+results: $(VENV)/.installed-all
+	$(BIN)/wayside simulate --suite test --out $(WORK)/test
+	$(BIN)/wayside evaluate $(WORK)/test
+
+demo-traffic: $(VENV)/.installed-sim
+	$(BIN)/python -m wayside_sim.demo_traffic
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.installed-%: pyproject.toml constraints.txt | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable '.[$*]'
+	touch $@
