@@ -13,7 +13,8 @@ def metres_per_degree(lat: Floats | float) -> tuple[Floats, Floats]:
 
 def wrap_degrees(angle_deg: Floats) -> Floats:
     """The same angle, from -180 to 180."""
-    return angle_deg - 360.0 * np.rint(angle_deg / 360.0)
+    wrapped_deg: Floats = angle_deg - 360.0 * np.rint(angle_deg / 360.0)
+    return wrapped_deg
 
 
 def displace(lat: Floats, lon: Floats, north_m: Floats, east_m: Floats) -> tuple[Floats, Floats]:

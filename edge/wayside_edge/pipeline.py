@@ -40,6 +40,12 @@ class Pipeline:
     def last_tick_s(self) -> float | None:
         return self.monitor.last_tick_s
 
+    def switch_model(self, bundle: Bundle) -> None:
+        """Open incidents and all that was learned carry over."""
+        incidents = self._detector.tracker.open
+        self._detector = Detector.from_bundle(bundle, self.monitor.segments)
+        self._detector.tracker.open = incidents
+
     def add(self, reports: Reports) -> None:
         """Reports count from the first tick that closes after both their time and this call."""
         self.monitor.add(reports)

@@ -72,7 +72,8 @@ def transmit(reports: Reports, site: Site, channel: Channel, seed: int) -> Trans
     if channel.gnss_error_m and len(reports):
         reports = _add_gnss_error(reports, channel.gnss_error_m, rng)
     reports = _assign_ids(reports, channel.rotate_ids_s, rng)
-    message = record = np.arange(len(reports))
+    message: Ints = np.arange(len(reports))
+    record = message
     sent_s = reports.time_s
     if channel.payload_share is not None and len(reports):
         reports, message, record = _aggregate(reports, site, channel.payload_share * FULL_PAYLOAD_BYTES)

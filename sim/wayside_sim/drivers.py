@@ -43,7 +43,8 @@ def draw_drivers(rng: np.random.Generator, model: str) -> Drivers:
             "speedFactor": f"normc({speed_factor:.3f},{speed_spread:.3f},0.65,1.5)",
         }
 
-    trucks = style(1.25) | {
+    trucks: dict[str, str | float] = {
+        **style(1.25),
         "vClass": "truck",
         "length": uniform(10.0, 18.0),
         "accel": uniform(0.7, 1.3),

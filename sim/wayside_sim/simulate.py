@@ -16,7 +16,8 @@ from wayside_sim.events import Event, write_events
 from wayside_sim.labels import find_disruption_s
 from wayside_sim.parquet import write_trajectories
 from wayside_sim.scenario import Scenario
-from wayside_sim.sumo_run import Motion, StagedIncident, run_sumo
+from wayside_sim.staging import StagedIncident
+from wayside_sim.sumo_run import Motion, run_sumo
 
 # Monday 2 March 2026, 06:00 UTC.
 START_TIME_S = 1772431200.0

@@ -93,7 +93,8 @@ def filter_statistics(statistics: Floats, wavelet: WaveletFilter) -> Floats:
     present = ~np.isnan(series)
     earliest = series[present.argmax(axis=0), np.arange(series.shape[1])]
     newest = wavelet.apply(fill_gaps(series, present, earliest))[-1]
-    return np.maximum(newest, 0).reshape(statistics.shape[1:]).astype(np.float32)
+    filtered: Floats = np.maximum(newest, 0).reshape(statistics.shape[1:]).astype(np.float32)
+    return filtered
 
 
 def _find_crossings(steps: Steps) -> tuple[Floats, Ints]:

@@ -17,9 +17,11 @@ _KEY_SPAN_S = 8192.0
 
 
 def tick_of(time_s: Floats) -> Ints:
-    return np.floor(time_s / TICK_S).astype(np.int64)
+    ticks: Ints = np.floor(time_s / TICK_S).astype(np.int64)
+    return ticks
 
 
 def track_time_key(fixes: Floats) -> Floats:
     """Orders by track, then time. Whole seconds stay whole, and tracks are an hour or more apart."""
-    return fixes[TRACK] * _KEY_SPAN_S + (fixes[TIME_S] - np.floor(fixes[TIME_S].min(initial=np.inf)))
+    key: Floats = fixes[TRACK] * _KEY_SPAN_S + (fixes[TIME_S] - np.floor(fixes[TIME_S].min(initial=np.inf)))
+    return key

@@ -55,7 +55,8 @@ class History:
 
     def series(self, name: Tally, ticks: int) -> Floats:
         """One tally as (tick, slot), oldest first."""
-        return self._ring[np.arange(self._tick + 1 - ticks, self._tick + 1) % KEPT_TICKS, name]
+        values: Floats = self._ring[np.arange(self._tick + 1 - ticks, self._tick + 1) % KEPT_TICKS, name]
+        return values
 
     def forget_recent(self) -> None:
         self._ring.fill(0)

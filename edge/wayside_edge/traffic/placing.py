@@ -147,4 +147,5 @@ class RoadMap:
 
     def _cell(self, lat: Floats, lon: Floats) -> Ints:
         row, column = np.floor(lat * self._cells_per_degree[0]), np.floor(lon * self._cells_per_degree[1])
-        return (row * _GRID_COLUMNS + column).astype(np.int64)
+        cell: Ints = (row * _GRID_COLUMNS + column).astype(np.int64)
+        return cell

@@ -135,4 +135,5 @@ def tally(steps: Steps, segments: Segments, first_tick: int, ticks: int) -> Floa
     strips = np.bincount(lower * cells + cell, whole_passages - upper_weight, STRIPS * cells)
     strips = strips + np.bincount((lower + 1) * cells + cell, upper_weight, STRIPS * cells)
     sums[Tally.FIRST_STRIP :] = strips.reshape(STRIPS, cells)
-    return (sums.reshape(TALLIES, ticks, segments.slots) * segments.real).swapaxes(0, 1)
+    on_road: Floats = (sums.reshape(TALLIES, ticks, segments.slots) * segments.real).swapaxes(0, 1)
+    return on_road
