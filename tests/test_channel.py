@@ -4,7 +4,7 @@ from scipy import stats
 
 from traffic import EAST_M_PER_DEG, LAT, NORTH_M_PER_DEG, drive, reports_at, straight_site
 from wayside_edge import formats
-from wayside_edge.clusters import form_clusters, form_subclusters, pool
+from wayside_edge.clusters import form_clusters, form_subclusters, pool_reports
 from wayside_sim.channel import Channel, transmit
 
 SITE = straight_site()
@@ -70,7 +70,9 @@ def test_the_papers_example_of_three_records_for_six_vehicles():
     # Figure 6: the head stays whole, then a subcluster of two and one of three.
     record = form_subclusters(np.zeros(6, dtype=int), payload_bytes=150)
     assert np.bincount(record).tolist() in ([1, 2, 3], [1, 1, 4])
-    means = pool(np.array([30.0, 10, 20]), np.array([0, 1, 1]), np.array([0.0, 100, 300]))
+    distance_m = np.array([0.0, 100, 300])
+    members = reports_at([0, 1, 2], 0, distance_m, np.array([30, 10, 20]))
+    means = pool_reports(members, np.array([0, 1, 1]), distance_m).speed_mps
     assert means == pytest.approx([30, 17.5, 17.5], abs=1e-3)
 
 

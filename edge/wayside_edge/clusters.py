@@ -3,6 +3,9 @@
 import numpy as np
 
 from wayside_edge.arrays import Floats, Ints, starts_of_runs
+from wayside_edge.formats.native import encode_aggregate
+from wayside_edge.geodesy import wrap_degrees
+from wayside_edge.reports import Reports
 
 # The paper's R, for 802.11b, and the size that it allows for one vehicle's record.
 FULL_PAYLOAD_BYTES = 2313
@@ -44,7 +47,32 @@ def form_subclusters(head: Ints, payload_bytes: float) -> Ints:
     return np.cumsum(starts_of_runs(head) | starts_of_runs(record)) - 1
 
 
-def pool(values: Floats, record: Ints, distance_m: Floats) -> Floats:
-    """Each member's subcluster mean, weighted by distance to the head."""
-    weight = distance_m + 0.01
-    return (np.bincount(record, values * weight) / np.bincount(record, weight))[record]
+def pool_reports(members: Reports, record: Ints, distance_m: Floats) -> Reports:
+    """Gives each member its subcluster's mean, weighted by distance to the head."""
+    weight, firsts = distance_m + 0.01, np.flatnonzero(starts_of_runs(record))[record]
+
+    def mean(values: Floats, is_angle: bool = False) -> Floats:
+        change = wrap_degrees(values - values[firsts]) if is_angle else values - values[firsts]
+        pooled: Floats = (
+            values[firsts] + (np.bincount(record, change * weight) / np.bincount(record, weight))[record]
+        )
+        return pooled
+
+    return Reports(
+        vehicle=members.vehicle,
+        time_s=mean(members.time_s),
+        lat=mean(members.lat),
+        lon=wrap_degrees(mean(members.lon, is_angle=True)),
+        speed_mps=np.maximum(mean(members.speed_mps), 0),
+        heading_deg=mean(members.heading_deg, is_angle=True) % 360,
+        pooled=np.bincount(record)[record] > 1,
+    )
+
+
+def encode_records(pooled: Reports, record: Ints) -> bytes:
+    """One cluster, head first, as its wire message."""
+    firsts = np.flatnonzero(starts_of_runs(record))
+    columns = (pooled.time_s, pooled.lat, pooled.lon, pooled.speed_mps, pooled.heading_deg)
+    values = np.column_stack(columns)[firsts].tolist()
+    members = np.split(pooled.vehicle, firsts[1:])
+    return encode_aggregate([(ids.tolist(), *row) for ids, row in zip(members, values, strict=True)])

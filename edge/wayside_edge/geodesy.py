@@ -20,3 +20,13 @@ def wrap_degrees(angle_deg: Floats) -> Floats:
 def displace(lat: Floats, lon: Floats, north_m: Floats, east_m: Floats) -> tuple[Floats, Floats]:
     north_scale, east_scale = metres_per_degree(lat)
     return lat + north_m / north_scale, wrap_degrees(lon + east_m / east_scale)
+
+
+def offsets_m(
+    origin_lat: float, origin_lon: float, bearing_deg: float, lat: Floats, lon: Floats
+) -> tuple[Floats, Floats]:
+    """How far points are ahead of an origin that faces a bearing, and how far to its right."""
+    north_scale, east_scale = metres_per_degree(origin_lat)
+    north_m, east_m = (lat - origin_lat) * north_scale, wrap_degrees(lon - origin_lon) * east_scale
+    cos, sin = np.cos(np.radians(bearing_deg)), np.sin(np.radians(bearing_deg))
+    return north_m * cos + east_m * sin, east_m * cos - north_m * sin

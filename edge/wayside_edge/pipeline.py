@@ -66,6 +66,10 @@ class Pipeline:
                 tick.history.hold(self.monitor.segments.span(incident.road, *reach_m))
             yield tick, self._desk.review(tick.end_s, incidents, tick.conditions)
 
+    def open_alerts(self) -> list[Alert]:
+        """The last message of each alert that has not ended."""
+        return [announcement.alert for announcement in self._desk.announced.values()]
+
     def segments(self) -> dict[str, Any]:
         """The payload of the segments topic."""
         segments, conditions = self.monitor.segments, self.monitor.conditions()

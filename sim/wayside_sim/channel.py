@@ -7,10 +7,15 @@ from dataclasses import dataclass, fields, replace
 import numpy as np
 
 from wayside_edge.arrays import Floats, Ints, starts_of_runs
-from wayside_edge.clusters import FULL_PAYLOAD_BYTES, form_clusters, form_subclusters, pool
+from wayside_edge.clusters import (
+    FULL_PAYLOAD_BYTES,
+    encode_records,
+    form_clusters,
+    form_subclusters,
+    pool_reports,
+)
 from wayside_edge.commands.arguments import number_between
-from wayside_edge.formats.native import encode_aggregate
-from wayside_edge.geodesy import displace, wrap_degrees
+from wayside_edge.geodesy import displace
 from wayside_edge.replay import sample_vehicles
 from wayside_edge.reports import Reports
 from wayside_edge.site import Site
@@ -57,12 +62,8 @@ class Transmission:
 
     def aggregates(self) -> Iterator[tuple[float, bytes]]:
         """Each cluster's wire message, with its arrival time."""
-        heard = self.reports
-        values = np.column_stack([heard.time_s, heard.lat, heard.lon, heard.speed_mps, heard.heading_deg])
-        for rows in np.split(np.arange(len(heard)), np.flatnonzero(starts_of_runs(self.message)))[1:]:
-            records = np.split(rows, np.flatnonzero(starts_of_runs(self.record[rows])))[1:]
-            groups = [(heard.vehicle[members].tolist(), *values[members[0]].tolist()) for members in records]
-            yield float(self.arrival_s[rows[0]]), encode_aggregate(groups)
+        for rows in np.split(np.arange(len(self.reports)), np.flatnonzero(starts_of_runs(self.message)))[1:]:
+            yield float(self.arrival_s[rows[0]]), encode_records(self.reports[rows], self.record[rows])
 
 
 def transmit(reports: Reports, site: Site, channel: Channel, seed: int) -> Transmission:
@@ -126,23 +127,7 @@ def _aggregate(reports: Reports, site: Site, payload_bytes: float) -> tuple[Repo
     gaps_m = np.where(starts_of_runs(second[rows]), 1e3, np.minimum(np.diff(along_m[rows], prepend=0), 1e3))
     head = form_clusters(laid_m := np.cumsum(gaps_m))
     record = form_subclusters(head, payload_bytes)
-    reports = reports[place.rows[rows]]
-
-    def mean(values: Floats, is_angle: bool = False) -> Floats:
-        first = values[np.flatnonzero(starts_of_runs(record))][record]
-        change = values - first
-        return first + pool(wrap_degrees(change) if is_angle else change, record, laid_m - laid_m[head])
-
-    pooled = Reports(
-        vehicle=reports.vehicle,
-        time_s=mean(reports.time_s),
-        lat=mean(reports.lat),
-        lon=wrap_degrees(mean(reports.lon, is_angle=True)),
-        speed_mps=np.maximum(mean(reports.speed_mps), 0),
-        heading_deg=mean(reports.heading_deg, is_angle=True) % 360,
-        pooled=np.bincount(record)[record] > 1,
-    )
-    return pooled, head, record
+    return pool_reports(reports[place.rows[rows]], record, laid_m - laid_m[head]), head, record
 
 
 def _delays_s(channel: Channel, count: int, rng: np.random.Generator) -> Floats:
