@@ -3,7 +3,7 @@
 import io
 import json
 import zipfile
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +15,7 @@ from wayside_edge.detectors.incidents import Decision
 from wayside_edge.detectors.network import CAUSES, FIRST_CAUSE, OFFSET_M, Network
 from wayside_edge.detectors.wavelet import WaveletFilter
 from wayside_edge.errors import InputError
+from wayside_edge.signing import ENVELOPE_BYTES, is_signed, unwrap
 from wayside_edge.site import Road, Site
 from wayside_edge.traffic.fixes import TICK_S
 from wayside_edge.traffic.history import KEPT_TICKS
@@ -23,6 +24,7 @@ from wayside_edge.traffic.monitor import Monitor
 FORMAT_VERSION = 1
 # Packed and unpacked. Far above any model that suits a roadside board, and small enough to hold in memory.
 MAX_BUNDLE_BYTES = 16 << 20
+MAX_SIGNED_BYTES = MAX_BUNDLE_BYTES + ENVELOPE_BYTES
 # Processors round differently; a damaged graph differs by far more.
 SELF_TEST_TOLERANCE = 1e-3
 MAX_SAMPLE_S = 300.0
@@ -33,7 +35,7 @@ _MANIFEST, _GRAPH, _TEST_INPUTS, _TEST_OUTPUTS = "manifest.json", "model.onnx", 
 @dataclass(frozen=True)
 class Bundle:
     method: str
-    # Higher is newer.
+    # Higher is newer. Training sets it to the Unix time.
     version: int
     features: FeatureSettings
     decision: Decision
@@ -41,16 +43,26 @@ class Bundle:
     graph: bytes
     test_inputs: Floats
     test_outputs: Floats
+    # Where it came from: with Wayside itself, or in this signed form. Neither is packed.
+    shipped: bool = False
+    signed: bytes | None = field(default=None, repr=False)
 
 
 def load_bundle(model: str | Path = "default") -> Bundle:
-    """`model` is a file, or the name of a shipped model: "default" or "paper"."""
+    """`model` is a file, or the name of a shipped model: "default" or "paper".
+
+    A file may be signed. Whoever names it vouches for it, so its signature is not checked.
+    """
     path = SHIPPED_FOLDER / f"{model}.wayside" if model in METHODS else Path(model)
     try:
         with path.open("rb") as file:
-            return parse_bundle(file.read(MAX_BUNDLE_BYTES + 1), str(path))
+            data = file.read(MAX_SIGNED_BYTES + 1)
+        signed, data = (data, unwrap(data)) if is_signed(data) else (None, data)
     except OSError as error:
         raise InputError(f"{path}: cannot read the model: {error.strerror}") from error
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from error
+    return replace(parse_bundle(data, str(path)), shipped=model in METHODS, signed=signed)
 
 
 def parse_bundle(data: bytes, source: str) -> Bundle:

@@ -14,6 +14,15 @@ class Road:
 
 
 @dataclass(frozen=True)
+class DenmSettings:
+    # One of denm.formats.FORMATS.
+    format: str
+    station_id: int
+    # None for the format's own.
+    topic: str | None = None
+
+
+@dataclass(frozen=True)
 class Site:
     name: str
     roads: tuple[Road, ...]
@@ -23,3 +32,9 @@ class Site:
     late_window_s: float = 300.0
     # MQTT topic filters to take vehicle messages from, besides wayside/<name>/vehicles/#.
     topics: tuple[str, ...] = ()
+    # One of stacks.STACKS: the V2X stack whose topics to take vehicle messages from as well.
+    stack: str | None = None
+    # The public keys whose signed models the node accepts, as `wayside keygen` prints them.
+    trusted_keys: tuple[str, ...] = ()
+    # Without these, no DENM is sent.
+    denm: DenmSettings | None = None

@@ -29,6 +29,9 @@ class Section:
             # It may be the user's own note, or meant for a later version.
             log.warning("%s: unknown key %r is ignored", place, key)
 
+    def __contains__(self, key: str) -> bool:
+        return key in self._table
+
     def fail(self, cause: str) -> NoReturn:
         raise InputError(f"{self.place}: {cause}")
 
@@ -40,11 +43,24 @@ class Section:
             self.fail(f"{key} is empty")
         return value
 
+    def choice(self, key: str, choices: Collection[str]) -> str:
+        value = self.text(key)
+        if value not in choices:
+            self.fail(f"{key} must be one of {', '.join(choices)}, not {show(value)}")
+        return value
+
+    def table(self, key: str) -> dict[str, Any]:
+        value = self._get(key, None)
+        if not isinstance(value, dict):
+            self.fail(f"{key} must be a section headed [{key}], not {show(value)}")
+        return value
+
     def number(self, key: str, limits: tuple[float, float], default: float | None = None) -> float:
         value = self._get(key, default)
         if not is_number(value) or not limits[0] <= value <= limits[1]:
             hint = " (leave out the quotes)" if isinstance(value, str) else ""
-            self.fail(f"{key} must be a number from {limits[0]:g} to {limits[1]:g}, not {show(value)}{hint}")
+            span = f"from {limits[0]:.10g} to {limits[1]:.10g}"
+            self.fail(f"{key} must be a number {span}, not {show(value)}{hint}")
         return float(value)
 
     def whole_number(self, key: str, limits: tuple[int, int]) -> int:

@@ -2,7 +2,8 @@
 
 import json
 import logging
-from collections.abc import Mapping
+import threading
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 
 from paho.mqtt.client import Client, MQTTMessage
@@ -11,6 +12,7 @@ from paho.mqtt.reasoncodes import ReasonCode
 
 from wayside_edge.node.address import BrokerAddress
 from wayside_edge.node.client import KEEPALIVE_S, WatchedClient
+from wayside_edge.node.controls import CONTROL_FILTERS, ControlQueue, filters_pattern
 from wayside_edge.node.health import LAST_WILL
 from wayside_edge.node.inbox import Inbox
 from wayside_edge.node.topics import Topics
@@ -28,8 +30,13 @@ _LAST_WORD_WAIT_S = 3.0
 class Link:
     """Connects, subscribes and reconnects in a thread of its own. Publishing never blocks."""
 
-    def __init__(self, address: BrokerAddress, topics: Topics, inbox: Inbox) -> None:
+    def __init__(
+        self, address: BrokerAddress, topics: Topics, inbox: Inbox, not_input: Iterable[str] = ()
+    ) -> None:
+        """`not_input` are filters for what else the node publishes, which a wide filter would bring back."""
         self.topics = topics
+        # What arrives on the topics given to `follow`. It wakes the inbox's consumer.
+        self.controls = ControlQueue()
         # True from the broker's answer to the subscription until the connection ends.
         self.ready = False
         # Goes up each time the link becomes ready: the broker may then have lost what it retained.
@@ -39,6 +46,13 @@ class Link:
         self._address = address
         self._inbox = inbox
         self._last_complaint = ""
+        self._not_input = filters_pattern((*CONTROL_FILTERS, *not_input))
+        self._followed: list[str] = []
+        self._control_pattern = filters_pattern(())
+        # The filters of each subscription that the broker has yet to answer. None while offline.
+        self._unanswered: dict[int | None, list[str]] | None = None
+        # Both threads subscribe.
+        self._subscribing = threading.Lock()
         self._client = client = WatchedClient()
         client.will_set(topics.health, json.dumps(LAST_WILL), qos=1, retain=True)
         client.reconnect_delay_set(1, _MAX_RETRY_DELAY_S)
@@ -58,20 +72,45 @@ class Link:
         if self._client.failure is not None:
             raise RuntimeError("the network thread failed") from self._client.failure
 
+    def follow(self, topic_filter: str) -> None:
+        """Deliver these topics, retained messages too, to `controls`, now and after every reconnection."""
+        with self._subscribing:
+            if topic_filter not in self._followed:
+                self._followed.append(topic_filter)
+                self._control_pattern = filters_pattern(self._followed)
+                self._subscribe([topic_filter])
+
+    def unfollow(self, topic_filter: str) -> None:
+        with self._subscribing:
+            if topic_filter in self._followed:
+                self._followed.remove(topic_filter)
+                self._control_pattern = filters_pattern(self._followed)
+                if topic_filter not in self.topics.inputs:
+                    self.refused_filters = [one for one in self.refused_filters if one != topic_filter]
+                    if self._unanswered is not None:
+                        self._client.unsubscribe(topic_filter)
+
     def send(self, topic: str, value: object) -> None:
         """Publish at least once, after the next reconnection if need be."""
         if self._client.publish(topic, json.dumps(value), qos=1).rc == MQTTErrorCode.MQTT_ERR_QUEUE_SIZE:
             self.undelivered += 1
 
     def retain(self, topic: str, value: object) -> None:
-        """Publish a current state. It is never queued for later, when it would be stale."""
+        """Publish a current state. It is never queued for later, when it would be stale.
+
+        Bytes go as they are, and empty ones clear the topic. Anything else goes as JSON.
+        """
         if self.ready:
-            self._client.publish(topic, json.dumps(value), retain=True)
+            self._client.publish(topic, value if isinstance(value, bytes) else json.dumps(value), retain=True)
+
+    def broadcast(self, topic: str, payload: bytes) -> bool:
+        """Publish now or never, and return which."""
+        return self.ready and self._client.publish(topic, payload).rc == MQTTErrorCode.MQTT_ERR_SUCCESS
 
     def close(self, last_health: Mapping[str, object]) -> None:
         """Leave this in place of the last will. Its acknowledgement vouches for all sent before it."""
         # Closing a socket with unread messages resets it, and the broker then misses the goodbye.
-        self._client.unsubscribe(self.topics.inputs)
+        self._client.unsubscribe([*self.topics.inputs, *self._followed])
         sent = self._client.publish(self.topics.health, json.dumps(last_health), qos=1, retain=True)
         with suppress(RuntimeError, ValueError):  # paho's ways of saying offline and full
             sent.wait_for_publish(_LAST_WORD_WAIT_S)
@@ -81,23 +120,38 @@ class Link:
         # No goodbye, so that a broker that is still there falls back on the will.
         log.warning("stopping without the broker: it may have missed the latest alerts")
 
+    def _subscribe(self, topic_filters: list[str]) -> None:
+        if self._unanswered is not None:
+            # At QoS 1 a broker sends 20 messages at a time, and drops what queues up behind them.
+            _, mid = self._client.subscribe([(topic_filter, 0) for topic_filter in topic_filters])
+            self._unanswered[mid] = topic_filters
+
     def _on_message(self, client: Client, userdata: None, message: MQTTMessage) -> None:
+        topic = message.topic
+        if self._control_pattern.fullmatch(topic):
+            if self.controls.put(topic, bytes(message.payload)):
+                self._inbox.wake()
         # A retained report is of unknown age, and would come again with every reconnection.
-        if not message.retain and message.topic not in self.topics.outputs:
+        elif not (message.retain or topic in self.topics.outputs or self._not_input.fullmatch(topic)):
             self._inbox.put(bytes(message.payload))
 
     def _on_connect(self, client: Client, userdata: None, flags: object, code: ReasonCode, _: object) -> None:
         if code.is_failure:
             self._complain(f"refused the connection ({code})")
-        else:
-            # At QoS 1 a broker sends 20 messages at a time, and drops what queues up behind them.
-            client.subscribe([(topic_filter, 0) for topic_filter in self.topics.inputs])
+            return
+        with self._subscribing:
+            self._unanswered = {}
+            self._subscribe(list(dict.fromkeys((*self.topics.inputs, *self._followed))))
 
     def _on_subscribe(
         self, client: Client, userdata: None, mid: int, codes: list[ReasonCode], _: object
     ) -> None:
-        answers = zip(self.topics.inputs, codes, strict=False)
-        self.refused_filters = [topic_filter for topic_filter, code in answers if code.is_failure]
+        with self._subscribing:
+            answers = zip((self._unanswered or {}).pop(mid, ()), codes, strict=False)
+            refused = [topic_filter for topic_filter, code in answers if code.is_failure]
+            self.refused_filters = self.refused_filters + refused if self.ready else refused
+        if self.ready:
+            return
         log.info("connected to %s, listening on %s", self._address, ", ".join(self.topics.inputs))
         self._last_complaint = ""
         self.ready = True
@@ -109,6 +163,8 @@ class Link:
 
     def _on_disconnect(self, *_: object) -> None:
         self.ready = False
+        with self._subscribing:
+            self._unanswered = None
         if not self._inbox.closed and not self._last_complaint:
             self._complain("closed the connection")
 
