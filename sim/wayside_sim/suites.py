@@ -9,6 +9,7 @@ from itertools import cycle
 
 import numpy as np
 
+from wayside_sim.drills import busy_merge, faint_incidents
 from wayside_sim.drivers import HELD_OUT_MODEL
 from wayside_sim.scenario import Scenario
 from wayside_sim.world import draw_scenario
@@ -57,6 +58,11 @@ def _shorten(scenario: Scenario) -> Scenario:
     return replace(scenario, incidents=incidents, duration_s=round(end_s + 200))
 
 
+def _train() -> list[Scenario]:
+    drills = zip(range(10_000, 10_300), cycle([faint_incidents, busy_merge]))
+    return draw_mix(0, 299) + [drill(seed) for seed, drill in drills]
+
+
 def _test() -> list[Scenario]:
     rng = np.random.default_rng(0)
     return [
@@ -65,4 +71,4 @@ def _test() -> list[Scenario]:
     ]
 
 
-SUITES: dict[str, Callable[[], list[Scenario]]] = {"train": lambda: draw_mix(0, 460), "test": _test}
+SUITES: dict[str, Callable[[], list[Scenario]]] = {"train": _train, "test": _test}

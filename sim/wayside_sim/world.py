@@ -28,7 +28,7 @@ def draw_scenario(name: str, seed: int, model: str | None = None) -> Scenario:
         drivers=draw_drivers(rng, model or seen_model),
         demand=_steady(rng.uniform(150, 2000)),
     )
-    return SCENARIOS[name](rng, _with_brake_taps(rng, plain, rng.poisson(1.0)))
+    return SCENARIOS[name](rng, with_brake_taps(rng, plain, rng.poisson(1.0)))
 
 
 def _layout(rng: Rng) -> Layout:
@@ -46,7 +46,7 @@ def _layout(rng: Rng) -> Layout:
         length_m=length_m,
         approach_m=float(rng.choice([0.0, 300.0, 500.0], p=[0.15, 0.45, 0.4])),
         exit_m=rng.uniform(150, 500),
-        features=_features(rng, length_m, kinds),
+        features=draw_features(rng, length_m, kinds),
         zipper_merge=bool(rng.random() < 0.5),
         origin=(rng.uniform(-45, 62), rng.uniform(-125, 150)),
         bearing_deg=rng.uniform(0, 360),
@@ -56,7 +56,7 @@ def _layout(rng: Rng) -> Layout:
     )
 
 
-def _features(rng: Rng, length_m: float, kinds: list[str]) -> tuple[Feature, ...]:
+def draw_features(rng: Rng, length_m: float, kinds: list[str]) -> tuple[Feature, ...]:
     slots = rng.permutation(int((length_m - 300) // FEATURE_SLOT_M))
     features = []
     for kind, slot in zip(kinds, slots, strict=False):
@@ -75,13 +75,13 @@ def _steady(flow_vphpl: float) -> tuple[Spell, ...]:
     return (Spell(0, 86400, flow_vphpl),)
 
 
-def _with_brake_taps(rng: Rng, scenario: Scenario, count: int) -> Scenario:
+def with_brake_taps(rng: Rng, scenario: Scenario, count: int) -> Scenario:
     starts_s = np.sort(rng.uniform(60, QUIET_DURATION_S, count))
     taps = tuple(Spell(start, start + rng.uniform(4, 10), rng.uniform(0.2, 0.7)) for start in starts_s)
     return replace(scenario, brake_taps=taps)
 
 
-def _incident(rng: Rng, layout: Layout, cause: str) -> Incident:
+def draw_incident(rng: Rng, layout: Layout, cause: str) -> Incident:
     blocked = Incident(
         cause="blocked_lane",
         start_s=rng.uniform(240, 1080),
@@ -120,13 +120,13 @@ def _with_incidents(rng: Rng, scenario: Scenario, *incidents: Incident) -> Scena
 
 
 def _single(cause: str) -> Callable[[Rng, Scenario], Scenario]:
-    return lambda rng, scenario: _with_incidents(rng, scenario, _incident(rng, scenario.layout, cause))
+    return lambda rng, scenario: _with_incidents(rng, scenario, draw_incident(rng, scenario.layout, cause))
 
 
 def _two_incidents(rng: Rng, scenario: Scenario) -> Scenario:
     layout = replace(scenario.layout, length_m=2400.0)
     causes = rng.choice(["blocked-lane", "breakdown", "distraction"], 2)
-    first, second = (_incident(rng, layout, cause) for cause in causes)
+    first, second = (draw_incident(rng, layout, cause) for cause in causes)
     positions_m = rng.permutation([rng.uniform(300, 800), rng.uniform(1700, 2200)])
     first = replace(first, position_m=positions_m[0])
     second = replace(second, position_m=positions_m[1], start_s=first.start_s + rng.uniform(0, 240))
@@ -141,7 +141,7 @@ def _queue(rng: Rng, scenario: Scenario) -> Scenario:
 
 def _bottleneck(rng: Rng, scenario: Scenario) -> Scenario:
     layout = scenario.layout
-    (feature,) = _features(rng, layout.length_m, [str(rng.choice(["lane-drop", "on-ramp", "slow-zone"]))])
+    (feature,) = draw_features(rng, layout.length_m, [str(rng.choice(["lane-drop", "on-ramp", "slow-zone"]))])
     if feature.kind == "on-ramp":
         feature = replace(feature, amount=rng.uniform(0.6, 0.9) / (layout.lanes + 0.7))
     elif feature.kind == "slow-zone":
@@ -161,7 +161,7 @@ def _waves(rng: Rng, scenario: Scenario) -> Scenario:
         stops.append(Spell(start_s, start_s + rng.uniform(30, 90), rng.uniform(0.1, 1.5)))
         start_s = stops[-1].end_s + rng.uniform(60, 240)
     dense = replace(scenario, demand=_steady(rng.uniform(1500, 2000)), exit_restrictions=tuple(stops))
-    return _with_brake_taps(rng, dense, int(rng.integers(2, 8)))
+    return with_brake_taps(rng, dense, int(rng.integers(2, 8)))
 
 
 def _rain(rng: Rng, scenario: Scenario) -> Scenario:
