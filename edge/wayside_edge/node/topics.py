@@ -3,6 +3,7 @@
 from itertools import zip_longest
 
 from wayside_edge.site import Site
+from wayside_edge.stacks import STACKS
 
 
 class Topics:
@@ -14,8 +15,9 @@ class Topics:
         self.health = f"{root}/health"
         self.progress = f"{root}/progress"
         self.outputs = frozenset((self.alerts, self.segments, self.health, self.progress))
+        preset = STACKS[site.stack].inputs(site) if site.stack else []
         # Some brokers deliver a message once for each filter that it matches.
-        filters = list(dict.fromkeys((f"{self.vehicles}/#", *site.topics)))
+        filters = list(dict.fromkeys((f"{self.vehicles}/#", *site.topics, *preset)))
         self.inputs = [one for one in filters if not any(_covers(other, one) for other in filters)]
 
 
