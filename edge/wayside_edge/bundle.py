@@ -43,8 +43,7 @@ class Bundle:
     graph: bytes
     test_inputs: Floats
     test_outputs: Floats
-    # Where it came from: with Wayside itself, or in this signed form. Neither is packed.
-    shipped: bool = False
+    # The signed form that it was read from, to pass on to vehicles. It is not packed.
     signed: bytes | None = field(default=None, repr=False)
 
 
@@ -62,7 +61,7 @@ def load_bundle(model: str | Path = "default") -> Bundle:
         raise InputError(f"{path}: cannot read the model: {error.strerror}") from error
     except InputError as error:
         raise InputError(f"{path}: {error}") from error
-    return replace(parse_bundle(data, str(path)), shipped=model in METHODS, signed=signed)
+    return replace(parse_bundle(data, str(path)), signed=signed)
 
 
 def parse_bundle(data: bytes, source: str) -> Bundle:

@@ -12,8 +12,11 @@ from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
+from wayside_edge.denm.formats import FORMATS
 from wayside_edge.errors import InputError
-from wayside_edge.site import Road, Site
+from wayside_edge.site import DenmSettings, Road, Site
+from wayside_edge.signing import is_public_key
+from wayside_edge.stacks import STACKS
 from wayside_edge.tables.encoding import TextLines, open_bytes
 from wayside_edge.toml_section import Section, is_number, show
 
@@ -31,11 +34,16 @@ SPEED_LIMIT_LIMITS_KMH = (5, 360)
 MAX_NAME_BYTES = 200
 # MQTT stores a topic's length in two bytes.
 MAX_TOPIC_BYTES = 65_535
+# Leaves room for the quadkey that may follow.
+MAX_DENM_TOPIC_BYTES = 1000
+# ETSI's StationID has 32 bits.
+STATION_ID_LIMITS = (0, 2**32 - 1)
 # Some 100 km. No road runs straight for so long, so a longer step is most likely a typing mistake.
 LONG_STEP_DEG = 1.0
 
 _SITE_KEYS = tuple(field.name for field in fields(Site))
 _ROAD_KEYS = tuple(field.name for field in fields(Road))
+_DENM_KEYS = tuple(field.name for field in fields(DenmSettings))
 # Control characters and Unicode's non-characters, for which brokers drop the connection.
 _NOT_IN_TOPICS = re.compile(
     "[\x00-\x1f\x7f-\x9f\ufdd0-\ufdef"
@@ -44,21 +52,25 @@ _NOT_IN_TOPICS = re.compile(
 )
 
 
-def load_site(path: Path) -> Site:
+def load_site(path: Path, roads_required: bool = True) -> Site:
+    """A vehicle's settings are a site file that need not have roads."""
     with open_bytes(path) as stream:
         text = "".join(TextLines(stream, path).take())
-    return parse_site(text, str(path))
+    return parse_site(text, str(path), roads_required)
 
 
-def parse_site(text: str, source: str) -> Site:
+def parse_site(text: str, source: str, roads_required: bool = True) -> Site:
     """`source` names the text in messages."""
     top = Section(_parse_toml(text, source), source, _SITE_KEYS)
     return Site(
         name=_read_name(top),
-        roads=_read_roads(top),
+        roads=_read_roads(top) if roads_required or "roads" in top else (),
         segment_length_m=top.number("segment_length_m", SEGMENT_LENGTH_LIMITS_M, Site.segment_length_m),
         late_window_s=top.number("late_window_s", LATE_WINDOW_LIMITS_S, Site.late_window_s),
         topics=_read_topics(top),
+        stack=top.choice("stack", STACKS) if "stack" in top else None,
+        trusted_keys=_read_trusted_keys(top),
+        denm=_read_denm(top) if "denm" in top else None,
     )
 
 
@@ -71,6 +83,14 @@ def dump_site(site: Site) -> str:
     ]
     if site.topics:
         lines.append(f"topics = [{', '.join(map(_quote, site.topics))}]")
+    if site.stack is not None:
+        lines.append(f"stack = {_quote(site.stack)}")
+    if site.trusted_keys:
+        lines.append(f"trusted_keys = [{', '.join(map(_quote, site.trusted_keys))}]")
+    if (denm := site.denm) is not None:
+        lines += ["", "[denm]", f"format = {_quote(denm.format)}", f"station_id = {denm.station_id}"]
+        if denm.topic is not None:
+            lines.append(f"topic = {_quote(denm.topic)}")
     for road in site.roads:
         lines += [
             "",
@@ -131,6 +151,34 @@ def _topic_filter_fault(topic: object) -> str | None:
     if "#" in levels[:-1]:
         return "# must be the last level"
     return None
+
+
+def _read_trusted_keys(top: Section) -> tuple[str, ...]:
+    keys = top.items("trusted_keys", '["ed25519:..."]', default=[])
+    for number, key in enumerate(keys, 1):
+        if not is_public_key(key):
+            # Not quoted, as it may be a private key.
+            top.fail(f"trusted_keys: key {number} is not a public key as wayside keygen prints it")
+    return tuple(keys)
+
+
+def _read_denm(top: Section) -> DenmSettings:
+    table, place = top.table("denm"), f"{top.place}, [denm]"
+    for key in table:
+        if key in _SITE_KEYS:
+            raise InputError(f"{place}: {key} is for the whole site: move it above the first section")
+    section = Section(table, place, _DENM_KEYS)
+    topic = section.text("topic") if "topic" in section else None
+    if topic is not None:
+        if re.search(r"[+#]|/\Z", topic) or _NOT_IN_TOPICS.search(topic):
+            section.fail(f"topic {show(topic)} cannot have +, # or a control character, or end in /")
+        if len(topic.encode()) > MAX_DENM_TOPIC_BYTES:
+            section.fail(f"topic is longer than {MAX_DENM_TOPIC_BYTES} bytes")
+        if topic in _read_topics(top):
+            section.fail(f"topic {show(topic)} is also one of the site's topics: DENMs need their own")
+    return DenmSettings(
+        section.choice("format", FORMATS), section.whole_number("station_id", STATION_ID_LIMITS), topic
+    )
 
 
 def _read_roads(top: Section) -> tuple[Road, ...]:

@@ -1,4 +1,4 @@
-"""Control messages: sites, models and the like, which the loop reads with their topics, apart from traffic."""
+"""Control messages: sites, models and the like, which the loop reads one by one, with their topics."""
 
 import re
 import threading

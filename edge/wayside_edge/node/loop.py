@@ -11,12 +11,16 @@ from wayside_edge.alerts.alert import Alert
 from wayside_edge.bundle import Bundle
 from wayside_edge.intake import Intake
 from wayside_edge.node.address import BrokerAddress
+from wayside_edge.node.announcer import Announcer
+from wayside_edge.node.controls import control_topic
+from wayside_edge.node.denms import DenmOutput
 from wayside_edge.node.health import Problems
 from wayside_edge.node.inbox import Inbox
 from wayside_edge.node.link import Link
 from wayside_edge.node.segments import SegmentsTopic
 from wayside_edge.node.state import StateFile
 from wayside_edge.node.topics import Topics
+from wayside_edge.node.updates import ModelUpdates
 from wayside_edge.pipeline import Pipeline
 from wayside_edge.site import Site
 from wayside_edge.traffic.fixes import TICK_S
@@ -39,22 +43,30 @@ class Node:
         clock: Literal["receive", "message"] = "receive",
         state_dir: Path | None = None,
         outputs: Sequence[Callable[[Alert], None]] = (),
+        shipped: bool = False,
     ) -> None:
-        """Each of `outputs` is given every alert, after the alerts topic."""
-        self._site, self._bundle, self._clock, self._outputs = site, bundle, clock, outputs
+        """Each of `outputs` is given every alert, after the alerts topic.
+
+        `shipped` says that the bundle came with Wayside, so that its version holds back no deployment.
+        """
+        self._site, self._clock, self._outputs = site, clock, outputs
         self._problems = Problems()
         self._inbox = Inbox(lossless=clock == "message")
-        self._link = Link(broker, Topics(site), self._inbox)
         self._intake = Intake(clock, site.late_window_s)
-        self._pipeline = Pipeline(site, bundle)
-        self._segments = SegmentsTopic(self._link, self._pipeline)
+        self._models = ModelUpdates(bundle, site.trusted_keys, state_dir, shipped)
+        self._pipeline = Pipeline(site, self._models.bundle)
         self._state = None if state_dir is None else StateFile(state_dir, site.name, self._problems)
         if self._state is not None:
             self._state.load(self._pipeline.restore)
+        self._denms = DenmOutput(site, self._pipeline.open_alerts(), self._problems)
+        self._link = Link(broker, Topics(site), self._inbox, self._denms.topic_filters)
+        self._link.follow(control_topic(site.name, "deploy"))
+        self._segments = SegmentsTopic(self._link, self._pipeline)
+        self._announcer = Announcer(self._link, site, self._pipeline, self._models)
         self._started_s = time.monotonic()
         self._save_due_s = self._started_s + SAVE_INTERVAL_S
         self._health_due_s = self._flush_due_s = inf
-        self._connections = self._dropped = self._undelivered = 0
+        self._connections = self._dropped = self._undelivered = self._controls_dropped = 0
 
     def run(self) -> None:
         """Returns after `stop`, once what was queued has been processed."""
@@ -62,6 +74,7 @@ class Node:
         try:
             while not self._inbox.closed or self._inbox:
                 self._link.check()
+                self._take_models()
                 self._receive()
                 self._advance()
                 due_s = self._do_chores(time.monotonic())
@@ -79,6 +92,15 @@ class Node:
     def stop(self) -> None:
         """Safe to call from a signal handler or another thread."""
         self._inbox.close()
+
+    def _take_models(self) -> None:
+        for _, payload in self._link.controls.take():
+            signed = self._models.signed
+            self._models.offer(payload, self._pipeline.switch_model)
+            if self._models.signed is not signed:
+                self._announcer.resend()
+            # Whoever sent it is waiting for the answer.
+            self._health_due_s = -inf
 
     def _receive(self) -> None:
         now_s = time.time()
@@ -109,6 +131,7 @@ class Node:
             self._save()
         for alert in alerts:
             self._link.send(self._link.topics.alerts, alert.as_dict())
+        self._denms.update(alerts, self._intake.time_s, self._link.broadcast)
         for output in self._outputs:
             for alert in alerts:
                 output(alert)
@@ -124,15 +147,16 @@ class Node:
         if self._connections != self._link.connections:
             self._connections = self._link.connections
             self._segments.resend()
+            self._announcer.resend()
             self._publish_progress()
             self._health_due_s = now_s
-        segments_due_s = self._segments.update(now_s)
+        topics_due_s = min(self._segments.update(now_s), self._announcer.update(now_s), self._denms.due_s)
         if now_s >= self._save_due_s:
             self._save()
         if now_s >= self._health_due_s:
             self._health_due_s = now_s + HEALTH_INTERVAL_S
             self._link.retain(self._link.topics.health, self._health(running=True))
-        return min(segments_due_s, self._save_due_s, self._health_due_s, self._flush_due_s)
+        return min(topics_due_s, self._save_due_s, self._health_due_s, self._flush_due_s)
 
     def _publish_progress(self) -> None:
         """A broker drops what a slow subscriber leaves queued, so a harness must know how far we are."""
@@ -147,6 +171,7 @@ class Node:
     def _health(self, *, running: bool) -> dict[str, object]:
         self._note_losses()
         problems = self._problems.current()
+        updates = self._models.health()
         return {
             "status": "down" if not running else "degraded" if problems else "up",
             "problems": problems,
@@ -154,7 +179,9 @@ class Node:
             "time": round(time.time(), 3),
             "uptime_s": round(time.monotonic() - self._started_s, 1),
             "clock": self._clock,
-            "model": {"method": self._bundle.method, "version": self._bundle.version},
+            "model": {key: updates.pop(key) for key in ("method", "version")},
+            "updates": updates,
+            "denms_sent": self._denms.sent,
             **asdict(self._intake.counts),
             "dropped": self._dropped,
             "off_road": self._pipeline.off_road,
@@ -165,10 +192,13 @@ class Node:
 
     def _note_losses(self) -> None:
         dropped, undelivered = self._inbox.dropped, self._link.undelivered
+        controls_dropped = self._link.controls.dropped
         if dropped > self._dropped:
             self._problems.note("overloaded: messages are being dropped")
+        if controls_dropped > self._controls_dropped:
+            self._problems.note("models arrived faster than they could be checked: the oldest were dropped")
         if undelivered > self._undelivered:
             self._problems.note("too many alerts were waiting for the broker: the newest were not sent")
         for topic_filter in self._link.refused_filters:
             self._problems.note(f"the broker refused the subscription to {topic_filter}")
-        self._dropped, self._undelivered = dropped, undelivered
+        self._dropped, self._undelivered, self._controls_dropped = dropped, undelivered, controls_dropped

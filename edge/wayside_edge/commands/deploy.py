@@ -1,0 +1,79 @@
+"""`wayside deploy`: sign a model, and send it to a site's node or write it to a file."""
+
+import argparse
+import logging
+from contextlib import closing
+from pathlib import Path
+
+from wayside_edge import signing
+from wayside_edge.bundle import load_bundle, pack_bundle
+from wayside_edge.commands.arguments import number_between
+from wayside_edge.errors import InputError
+from wayside_edge.node.address import BrokerAddress, parse_broker_url
+from wayside_edge.node.courier import Courier
+from wayside_edge.node.storage import write_atomically
+from wayside_edge.site import Site
+from wayside_edge.site_file import load_site
+
+log = logging.getLogger(__name__)
+
+# Time for a large bundle to reach a node over a mobile link.
+DEFAULT_WAIT_S = 30.0
+MAX_WAIT_S = 86_400.0
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("bundle", metavar="BUNDLE", help="a bundle file, or the shipped 'default' or 'paper'")
+    parser.add_argument("--key", type=Path, required=True, help="the private key from wayside keygen")
+    parser.add_argument("--site", type=Path, help="the node's site file; needed with --broker")
+    destination = parser.add_mutually_exclusive_group(required=True)
+    destination.add_argument("--broker", metavar="URL", help="mqtt://HOST:PORT")
+    destination.add_argument("--out", type=Path, metavar="FILE", help="write the signed bundle, send nothing")
+    parser.add_argument(
+        "--wait-s",
+        type=number_between(0, MAX_WAIT_S),
+        default=DEFAULT_WAIT_S,
+        metavar="S",
+        help="how long to wait for the node's answer (default: %(default)g)",
+    )
+
+
+def run(args: argparse.Namespace) -> None:
+    if args.out is None and args.site is None:
+        raise InputError("--broker needs --site, to tell which node the model is for")
+    site = None if args.site is None else load_site(args.site)
+    bundle = load_bundle(args.bundle)
+    signed = signing.sign(pack_bundle(bundle), args.key)
+    # Only a warning: the node's own copy of the site file decides.
+    if site is not None and signing.signer(signed) not in site.trusted_keys:
+        log.warning("%s: trusted_keys lacks this key, %s", args.site, signing.signer(signed))
+    if args.out is not None:
+        _write(args.out, signed, args.key)
+        print(f"signed version {bundle.version} as {args.out}")
+    elif site is not None:
+        _send(signed, site, parse_broker_url(args.broker), args.wait_s)
+        print(f"{site.name} accepted version {bundle.version}")
+
+
+def _write(path: Path, signed: bytes, key_path: Path) -> None:
+    try:
+        if path.exists() and path.samefile(key_path):
+            raise InputError(f"{path}: is the key, and a key is never overwritten")
+        write_atomically(path, signed)
+    except OSError as error:
+        raise InputError(f"{path}: cannot write the signed bundle: {error.strerror}") from error
+
+
+def _send(signed: bytes, site: Site, broker: BrokerAddress, wait_s: float) -> None:
+    with closing(Courier(broker, site)) as courier:
+        courier.leave(signed)
+        verdict = courier.await_verdict(signing.digest(signed), wait_s)
+        if verdict is None:
+            raise SystemExit(
+                f"wayside deploy: {site.name} has not answered. "
+                "The broker keeps the model, and a node that is away gets it when it returns."
+            )
+        if not verdict.accepted:
+            # Or the node would be handed it again with every reconnection.
+            courier.leave(b"")
+            raise InputError(f"{site.name} refused the model: {verdict.cause}")

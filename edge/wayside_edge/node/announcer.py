@@ -1,0 +1,47 @@
+"""The retained topics from which vehicles take this site and its model."""
+
+import logging
+from math import inf
+
+from wayside_edge.node.controls import control_topic
+from wayside_edge.node.link import Link
+from wayside_edge.node.updates import ModelUpdates
+from wayside_edge.pipeline import Pipeline
+from wayside_edge.site import Site
+from wayside_edge.vehicle.announcement import MAX_ANNOUNCEMENT_BYTES, MAX_SITE_LENGTH_M, encode_announcement
+
+log = logging.getLogger(__name__)
+
+ANNOUNCE_INTERVAL_S = 60.0
+# Every vehicle in reach gets each announcement, and normals change slowly. So a large one goes less often.
+MAX_BYTES_PER_S = 500
+
+
+class Announcer:
+    """Times are monotonic seconds."""
+
+    def __init__(self, link: Link, site: Site, pipeline: Pipeline, models: ModelUpdates) -> None:
+        self._link, self._site, self._pipeline, self._models = link, site, pipeline, models
+        self._due_s = inf
+        length_m = sum(road.length_m for road in pipeline.monitor.segments.centerlines)
+        self._too_large = length_m > MAX_SITE_LENGTH_M or len(self._encode()) > MAX_ANNOUNCEMENT_BYTES
+        if self._too_large:
+            log.info("this site is larger than vehicles accept, so it is not announced to them")
+
+    def resend(self) -> None:
+        """Call on connecting and when the model changes."""
+        self._link.retain(control_topic(self._site.name, "model"), self._models.signed or b"")
+        self._due_s = -inf
+
+    def update(self, now_s: float) -> float:
+        """Publish if it is time to, and return when to call again."""
+        if now_s >= self._due_s:
+            # An empty one clears what was announced before the site grew.
+            announcement = b"" if self._too_large else self._encode()
+            self._link.retain(control_topic(self._site.name, "site"), announcement)
+            interval_s = max(ANNOUNCE_INTERVAL_S, len(announcement) / MAX_BYTES_PER_S)
+            self._due_s = inf if self._too_large else now_s + interval_s
+        return self._due_s
+
+    def _encode(self) -> bytes:
+        return encode_announcement(self._site, self._pipeline, self._models.bundle.version)
