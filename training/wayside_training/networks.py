@@ -9,6 +9,7 @@ from wayside_training.targets import CAUSE, WEIGHT
 
 OFFSET_UNIT_M = 100.0
 DROPOUT_SLOTS = 24
+MARKED_WEIGHT = 16.0
 
 
 class ScoringNetwork(nn.Module):
@@ -51,7 +52,7 @@ class PaperNetwork(ScoringNetwork):
             self._logits(features), targets[:, :2], reduction="none"
         )
         # Unweighted, so few segments are marked that no output would reach the paper's range of thresholds.
-        return losses.sum(1) * targets[:, WEIGHT] * (1 + 2 * targets[:, ANOMALY])
+        return losses.sum(1) * targets[:, WEIGHT] * (1 + (MARKED_WEIGHT - 1) * targets[:, ANOMALY])
 
     def _logits(self, features: Tensor) -> Tensor:
         logits: Tensor = self.layers((features.log1p() - self.mean) / self.spread)

@@ -90,7 +90,7 @@ RECIPES = {
     ),
     "paper": Recipe(
         method="paper",
-        features=FeatureSettings(30.0, WaveletFilter("haar", 2, 16, 3.0)),
+        features=FeatureSettings(30.0, WaveletFilter("db2", 2, 16, 3.0)),
         decision=Decision(threshold=0.5, persistence=2, classify_after_s=300.0, merge_m=1000.0),
         draw_views=_all_vehicles,
         marked_m=(-200.0, 50.0),
