@@ -14,8 +14,8 @@ from typing import Any
 
 from wayside_edge.denm.formats import FORMATS
 from wayside_edge.errors import InputError
-from wayside_edge.site import DenmSettings, Road, Site
 from wayside_edge.signing import is_public_key
+from wayside_edge.site import DenmSettings, Road, Site
 from wayside_edge.stacks import STACKS
 from wayside_edge.tables.encoding import TextLines, open_bytes
 from wayside_edge.toml_section import Section, is_number, show

@@ -1,4 +1,4 @@
-"""The workstation's end of a deployment: leave a signed bundle with the broker, and hear the node's answer."""
+"""The workstation's end of a deployment: leave a signed bundle with the broker, and hear the answer."""
 
 import json
 import time
