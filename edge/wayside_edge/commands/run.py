@@ -1,18 +1,27 @@
-"""`wayside run`: the live node."""
+"""`wayside run`: the live node, by the road or in a vehicle."""
 
 import argparse
+import json
 import signal
 from pathlib import Path
+from typing import Any
 
-from wayside_edge.alerts.alert import Alert
 from wayside_edge.bundle import load_bundle
+from wayside_edge.commands.arguments import number_between
+from wayside_edge.detectors.features import METHODS
+from wayside_edge.errors import InputError
 from wayside_edge.node.address import parse_broker_url
 from wayside_edge.node.loop import Node
+from wayside_edge.node.updates import ModelUpdates
+from wayside_edge.site import Site
 from wayside_edge.site_file import load_site
+from wayside_edge.vehicle.node import VehicleNode, VehicleOptions
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--site", type=Path, required=True, help="the site file")
+    parser.add_argument(
+        "--site", type=Path, help="the site file; in a vehicle, optional settings without roads"
+    )
     parser.add_argument("--broker", required=True, metavar="URL", help="mqtt://HOST:PORT")
     parser.add_argument(
         "--model", default="default", help="a bundle file, or the shipped 'default' or 'paper'"
@@ -26,15 +35,44 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         default="receive",
         help="trust this machine's clock (the default), or follow the reports' own times",
     )
+    vehicle = parser.add_argument_group("in a vehicle")
+    vehicle.add_argument("--vehicle", action="store_true", help="follow the vehicle's own position, and warn")
+    vehicle.add_argument(
+        "--payload-share",
+        type=number_between(0.3, 1),
+        help="relay in at most this share of 2,313 bytes a second (default: 1)",
+    )
 
 
 def run(args: argparse.Namespace) -> None:
-    broker = parse_broker_url(args.broker)
-    node = Node(load_site(args.site), load_bundle(args.model), broker, args.clock, args.state_dir, [_print])
+    node = _in_vehicle(args) if args.vehicle else _by_the_road(args)
     for number in (signal.SIGTERM, signal.SIGINT):
         signal.signal(number, lambda *_: node.stop())
     node.run()
 
 
-def _print(alert: Alert) -> None:
-    print(alert.as_json(), flush=True)
+def _by_the_road(args: argparse.Namespace) -> Node:
+    if args.site is None:
+        raise InputError("--site is required, unless this is a --vehicle")
+    if args.payload_share is not None:
+        raise InputError("--payload-share is for a --vehicle: a roadside node does not relay")
+    broker, site, bundle = parse_broker_url(args.broker), load_site(args.site), load_bundle(args.model)
+    outputs = [lambda alert: _print(alert.as_dict())]
+    return Node(site, bundle, broker, args.clock, args.state_dir, outputs, shipped=args.model in METHODS)
+
+
+def _in_vehicle(args: argparse.Namespace) -> VehicleNode:
+    broker = parse_broker_url(args.broker)
+    settings = load_site(args.site, roads_required=False) if args.site else Site("vehicle", ())
+    if settings.roads:
+        raise InputError(f"{args.site}: a vehicle takes its roads from roadside nodes: leave out [[roads]]")
+    updates = ModelUpdates(
+        load_bundle(args.model), settings.trusted_keys, args.state_dir, args.model in METHODS
+    )
+    return VehicleNode(
+        settings, updates, broker, VehicleOptions(args.clock, args.payload_share or 1.0), [_print]
+    )
+
+
+def _print(message: dict[str, Any]) -> None:
+    print(json.dumps(message), flush=True)

@@ -22,7 +22,7 @@ class Announcer:
 
     def __init__(self, link: Link, site: Site, pipeline: Pipeline, models: ModelUpdates) -> None:
         self._link, self._site, self._pipeline, self._models = link, site, pipeline, models
-        self._due_s = inf
+        self._due_s = self._due_tick_s = inf
         length_m = sum(road.length_m for road in pipeline.monitor.segments.centerlines)
         self._too_large = length_m > MAX_SITE_LENGTH_M or len(self._encode()) > MAX_ANNOUNCEMENT_BYTES
         if self._too_large:
@@ -35,12 +35,14 @@ class Announcer:
 
     def update(self, now_s: float) -> float:
         """Publish if it is time to, and return when to call again."""
-        if now_s >= self._due_s:
+        tick_s = self._pipeline.last_tick_s or 0.0
+        # Under the message clock, the road's time can run far ahead of ours.
+        if now_s >= self._due_s or tick_s >= self._due_tick_s:
             # An empty one clears what was announced before the site grew.
             announcement = b"" if self._too_large else self._encode()
             self._link.retain(control_topic(self._site.name, "site"), announcement)
-            interval_s = max(ANNOUNCE_INTERVAL_S, len(announcement) / MAX_BYTES_PER_S)
-            self._due_s = inf if self._too_large else now_s + interval_s
+            wait_s = inf if self._too_large else max(ANNOUNCE_INTERVAL_S, len(announcement) / MAX_BYTES_PER_S)
+            self._due_s, self._due_tick_s = now_s + wait_s, tick_s + wait_s
         return self._due_s
 
     def _encode(self) -> bytes:

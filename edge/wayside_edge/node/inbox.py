@@ -71,6 +71,10 @@ class Inbox:
         if self._messages:
             self._wait_for(_BATCH_BYTES, min(_GATHER_S, deadline_s - time.monotonic()))
 
+    def sleep(self, timeout_s: float) -> None:
+        """As `wait`, but a batch that gathers meanwhile does not end it."""
+        self._wait_for(self._capacity_bytes // 2, timeout_s)
+
     def take(self) -> list[tuple[float, bytes]]:
         """The oldest messages, as (receive time, payload)."""
         batch, size_bytes, messages = [], 0, self._messages

@@ -1,4 +1,4 @@
-"""What a roadside node tells vehicles about its site: the roads, and what it has learned is normal on them."""
+"""What a roadside node tells vehicles about its site: the roads, and what is normal on them."""
 
 from dataclasses import dataclass
 

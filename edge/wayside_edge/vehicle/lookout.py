@@ -81,7 +81,7 @@ class Locator:
 
 class Lookout:
     def __init__(self, site: Site, bundle: Bundle, heard: Reports, normal: Floats | None = None) -> None:
-        """`heard` is what the vehicle already knows of the traffic, and `normal` what a roadside node does."""
+        """`heard` is what the vehicle knows of the traffic, and `normal` what a roadside node does."""
         self.site, self.bundle = site, bundle
         self.pipeline = Pipeline(site, bundle)
         if normal is not None:

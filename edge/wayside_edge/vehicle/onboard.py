@@ -38,7 +38,7 @@ class Onboard:
         # Each site's own model, where it has sent one.
         self.models: dict[str, Bundle] = {}
         self.heard = Reports.empty()
-        self._built_in = built_in
+        self.built_in = built_in
         self._sites: dict[str, tuple[Announcement, Locator]] = {}
         self._lookouts: dict[str, Lookout] = {}
         self._trail: tuple[Lookout, Locator] | None = None
@@ -94,7 +94,7 @@ class Onboard:
             name: lookout for name, lookout in self._lookouts.items() if name in self.whereabouts
         }
         for name in self.whereabouts:
-            announcement, bundle = self._sites[name][0], self.models.get(name, self._built_in)
+            announcement, bundle = self._sites[name][0], self.models.get(name, self.built_in)
             if name not in self._lookouts:
                 self._lookouts[name] = Lookout(announcement.site, bundle, self.heard, announcement.normal)
             elif self._lookouts[name].bundle is not bundle:
@@ -111,7 +111,7 @@ class Onboard:
         elif self._trail is None or pose.time_s - self._trail_drawn_s >= REDRAW_S:
             near = self.heard[np.hypot(*pose.offsets_m(self.heard.lat, self.heard.lon)) < HORIZON_M]
             site = draw_trail(self._path, near)
-            self._trail = (Lookout(site, self._built_in, near), Locator(site)) if site else None
+            self._trail = (Lookout(site, self.built_in, near), Locator(site)) if site else None
             self._trail_drawn_s = pose.time_s
 
     def _distance_to_site_m(self, name: str) -> float:

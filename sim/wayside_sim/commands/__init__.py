@@ -23,4 +23,10 @@ COMMANDS = (
         "wayside publish trajectories.parquet --site site.toml --broker mqtt://localhost:1883 --format bsm",
         "wayside_sim.commands.publish",
     ),
+    Command(
+        "convoy",
+        "Drive vehicle nodes past a roadside node, with limited radio range.",
+        "wayside convoy trajectories.parquet --site site.toml --broker mqtt://localhost:1883 --after-s 600",
+        "wayside_sim.commands.convoy",
+    ),
 )

@@ -1,0 +1,161 @@
+"""The live node in a vehicle. Its own position reports set its pace."""
+
+import json
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import asdict, dataclass
+from math import floor, inf
+from typing import Any, Literal
+
+from wayside_edge.clusters import FULL_PAYLOAD_BYTES
+from wayside_edge.intake import Intake
+from wayside_edge.node.address import BrokerAddress
+from wayside_edge.node.controls import control_topic, filters_pattern
+from wayside_edge.node.health import Problems
+from wayside_edge.node.inbox import Inbox
+from wayside_edge.node.link import Link
+from wayside_edge.node.loop import HEALTH_INTERVAL_S
+from wayside_edge.node.topics import Topics
+from wayside_edge.node.updates import ModelUpdates
+from wayside_edge.reports import Reports
+from wayside_edge.site import Site
+from wayside_edge.stacks import STACKS
+from wayside_edge.vehicle.onboard import Onboard
+from wayside_edge.vehicle.pose import Pose
+from wayside_edge.vehicle.relay import MAX_AGE_S, Relay
+from wayside_edge.vehicle.roadside import Roadside
+
+# Longer than a GNSS receiver's usual gaps. Without a position no warning can be right.
+NO_POSITION_S = 10.0
+# The first byte of a MessagePack map, which an aggregate is.
+_MAP_MARKERS = frozenset((*range(0x80, 0x90), 0xDE, 0xDF))
+
+
+@dataclass(frozen=True)
+class VehicleOptions:
+    clock: Literal["receive", "message"] = "receive"
+    # Of the paper's R, for each relayed message.
+    payload_share: float = 1.0
+    # Roadside nodes' announcements are heard under this topic.
+    announcements: str = "wayside"
+
+
+class VehicleNode:
+    def __init__(
+        self,
+        settings: Site,
+        updates: ModelUpdates,
+        broker: BrokerAddress,
+        options: VehicleOptions,
+        outputs: Sequence[Callable[[dict[str, Any]], None]] = (),
+    ) -> None:
+        """`settings` is a site without roads. Each of `outputs` is given every warning."""
+        self._name, self._updates, self._clock, self._outputs = settings.name, updates, options.clock, outputs
+        root = f"wayside/{settings.name}"
+        self._warnings_topic, self._relay_topic = f"{root}/warnings", f"{root}/relay"
+        own_topics = [f"{root}/own", *(STACKS[settings.stack].own_topics if settings.stack else ())]
+        self._own_pattern = filters_pattern(own_topics)
+        self._inbox = Inbox(lossless=False)
+        self._link = Link(broker, Topics(settings), self._inbox, (self._warnings_topic, self._relay_topic))
+        for topic_filter in (*own_topics, control_topic(settings.name, "deploy")):
+            self._link.follow(topic_filter)
+        # Neighbours are always dated by this vehicle's time, whichever clock gives it that.
+        self._intake, self._own_intake = Intake("receive", MAX_AGE_S), Intake(options.clock, MAX_AGE_S)
+        self._onboard = Onboard(settings.name, updates.bundle)
+        self._roadside = Roadside(self._link, self._onboard, options.announcements, settings.trusted_keys)
+        self._relay = Relay(options.payload_share * FULL_PAYLOAD_BYTES)
+        self._problems = Problems()
+        self._positioned_s = self._started_s = time.monotonic()
+        self._second: int | None = None
+        self._health_due_s = inf
+        self._connections = self._relayed = 0
+
+    def run(self) -> None:
+        self._link.open()
+        try:
+            while not self._inbox.closed:
+                self._link.check()
+                for topic, payload in self._link.controls.take():
+                    self._route(topic, payload)
+                if self._clock == "receive" or time.monotonic() - self._positioned_s > NO_POSITION_S:
+                    self._listen(time.time())
+                self._report_health()
+                self._inbox.sleep(min(self._health_due_s - time.monotonic(), 1.0))
+        finally:
+            self._inbox.close()
+            self._link.close(self._health(running=False))
+
+    def stop(self) -> None:
+        """Safe to call from a signal handler or another thread."""
+        self._inbox.close()
+
+    def _route(self, topic: str, payload: bytes) -> None:
+        if self._own_pattern.fullmatch(topic):
+            own = self._own_intake.take([(time.time(), payload)], time.time())
+            # Once a second is enough, however fast the vehicle reports.
+            if len(own) and floor(own.time_s[-1]) != self._second:
+                self._second = floor(own.time_s[-1])
+                self._move(own[-1:])
+        elif topic == control_topic(self._name, "deploy"):
+            self._updates.offer(payload)
+            self._onboard.built_in, self._health_due_s = self._updates.bundle, 0.0
+        else:
+            self._roadside.receive(topic, payload)
+
+    def _move(self, own: Reports) -> None:
+        pose, self._positioned_s = Pose.of(own, 0), time.monotonic()
+        self._listen(pose.time_s if self._clock == "message" else time.time())
+        self._onboard.hear(own)
+        for warning in self._onboard.move(pose):
+            # A warning that waited for the broker would be about a road already driven.
+            self._link.broadcast(self._warnings_topic, json.dumps(warning).encode())
+            for output in self._outputs:
+                output(warning)
+        self._roadside.follow_models()
+        if self._onboard.pose and (
+            payload := self._relay.compose(self._onboard.pose, own, self._onboard.heard)
+        ):
+            self._relayed += self._link.broadcast(self._relay_topic, payload)
+        if self._clock == "message":
+            self._link.retain(self._link.topics.progress, {"time": pose.time_s})
+
+    def _listen(self, now_s: float) -> None:
+        while messages := self._inbox.take():
+            if self._clock == "message":
+                messages = [(now_s, payload) for _, payload in messages]
+            self._onboard.hear(self._intake.take([m for m in messages if not _is_aggregate(m[1])], now_s))
+            for message in (message for message in messages if _is_aggregate(message[1])):
+                self._onboard.hear(relayed := self._intake.take([message], now_s))
+                if len(relayed) and self._onboard.pose:
+                    self._relay.note_head(self._onboard.pose, Pose.of(relayed, 0))
+
+    def _report_health(self) -> None:
+        now_s = time.monotonic()
+        if now_s >= self._health_due_s or self._connections != self._link.connections:
+            self._connections, self._health_due_s = self._link.connections, now_s + HEALTH_INTERVAL_S
+            self._link.retain(self._link.topics.health, self._health(running=True))
+
+    def _health(self, *, running: bool) -> dict[str, object]:
+        for topic_filter in self._link.refused_filters:
+            self._problems.note(f"the broker refused the subscription to {topic_filter}")
+        problems = self._problems.current()
+        if time.monotonic() - self._positioned_s > NO_POSITION_S:
+            problems.append("the vehicle's own position is not coming in")
+        return {
+            "status": "down" if not running else "degraded" if problems else "up",
+            "problems": problems,
+            "time": round(time.time(), 3),
+            "uptime_s": round(time.monotonic() - self._started_s, 1),
+            "clock": self._clock,
+            "model": self._updates.health(),
+            **asdict(self._intake.counts),
+            "dropped": self._inbox.dropped,
+            "own": asdict(self._own_intake.counts),
+            "relayed": self._relayed,
+            "on_trail": self._onboard.on_trail,
+            **self._roadside.health(),
+        }
+
+
+def _is_aggregate(payload: bytes) -> bool:
+    return bool(payload) and payload[0] in _MAP_MARKERS
