@@ -1,5 +1,6 @@
 """Counting, and the rules of the receive clock."""
 
+import zlib
 from math import inf, nan
 
 import msgpack
@@ -29,7 +30,7 @@ def test_what_is_left_out_is_counted(clock):
     ]
     intake = Intake(clock, late_window_s=10)
     reports = intake.take([(NOW_S, payload) for payload in payloads], NOW_S)
-    assert reports.vehicle.tolist() == [hash("bus"), 7, 7, 8, 9]
+    assert reports.vehicle.tolist() == [zlib.crc32(b"bus"), 7, 7, 8, 9]
     assert reports.pooled.tolist() == [False, False, False, True, True]
     counts = intake.counts
     assert (counts.received, counts.rejected, counts.skipped, counts.late, counts.reports) == (7, 7, 1, 0, 5)

@@ -1,7 +1,9 @@
 """From payloads to usable reports in Unix time, with a count of everything left out."""
 
+import logging
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from math import inf
 from typing import Literal
 
 import numpy as np
@@ -9,11 +11,16 @@ import numpy as np
 from wayside_edge import formats
 from wayside_edge.arrays import Bools, Floats, Ints
 from wayside_edge.clock import resolve_times
+from wayside_edge.formats.identity import vehicle_number
 from wayside_edge.message_clock import MessageClock
 from wayside_edge.reports import Report, Reports
 
+log = logging.getLogger(__name__)
+
 # Enough to show what is wrong with a feed, and few enough for a health message.
 MAX_REASONS = 8
+# Each reason is logged once in this time, so that a bad feed cannot fill the disk.
+LOG_INTERVAL_S = 60.0
 # The year 5138. The message clock must not follow times beyond it, such as Unix milliseconds.
 _MAX_TIME_S = 1e11
 
@@ -40,15 +47,23 @@ class Counts:
 class Intake:
     """Decodes, checks and dates messages. It has no sockets and no clock of its own."""
 
-    def __init__(self, clock: Literal["receive", "message"], late_window_s: float) -> None:
+    def __init__(
+        self, clock: Literal["receive", "message"], late_window_s: float, *, logged: bool = True
+    ) -> None:
+        """`logged` is False for a caller that reports the counts itself."""
         self.counts = Counts()
         # The time up to which the pipeline may close its ticks; None until it is known.
         self.time_s: float | None = None
         self._late_window_s = late_window_s
         self._message_clock = MessageClock(late_window_s) if clock == "message" else None
+        self._logged = logged
+        self._logged_reasons: set[str] = set()
+        self._logged_since_s = -inf
 
     def take(self, messages: Sequence[tuple[float, bytes]], now_s: float) -> Reports:
         """The usable reports in these (receive time, payload) pairs. No payload makes it raise."""
+        if abs(now_s - self._logged_since_s) >= LOG_INTERVAL_S:
+            self._logged_reasons, self._logged_since_s = set(), now_s
         if self._message_clock is None:
             self.time_s = now_s
         decoded, sizes = self._decode(messages)
@@ -56,7 +71,7 @@ class Intake:
             return Reports.empty()
         ids, *columns = zip(*decoded, strict=True)
         time_s, lat, lon, speed_mps, heading_deg, wrap_s = np.array([*columns[:5], columns[6]], np.float64)
-        vehicle = np.fromiter(map(hash, ids), np.int64, len(ids))
+        vehicle = np.fromiter(map(vehicle_number, ids), np.int64, len(ids))
         reports = Reports(vehicle, time_s, lat, lon, speed_mps, heading_deg, np.array(columns[7], bool))
         message = np.repeat(np.arange(len(messages)), sizes)
         received_s = np.array([received_s for received_s, _ in messages], np.float64)[message]
@@ -132,6 +147,10 @@ class Intake:
         clock.late = clock.ahead = 0
 
     def _reject(self, count: int, reason: str) -> None:
-        if count:
-            self.counts.rejected += count
-            self.counts.note(reason)
+        if not count:
+            return
+        self.counts.rejected += count
+        self.counts.note(reason)
+        if self._logged and reason not in self._logged_reasons and len(self._logged_reasons) < MAX_REASONS:
+            self._logged_reasons.add(reason)
+            log.warning("rejected: %s (%d rejections so far)", reason, self.counts.rejected)

@@ -10,6 +10,7 @@ WRAP_S = 65.536
 # ITS time starts in 2004 and has run through five leap seconds since.
 ITS_EPOCH_UNIX_MS = 1_072_915_200_000 - 5000
 MESSAGE_ID = 2
+NOT_MOTOR_VEHICLES = {1: "pedestrian", 2: "cyclist", 12: "scooter", 13: "animal", 15: "roadside unit"}
 
 _EPOCH_PHASE_MS = ITS_EPOCH_UNIX_MS % 65_536
 # ETSI's message ids are small numbers. Bytes that claim a higher one are something else.
@@ -17,7 +18,6 @@ _MAX_MESSAGE_ID = 31
 # A roadside unit's CAM is the shortest; a vehicle's mandatory fields take 41 bytes.
 _SHORTEST_BYTES = 26
 _VEHICLE_BYTES = 41
-_NOT_MOTOR_VEHICLES = {1: "pedestrian", 2: "cyclist", 12: "scooter", 13: "animal", 15: "roadside unit"}
 
 # Where the optional high-frequency fields start, by version, and their length, by presence bits.
 _OPTIONAL_START_BIT = {1: 327, 2: 322}
@@ -38,8 +38,8 @@ def decode(message: bytes) -> list[Report]:
     if len(message) < _SHORTEST_BYTES:
         raise Malformed("truncated CAM")
     station_type = (message[8] & 0x0F) << 4 | message[9] >> 4
-    if station_type in _NOT_MOTOR_VEHICLES:
-        raise NotForUs(f"CAM sender is not a motor vehicle: {_NOT_MOTOR_VEHICLES[station_type]}")
+    if station_type in NOT_MOTOR_VEHICLES:
+        raise NotForUs(f"CAM sender is not a motor vehicle: {NOT_MOTOR_VEHICLES[station_type]}")
     if message[8] & 0x10 or message[24] & 0x01:
         raise NotForUs("CAM with an unknown extension before its speed")
     if message[25] & 0x80:
