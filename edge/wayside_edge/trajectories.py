@@ -1,4 +1,4 @@
-"""Recorded vehicle reports, from a file."""
+"""Recorded vehicle reports, from a table, a recording or a packet capture."""
 
 import math
 from dataclasses import dataclass, replace
@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from wayside_edge.arrays import Floats, Ints
+from wayside_edge.recordings.playback import read_recorded
 from wayside_edge.reports import MAX_SPEED_MPS, Reports
 from wayside_edge.tables import Chunk, Column, Kind, SkippedRows, read_table
 from wayside_edge.tables.columns import factorize
@@ -33,7 +34,22 @@ class Trajectories:
 
 
 def read_trajectories(path: Path) -> Trajectories:
-    """Read a whole file. Rows that cannot be used are skipped, with one warning for all of them."""
+    """Read a whole file. What cannot be used is skipped, with one warning for all of it."""
+    reports = read_recorded(path)
+    if reports is None:
+        reports, ids, accel_mps2 = _read_rows(path)
+    else:
+        numbers, index = np.unique(reports.vehicle, return_inverse=True)
+        reports, ids = replace(reports, vehicle=index), [str(number) for number in numbers.tolist()]
+        accel_mps2 = np.full(len(reports), np.nan)
+    order = np.argsort(reports.time_s, kind="stable")
+    reports = reports[order]
+    vehicle, vehicle_ids = _number_by_appearance(reports.vehicle, ids)
+    return Trajectories(replace(reports, vehicle=vehicle), vehicle_ids, accel_mps2[order])
+
+
+def _read_rows(path: Path) -> tuple[Reports, list[str], Floats]:
+    """A table's reports, the ids that they index, and their accelerations."""
     skipped = SkippedRows()
     vehicle_numbers: dict[str, int] = {}
     batches, accelerations = [], [np.empty(0)]
@@ -46,12 +62,8 @@ def read_trajectories(path: Path) -> Trajectories:
         batches.append(batch[usable])
         accelerations.append(chunk.numbers["accel_mps2"][usable])
     reports = Reports.concatenate(batches)
-    batches.clear()  # Sorting makes another copy, and two are enough.
     skipped.report(path, kept=len(reports))
-    order = np.argsort(reports.time_s, kind="stable")
-    reports = reports[order]
-    vehicle, vehicle_ids = _number_by_appearance(reports.vehicle, list(vehicle_numbers))
-    return Trajectories(replace(reports, vehicle=vehicle), vehicle_ids, np.concatenate(accelerations)[order])
+    return reports, list(vehicle_numbers), np.concatenate(accelerations)
 
 
 def _to_reports(chunk: Chunk, vehicle_numbers: dict[str, int]) -> Reports:

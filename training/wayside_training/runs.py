@@ -15,6 +15,8 @@ from wayside_edge.trajectories import read_trajectories
 from wayside_sim.events import Event, read_events
 
 TRAJECTORY_FILES = ("trajectories.parquet", "trajectories.csv", "trajectories.csv.gz")
+# In place of those, a run may hold one recording or capture, under any name.
+RECORDING_SUFFIXES = (".wayrec", ".pcap", ".pcapng")
 # A longer silence is time that was not recorded, and earns no credit for being free of false alerts.
 MAX_SILENCE_S = 900.0
 
@@ -59,11 +61,23 @@ def recorded_s(reports: Reports) -> float:
 
 def _open(folder: Path) -> Run:
     site = load_site(folder / "site.toml")
-    trajectories = next((folder / name for name in TRAJECTORY_FILES if (folder / name).exists()), None)
-    if trajectories is None:
-        raise InputError(f"{folder}: needs one of {', '.join(TRAJECTORY_FILES)}")
+    trajectories = _find_traffic(folder)
     try:
         drivers = str(json.loads((folder / "scenario.json").read_bytes())["drivers"]["model"])
     except (OSError, ValueError, KeyError, TypeError):
         drivers = None
     return Run(folder, site, read_events(folder / "events.csv", site), trajectories, drivers)
+
+
+def _find_traffic(folder: Path) -> Path:
+    for name in TRAJECTORY_FILES:
+        if (folder / name).exists():
+            return folder / name
+    recordings = sorted(path for suffix in RECORDING_SUFFIXES for path in folder.glob(f"*{suffix}"))
+    if not recordings:
+        choices = ", ".join((*TRAJECTORY_FILES, *(f"recording{suffix}" for suffix in RECORDING_SUFFIXES)))
+        raise InputError(f"{folder}: needs one of {choices}")
+    if len(recordings) > 1:
+        names = ", ".join(path.name for path in recordings)
+        raise InputError(f"{folder}: holds several recordings ({names}); give each a folder of its own")
+    return recordings[0]

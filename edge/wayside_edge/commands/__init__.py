@@ -33,4 +33,22 @@ COMMANDS = (
         "echo 001425067c0eb5... | wayside decode",
         "wayside_edge.commands.decode",
     ),
+    Command(
+        "record",
+        "Save a site's live vehicle messages to a file, for replay and training.",
+        "wayside record --site site.toml --broker mqtt://localhost:1883 --out recording.wayrec",
+        "wayside_edge.commands.record",
+    ),
+    Command(
+        "keygen",
+        "Make a key pair for signing models.",
+        "wayside keygen --out fleet.key",
+        "wayside_edge.commands.keygen",
+    ),
+    Command(
+        "deploy",
+        "Sign a model and send it to a site's node.",
+        "wayside deploy model.wayside --key fleet.key --site site.toml --broker mqtt://localhost:1883",
+        "wayside_edge.commands.deploy",
+    ),
 )

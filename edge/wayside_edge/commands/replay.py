@@ -15,7 +15,9 @@ log = logging.getLogger(__name__)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("file", type=Path, help="trajectories, as CSV or Parquet")
+    parser.add_argument(
+        "file", type=Path, help="trajectories as CSV or Parquet, a recording, or a pcap or pcapng"
+    )
     parser.add_argument("--site", type=Path, required=True, help="the site file")
     parser.add_argument("--model", default="default", help="a bundle, or a shipped model: default or paper")
     parser.add_argument(

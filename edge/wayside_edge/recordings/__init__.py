@@ -1,0 +1,1 @@
+"""Files of raw messages with their receive times: Wayside's own recordings, and packet captures."""
