@@ -8,6 +8,7 @@ from math import floor, inf
 from typing import Any, Literal
 
 from wayside_edge.clusters import FULL_PAYLOAD_BYTES
+from wayside_edge.formats import is_aggregate
 from wayside_edge.intake import Intake
 from wayside_edge.node.address import BrokerAddress
 from wayside_edge.node.controls import control_topic, filters_pattern
@@ -27,8 +28,6 @@ from wayside_edge.vehicle.roadside import Roadside
 
 # Longer than a GNSS receiver's usual gaps. Without a position no warning can be right.
 NO_POSITION_S = 10.0
-# The first byte of a MessagePack map, which an aggregate is.
-_MAP_MARKERS = frozenset((*range(0x80, 0x90), 0xDE, 0xDF))
 
 
 @dataclass(frozen=True)
@@ -123,8 +122,8 @@ class VehicleNode:
         while messages := self._inbox.take():
             if self._clock == "message":
                 messages = [(now_s, payload) for _, payload in messages]
-            self._onboard.hear(self._intake.take([m for m in messages if not _is_aggregate(m[1])], now_s))
-            for message in (message for message in messages if _is_aggregate(message[1])):
+            self._onboard.hear(self._intake.take([m for m in messages if not is_aggregate(m[1])], now_s))
+            for message in (message for message in messages if is_aggregate(message[1])):
                 self._onboard.hear(relayed := self._intake.take([message], now_s))
                 if len(relayed) and self._onboard.pose:
                     self._relay.note_head(self._onboard.pose, Pose.of(relayed, 0))
@@ -155,7 +154,3 @@ class VehicleNode:
             "on_trail": self._onboard.on_trail,
             **self._roadside.health(),
         }
-
-
-def _is_aggregate(payload: bytes) -> bool:
-    return bool(payload) and payload[0] in _MAP_MARKERS

@@ -17,7 +17,7 @@ log = logging.getLogger(__name__)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("file", type=Path, metavar="FILE", help="trajectories, as CSV or Parquet")
+    parser.add_argument("file", type=Path, metavar="FILE", help="trajectories, a recording or a capture")
     parser.add_argument("--site", type=Path, required=True, help="the site file")
     parser.add_argument("--broker", required=True, metavar="URL", help="mqtt://HOST:PORT")
     parser.add_argument("--format", choices=FORMATS, default="native", help="default: native")
