@@ -6,13 +6,16 @@ WORK ?= work
 BIN := $(VENV)/bin
 MODELS := edge/wayside_edge/models
 
-.PHONY: demo test lint models results demo-traffic
+.PHONY: demo test test-arm lint models results demo-traffic
 
 demo: $(VENV)/.installed-demo
 	$(BIN)/wayside demo
 
 test: $(VENV)/.installed-dev
 	$(BIN)/pytest
+
+test-arm: $(VENV)/.installed-demo
+	.ci/check-arm $(BIN)/python $(WORK)/arm
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .
