@@ -5,6 +5,7 @@ import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from enum import Enum, auto
+from functools import lru_cache
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -99,5 +100,6 @@ def factorize(cells: Texts) -> tuple[list[str], Ints]:
     return list(codes), np.fromiter(map(codes.__getitem__, texts), dtype=np.int64, count=len(texts))
 
 
+@lru_cache
 def _key(name: str) -> str:
     return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", name).casefold())

@@ -1,4 +1,4 @@
-"""CSV and its relatives, split into cells: numpy's C parser for regular blocks, `csv` for the rest."""
+"""CSV and its relatives, split into cells. Each block takes the quickest of three ways that can read it."""
 
 import csv
 import logging
@@ -15,6 +15,7 @@ from wayside_edge.arrays import Ints
 from wayside_edge.errors import InputError
 from wayside_edge.tables.columns import Cells, Column, Kind, count_known, locate_columns
 from wayside_edge.tables.encoding import TextLines
+from wayside_edge.tables.plain_block import PlainBlock
 
 log = logging.getLogger(__name__)
 
@@ -75,7 +76,25 @@ class _Splitter:
 
     def split(self, block: list[str]) -> Cells:
         first_line = self._lines.taken - len(block) + 1
-        return self._split_regular(block, first_line) or self._split_carefully(block, first_line)
+        return (
+            self._split_plain(block, first_line)
+            or self._split_regular(block, first_line)
+            or self._split_carefully(block, first_line)
+        )
+
+    def _split_plain(self, block: list[str], first_line: int) -> Cells | None:
+        # Without a column of numbers, a row of empty cells would go unnoticed.
+        likely = self._likely_numeric(block[0])
+        plain = PlainBlock.split(block, self._width) if likely else None
+        if plain is None:
+            return None
+        columns: dict[str, NDArray[Any]] = {}
+        for name, index in self._positions.items():
+            column = plain.numbers(index) if index in likely else plain.texts(index)
+            if column is None:
+                return None
+            columns[name] = column
+        return self._cells(first_line + np.arange(len(block)), columns, [])
 
     def _split_regular(self, block: list[str], first_line: int) -> Cells | None:
         """None unless each line is one whole row."""
@@ -85,8 +104,7 @@ class _Splitter:
         # The C parser takes a quote that is still open at the end, or that follows a space, for text.
         if not lines or lines[-1].count('"') % 2 or f'{self._delimiter} "' in "".join(lines):
             return None
-        first_row = lines[0].split(self._delimiter)
-        likely = [index for index in self._numeric if index < len(first_row) and _is_float(first_row[index])]
+        likely = self._likely_numeric(lines[0])
         table = self._load(lines, likely)
         if table is None and likely:
             table = self._load(lines, [])
@@ -97,6 +115,10 @@ class _Splitter:
             return None
         columns = {name: table[f"f{index}"].copy() for name, index in self._positions.items()}
         return self._cells(first_line + np.flatnonzero(filled), columns, [])
+
+    def _likely_numeric(self, line: str) -> list[int]:
+        row = line.split(self._delimiter)
+        return [index for index in self._numeric if index < len(row) and _is_float(row[index])]
 
     def _load(self, lines: list[str], numeric: list[int]) -> NDArray[Any] | None:
         # Unwanted columns are read too, cut to one character, so that a row of another width fails.

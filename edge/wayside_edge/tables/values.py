@@ -156,5 +156,7 @@ class Converter:
 
 
 def _texts(raw: Texts) -> Texts:
+    if all(text_of(cell) == cell for cell in set(raw.tolist())):
+        return raw
     distinct, codes = factorize(raw)
     return np.array([text_of(cell) for cell in distinct], dtype=object)[codes]
