@@ -59,7 +59,7 @@ class Pipeline:
         if self.last_tick_s is None and (self._detector.tracker.open or self._desk.orphans):
             self.monitor.wake(now_s)
         for tick in self.monitor.ticks(now_s):
-            incidents = self._detector.update(tick)
+            incidents = self._detector.update(tick, self.monitor.coming)
             for incident in (incident for incident in incidents if incident.age_s < PERMANENT_AFTER_S):
                 tail_m = incident.position_m if incident.queue_tail_m is None else incident.queue_tail_m
                 reach_m = (tail_m - DISTURBED_BEFORE_M, incident.position_m + DISTURBED_AFTER_M)

@@ -4,10 +4,14 @@ Each statistic comes once for each fading window, as its departure from normal, 
 itself. A departure shrinks to zero as evidence runs out, so that no data looks like no news.
 """
 
+from collections.abc import Sequence
+from typing import NamedTuple
+
 import numpy as np
 
 from wayside_edge.arrays import Floats
 from wayside_edge.detectors.wavelet import WaveletFilter, fill_gaps
+from wayside_edge.traffic.fixes import TICK_S
 from wayside_edge.traffic.history import History
 from wayside_edge.traffic.monitor import Tick
 from wayside_edge.traffic.segments import Segments
@@ -34,14 +38,23 @@ _MEANS = (
     (Tally.RIGHT, Tally.WHOLE_PASSAGES, 0.0, 2.0),
 )
 _SUM, _WEIGHT = (np.array([mean[column] for mean in _MEANS]) for column in (0, 1))
-_FREE, _GAIN = (np.array([[mean[column]] for mean in _MEANS], dtype=np.float32) for column in (2, 3))
+_FREE, _GAIN = (np.array([[[mean[column]]] for mean in _MEANS], dtype=np.float32) for column in (2, 3))
 _SPEED, _RIGHT = (_SUM.tolist().index(name) for name in (Tally.SPEED, Tally.RIGHT))
 # One vehicle's worth of each weight; it takes about four seconds over a segment.
-_ONE_VEHICLE = np.where(_WEIGHT == Tally.VEHICLE_S, 4, 1).astype(np.float32)[:, None]
+_ONE_VEHICLE = np.where(_WEIGHT == Tally.VEHICLE_S, 4, 1).astype(np.float32)[:, None, None]
 # A window needs this many vehicles before its own mean outweighs normal.
 SHRINK_VEHICLES = 0.25
 # Lane use is compared with the same vehicles' this many segments before and after.
 LANE_USE_SEGMENTS = 3
+
+
+class Sample(NamedTuple):
+    """All that the features read of one tick's history."""
+
+    sums: Floats
+    # As (tick, slot), over the wavelet filter's window.
+    vehicle_s: Floats
+    passages: Floats
 
 
 class DefaultFeatures:
@@ -59,18 +72,32 @@ class DefaultFeatures:
         )
 
     def update(self, tick: Tick) -> Floats | None:
-        if tick.end_s % self._sample_s:
-            return None
-        history = tick.history
-        # (window, tally, slot), with normal as the last window.
-        sums = np.concatenate([history.windows, history.normal[None]])
+        return self.inputs([self.sample(tick.history)])[0] if self.ends_sample(tick.index) else None
+
+    def ends_sample(self, tick_index: int) -> bool:
+        return (tick_index + 1) * TICK_S % self._sample_s == 0
+
+    def sample(self, history: History) -> Sample:
+        ticks = self._wavelet.window_samples
+        return Sample(
+            history.sums(), history.series(Tally.VEHICLE_S, ticks), history.series(Tally.PASSAGES, ticks)
+        )
+
+    def inputs(self, samples: Sequence[Sample]) -> Floats:
+        """As (sample, slot, feature)."""
+        # From here on, the last two axes of every array are the sample and the slot.
+        sums, vehicle_s, passages = (np.stack(part, axis=-2) for part in zip(*samples, strict=True))
         means, normal_speed = self._means(sums)
         by_window = np.concatenate(
             [means, self._amounts(sums), self._lane_use(sums), self._slow_lane(sums)], axis=1
         )
-        rows = [self._fixed, self._speed_trend(history, normal_speed), by_window.reshape(-1, sums.shape[2])]
+        rows = [
+            self._fixed[:, None].repeat(len(samples), axis=1),
+            self._speed_trend(vehicle_s, passages, normal_speed),
+            by_window.reshape(-1, *normal_speed.shape),
+        ]
         inputs = np.concatenate(rows, dtype=np.float32) * self._segments.real
-        return np.ascontiguousarray(inputs.T)
+        return np.ascontiguousarray(inputs.transpose(1, 2, 0))
 
     def _means(self, sums: Floats) -> tuple[Floats, Floats]:
         totals, weights = sums[:, _SUM], sums[:, _WEIGHT]
@@ -139,15 +166,12 @@ class DefaultFeatures:
         outside = np.abs(sums[:, Tally.DEFICIT_RIGHT_S] - middle * lost_s) / (lost_s + 1) / spread
         return _squash(2 * outside * whole / (whole + 2))[:, None]
 
-    def _speed_trend(self, history: History, normal_speed: Floats) -> Floats:
+    def _speed_trend(self, vehicle_s: Floats, passages: Floats, normal_speed: Floats) -> Floats:
         """The filtered speed now and at moments before, which tells a sudden drop from a passing wave."""
-        samples = self._wavelet.window_samples
-        vehicle_s, passages = (
-            history.series(Tally.VEHICLE_S, samples),
-            history.series(Tally.PASSAGES, samples),
-        )
-        speed = passages * self._free_flow_s / np.maximum(vehicle_s, 1e-3)
-        filtered = self._wavelet.apply(fill_gaps(speed, vehicle_s > 0.3, normal_speed))
+        samples = len(passages)
+        speed = (passages * self._free_flow_s / np.maximum(vehicle_s, 1e-3)).reshape(samples, -1)
+        filled = fill_gaps(speed, vehicle_s.reshape(samples, -1) > 0.3, normal_speed.ravel())
+        filtered = self._wavelet.apply(filled).reshape(passages.shape)
         moments = [-1, -1 - samples // 8, -1 - samples // 4, -1 - samples // 2, 0]
         trend: Floats = _squash(4 * (filtered[moments] - normal_speed))
         return trend

@@ -53,6 +53,10 @@ class History:
         """Keeps this tick, and those still on probation, out of what is normal in these segments."""
         self._held_ticks[slots] = PROBATION_TICKS
 
+    def sums(self) -> Floats:
+        """(window, tally, slot), with normal as the last window."""
+        return np.concatenate([self.windows, self.normal[None]])
+
     def series(self, name: Tally, ticks: int) -> Floats:
         """One tally as (tick, slot), oldest first."""
         values: Floats = self._ring[np.arange(self._tick + 1 - ticks, self._tick + 1) % KEPT_TICKS, name]

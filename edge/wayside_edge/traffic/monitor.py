@@ -1,7 +1,9 @@
 """Turns reports into ticks: every five seconds, a view of the traffic for detectors to judge."""
 
+from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -21,6 +23,8 @@ from wayside_edge.traffic.tracks import Tracks
 MAX_CLOCK_SLIP_S = 30.0
 # After this long without a report every window is empty and every alert has ended, so ticks can be skipped.
 IDLE_TICKS = 2 * KEPT_TICKS
+# Ticks that are due together are tallied together, in blocks that stay in the processor's cache.
+BLOCK_FIXES, BLOCK_SLOTS = 16_000, 900
 
 
 @dataclass(frozen=True)
@@ -36,6 +40,16 @@ class Tick:
     @property
     def end_s(self) -> float:
         return (self.index + 1) * TICK_S
+
+
+@dataclass(frozen=True)
+class _Tallied:
+    """A tick that is ready to close."""
+
+    first_changed: int
+    steps: Steps
+    tallies: Floats
+    heard_s: Floats
 
 
 class Monitor:
@@ -54,6 +68,12 @@ class Monitor:
         self._fixes = NO_FIXES
         self._heard_s = np.full(self.segments.slots, -np.inf)
         self._silent_ticks = IDLE_TICKS
+        self._tallied: deque[_Tallied] = deque()
+
+    @property
+    def coming(self) -> list[Floats]:
+        """The tallies that the next ticks will record, as far as they are known."""
+        return [tick.tallies for tick in self._tallied]
 
     def add(self, reports: Reports) -> None:
         usable = reports.usable()
@@ -82,12 +102,15 @@ class Monitor:
             return
         self._gather()
         while True:
-            if self._silent_ticks >= IDLE_TICKS:
+            if self._silent_ticks >= IDLE_TICKS and not self._tallied:
                 self._skip_to(min(now_s, self._fixes[TIME_S, 0]) if self._fixes.size else now_s)
             assert self.last_tick_s is not None
             if self.last_tick_s + TICK_S > now_s:
                 return
-            yield self._close(round(self.last_tick_s / TICK_S))
+            index = round(self.last_tick_s / TICK_S)
+            if not self._tallied:
+                self._tally_block(index, now_s)
+            yield self._close(index, self._tallied.popleft())
 
     def wake(self, now_s: float) -> None:
         """Starts ticks from now without waiting for a report, as alerts that are already open need."""
@@ -114,22 +137,47 @@ class Monitor:
         times_s: Floats = self._fixes[TIME_S]
         return times_s
 
-    def _close(self, index: int) -> Tick:
-        end_s = (index + 1) * TICK_S
-        oldest = index - self._late_ticks
-        first, last = np.searchsorted(self._fixes[TIME_S], (oldest * TICK_S, end_s))
+    def _tally_block(self, first: int, now_s: float) -> None:
+        # Only the first tick can have late reports: it takes all that there are.
+        heard_s = [self._heard_s.copy()]
+        first_changed = self._track(first, heard_s[0])
+        tables = [self._tracks.between(first_changed - HISTORY_TICKS, first)]
+        last, size = first, tables[0].shape[1]
+        while True:
+            self._tracks.forget_before(last - self._late_ticks - HISTORY_TICKS)
+            full = size >= BLOCK_FIXES or (len(tables) + 1) * self.segments.slots > BLOCK_SLOTS
+            if full or (last + 2) * TICK_S > now_s or self._silent_ticks >= IDLE_TICKS:
+                break
+            last += 1
+            heard_s.append(heard_s[-1].copy())
+            self._track(last, heard_s[-1])
+            tables.append(self._tracks.between(last, last))
+            size += tables[-1].shape[1]
+        steps = find_steps(np.concatenate(tables, 1), first_changed, first)
+        tallies = tally(steps, self.segments, first_changed, last + 1 - first_changed)
+        edges = [first_changed, *range(first + 1, last + 2)]
+        step_edges = steps.tick.searchsorted(edges).tolist()
+        for (since, until), part, heard in zip(pairwise(edges), pairwise(step_edges), heard_s, strict=True):
+            own_tallies = tallies[since - first_changed : until - first_changed]
+            self._tallied.append(_Tallied(since, steps[slice(*part)], own_tallies, heard))
+
+    def _track(self, index: int, heard_s: Floats) -> int:
+        """Adds a tick's reports to the tracks and `heard_s`. Returns the earliest tick that changed."""
+        bounds_s = ((index - self._late_ticks) * TICK_S, (index + 1) * TICK_S)
+        first, last = self._fixes[TIME_S].searchsorted(bounds_s).tolist()
         vehicle, fixes = self._vehicle[first:last], self._fixes[:, first:last].copy()
         self._vehicle, self._fixes = self._vehicle[last:], self._fixes[:, last:]
         self._silent_ticks = 0 if len(vehicle) else self._silent_ticks + 1
-        _note_heard(self._heard_s, fixes)
+        _note_heard(heard_s, fixes)
         changed = self._tracks.add(vehicle, fixes)
-        first_changed = index if changed is None else changed
-        steps = find_steps(self._tracks, first_changed, index)
-        self._tracks.forget_before(oldest - HISTORY_TICKS)
-        self.history.record(index, tally(steps, self.segments, first_changed, index + 1 - first_changed))
-        self.last_tick_s = end_s
+        return index if changed is None else changed
+
+    def _close(self, index: int, tallied: _Tallied) -> Tick:
+        self.history.record(index, tallied.tallies)
+        self.last_tick_s = end_s = (index + 1) * TICK_S
+        self._heard_s = tallied.heard_s
         conditions = read_conditions(self.segments, self.history, end_s - self._heard_s)
-        return Tick(index, first_changed, steps, self.history, conditions)
+        return Tick(index, tallied.first_changed, tallied.steps, self.history, conditions)
 
     def _skip_to(self, time_s: float) -> None:
         start_s = float(time_s // TICK_S * TICK_S)
@@ -142,6 +190,7 @@ class Monitor:
         keep = self._gather() < (self.last_tick_s or 0) - MAX_CLOCK_SLIP_S / 2
         self._vehicle, self._fixes = self._vehicle[keep], self._fixes[:, keep]
         self._tracks = Tracks()
+        self._tallied.clear()
         self._heard_s.fill(-np.inf)
         self.last_tick_s = None
         self.wake(now_s)

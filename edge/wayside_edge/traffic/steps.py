@@ -1,6 +1,7 @@
 """A step is one vehicle's movement between two consecutive reports. Only possible movement makes one."""
 
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
@@ -15,7 +16,6 @@ from wayside_edge.traffic.fixes import (
     tick_of,
     track_time_key,
 )
-from wayside_edge.traffic.tracks import Tracks
 
 # Over a longer silence, a straight line no longer says what the vehicle did.
 HISTORY_S = 30.0
@@ -28,6 +28,8 @@ POSITION_SLACK_M, DISTANCE_SLACK = 12.0, 0.25
 MAX_ACCEL_MPS2 = 15.0
 # A crash or a GNSS jump makes one or two impossible steps. This many in its history discredit a sender.
 MAX_IMPOSSIBLE_STEPS = 2
+# A report this much older than the moment looked for still counts as made then.
+_JITTER_S = 0.01
 
 
 @dataclass(frozen=True)
@@ -45,13 +47,21 @@ class Steps:
     # How long it has been followed, up to HISTORY_S.
     followed_s: Floats
 
+    def __getitem__(self, part: slice) -> Self:
+        return type(self)(*(values[..., part] for values in vars(self).values()))
 
-def find_steps(tracks: Tracks, first_tick: int, last_tick: int) -> Steps:
-    fixes = tracks.between(first_tick - HISTORY_TICKS, last_tick)
+
+def find_steps(fixes: Floats, first_changed: int, next_tick: int) -> Steps:
+    """The steps from `first_changed` on, in order of tick. `fixes` start HISTORY_TICKS before it.
+
+    Those of ticks after `next_tick` come out as they would have if each tick had been closed alone.
+    """
     key = track_time_key(fixes)
     order = np.argsort(key, kind="stable")
     key = key[order]
-    along_m, speed_mps, pooled = (fixes[quantity][order] for quantity in (ALONG_M, SPEED_MPS, POOLED))
+    time_s, along_m, speed_mps, pooled = (
+        fixes[quantity].take(order) for quantity in (TIME_S, ALONG_M, SPEED_MPS, POOLED)
+    )
 
     # Entry i is about the step from fix i to fix i + 1.
     elapsed_s = key[1:] - key[:-1]
@@ -63,11 +73,17 @@ def find_steps(tracks: Tracks, first_tick: int, last_tick: int) -> Steps:
     )
     # A subcluster's mean jumps as members come and go, which is no fault of theirs.
     whole = pooled[1:] + pooled[:-1] == 0
-    wanted = fixes[TIME_S][order[1:]] >= first_tick * TICK_S
-    step = np.flatnonzero(wanted & linked & (possible | ~whole))
+    step = np.flatnonzero((time_s[1:] >= first_changed * TICK_S) & linked & (possible | ~whole))
+    end_key, end_s = key[step + 1], time_s[step + 1]
+    tick = tick_of(end_s)
+    known_s = end_s - (np.where(tick > next_tick, tick, first_changed) - HISTORY_TICKS) * TICK_S
     recent, earlier, oldest = (
-        np.minimum(np.searchsorted(key, key[step + 1] - back_s - 0.01), step)
-        for back_s in (RECENT_S, EARLIER_S, HISTORY_S)
+        np.minimum(key.searchsorted(since), step)
+        for since in (
+            end_key - RECENT_S - _JITTER_S,
+            end_key - EARLIER_S - _JITTER_S,
+            np.maximum(end_key - HISTORY_S - _JITTER_S, end_key - known_s),
+        )
     )
 
     def over_history(values: Floats) -> Floats:
@@ -81,7 +97,9 @@ def find_steps(tracks: Tracks, first_tick: int, last_tick: int) -> Steps:
         np.abs(over_history(excess_m * checked))
         <= 3 * POSITION_SLACK_M + DISTANCE_SLACK * over_history(driven_m)
     )
-    step, recent, earlier, oldest = step[credible], recent[credible], earlier[credible], oldest[credible]
+    kept = np.flatnonzero(credible)
+    kept = kept[(tick[kept] - first_changed).astype(np.int16).argsort(kind="stable")]
+    step, recent, earlier, oldest = step[kept], recent[kept], earlier[kept], oldest[kept]
     start, end = fixes.take(order[step], axis=1), fixes.take(order[step + 1], axis=1)
     own_speed_mps = np.maximum.reduce([speed_mps[back] for back in (step + 1, step, recent, earlier, oldest)])
     recent_shift_m, earlier_shift_m = (
@@ -89,4 +107,4 @@ def find_steps(tracks: Tracks, first_tick: int, last_tick: int) -> Steps:
         for back in (recent, earlier)
     )
     followed_s = key[step + 1] - key[oldest]
-    return Steps(start, end, tick_of(end[TIME_S]), own_speed_mps, recent_shift_m, earlier_shift_m, followed_s)
+    return Steps(start, end, tick[kept], own_speed_mps, recent_shift_m, earlier_shift_m, followed_s)

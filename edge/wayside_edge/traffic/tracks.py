@@ -65,7 +65,8 @@ class Tracks:
         # Only a report whose heading agrees with the road can start a track.
         unknown = np.flatnonzero((track[owner] < 0) & (fixes[HEADING_AGREES] > 0))
         # Numbered by first report, so that results do not depend on how ids hash.
-        heads = np.sort(unknown[np.unique(owner[unknown], return_index=True)[1]]) if len(unknown) else unknown
+        first_report = dict(zip(owner[unknown[::-1]].tolist(), unknown[::-1].tolist(), strict=True))
+        heads = np.array(sorted(first_report.values()), dtype=np.int64)
         for index in owner[heads].tolist():
             track[index] = self._next_track
             self._name(self._next_track, int(vehicles[index]))
@@ -124,11 +125,10 @@ def _match_ends(heads: Floats, tails: Floats) -> list[tuple[int, int]]:
 
 
 def _without_floods(fixes: Floats) -> Floats:
-    allowed = MAX_REPORTS_PER_S * TICK_S
-    if fixes.shape[1] <= allowed:
-        return fixes
-    tracks, counts = np.unique(fixes[TRACK], return_counts=True)
-    return fixes if counts.max() <= allowed else fixes[:, ~np.isin(fixes[TRACK], tracks[counts > allowed])]
+    allowed = round(MAX_REPORTS_PER_S * TICK_S)
+    tracks = np.sort(fixes[TRACK])
+    flooding = tracks[allowed:][tracks[allowed:] == tracks[:-allowed]]
+    return fixes[:, ~np.isin(fixes[TRACK], flooding)] if len(flooding) else fixes
 
 
 def _one_a_second(fixes: Floats) -> Floats:
