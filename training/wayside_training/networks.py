@@ -62,12 +62,12 @@ class PaperNetwork(ScoringNetwork):
 class NeighbourNetwork(ScoringNetwork):
     """Reads each segment, then compares it with others up to eight segments either way."""
 
-    def __init__(self, inputs: int, width: int = 64, dropout: float = 0.1) -> None:
+    def __init__(self, inputs: int, width: int = 64, dropout: float = 0.1, unseen: float = 0.1) -> None:
         super().__init__()
         self.read = nn.Linear(inputs, width)
         self.reaches = (1, 2, 4, 1)
         self.compare = nn.ModuleList(nn.Linear(3 * width, width) for _ in self.reaches)
-        self.dropout = dropout
+        self.dropout, self.unseen = dropout, unseen
         self.answer = nn.Linear(width, FIRST_CAUSE + len(CAUSES))
         with torch.no_grad():
             self.answer.bias[ANOMALY] = -4
@@ -85,6 +85,9 @@ class NeighbourNetwork(ScoringNetwork):
         kind, anomaly = functional.binary_cross_entropy_with_logits(
             raw[:, :2], targets[:, :2], reduction="none"
         ).T
+        # Some incidents leave no trace, as in a queue. Forced to find those, it would learn to guess.
+        forgiving = -torch.log(self.unseen + (1 - self.unseen) * raw[:, ANOMALY].sigmoid())
+        anomaly = torch.where(targets[:, ANOMALY] > 0, forgiving, anomaly)
         offset = functional.smooth_l1_loss(
             raw[:, OFFSET_M], targets[:, OFFSET_M] / OFFSET_UNIT_M, reduction="none"
         )

@@ -13,7 +13,9 @@ EPSILON = 0.01
 
 def paper_cost(figures: Figures) -> float:
     # Without an alarm FAR is undefined. Taking it as 0 would make silence beat any weak detector.
-    return FAR_WEIGHT * (1.0 if figures.far is None else figures.far) + (1 - FAR_WEIGHT) * (1 - (figures.dr or 0.0))
+    return FAR_WEIGHT * (1.0 if figures.far is None else figures.far) + (1 - FAR_WEIGHT) * (
+        1 - (figures.dr or 0.0)
+    )
 
 
 def bisect_cost(cost: Callable[[float], float], low: float, high: float, epsilon: float = EPSILON) -> float:
