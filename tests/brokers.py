@@ -47,7 +47,9 @@ def mosquitto(port=None, settings="allow_anonymous true"):
     address = BrokerAddress(LOOPBACK, port or free_port())
     with tempfile.TemporaryDirectory() as folder:
         config = Path(folder) / "mosquitto.conf"
-        config.write_text(f"listener {address.port} {LOOPBACK}\nlog_dest none\n{settings}\n")
+        # If started by root, it would otherwise become a user who cannot read the test's files.
+        basics = f"user root\nlistener {address.port} {LOOPBACK}\nlog_dest none"
+        config.write_text(f"{basics}\n{settings}\n")
         with subprocess.Popen([MOSQUITTO, "-c", config]) as process:
             try:
                 wait_until(lambda: process.poll() is not None or _accepts(address), "Mosquitto")
@@ -76,8 +78,7 @@ class Listener:
         self.client.on_message = lambda _, __, message: self.messages[message.topic.split("/")[2]].append(
             message
         )
-        self.client.connect(broker.host, broker.port)
-        self.client.loop_start()
+        self.client.open(broker)
         assert subscribed.wait(TIMEOUT_S)
 
     def __enter__(self):

@@ -5,8 +5,10 @@ import subprocess
 from contextlib import contextmanager
 
 from brokers import TIMEOUT_S, WAYSIDE, Listener, NodeProcess
+from forks import ForkedNode
 from models import speed_rule_bundle
 from traffic import straight_site, write_csv
+from wayside_edge.formats import native
 from wayside_edge.site_file import dump_site
 
 
@@ -14,6 +16,24 @@ def wayside(*arguments):
     return subprocess.run(
         [*WAYSIDE, *map(str, arguments)], capture_output=True, text=True, timeout=3 * TIMEOUT_S
     )
+
+
+def records(reports):
+    columns = (
+        reports.vehicle,
+        reports.time_s,
+        reports.lat,
+        reports.lon,
+        reports.speed_mps,
+        reports.heading_deg,
+    )
+    return list(zip(*(column.tolist() for column in columns), strict=True))
+
+
+def batches(reports, size=46):
+    """Native messages."""
+    rows = records(reports)
+    return [native.encode_batch(rows[start : start + size]) for start in range(0, len(rows), size)]
 
 
 class Bench:
@@ -26,6 +46,10 @@ class Bench:
     def start_node(self, *options):
         files = ("--site", self.site_path, "--model", self.model_path)
         return NodeProcess(*files, "--broker", self.broker, *options, cwd=self.folder)
+
+    def fork_node(self, *options, **changes):
+        files = ("--site", self.site_path, "--model", self.model_path)
+        return ForkedNode(*files, "--broker", self.broker, *options, **changes)
 
     def listen(self, **options):
         return Listener(self.broker, self.site.name, **options)

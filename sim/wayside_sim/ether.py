@@ -7,10 +7,11 @@ from collections.abc import Callable
 from typing import Any
 
 from paho.mqtt.client import Client, MQTTMessage
+from paho.mqtt.reasoncodes import ReasonCode
 
 from wayside_edge.errors import InputError
 from wayside_edge.node.address import BrokerAddress
-from wayside_edge.node.client import KEEPALIVE_S, WatchedClient
+from wayside_edge.node.client import WatchedClient
 from wayside_sim.publisher import PublishError
 
 # Far longer than a working node takes over one second of traffic.
@@ -25,16 +26,15 @@ class Ether:
         self._events: defaultdict[tuple[str, str], list[bytes]] = defaultdict(list)
         self._news = threading.Condition()
         self._subscribed = False
+        self._trouble: str | None = None
         self._client = client = WatchedClient()
-        filters = [(f"wayside/+/{level}", 0) for level in (*_STATES, *_EVENTS)]
-        client.on_connect = lambda *_: client.subscribe(filters)
+        client.on_connect, client.on_disconnect = self._on_connect, self._on_disconnect
         client.on_subscribe, client.on_message = self._on_subscribe, self._on_message
-        try:
-            client.connect(address.host, address.port, KEEPALIVE_S)
-        except OSError as error:
-            raise InputError(f"cannot reach the broker at {address}: {error.strerror or error}") from error
-        client.loop_start()
-        self._wait("the broker", lambda: self._subscribed)
+        client.open(address)
+        self._wait("the broker", lambda: self._subscribed or self._trouble is not None)
+        if not self._subscribed:
+            self.close()
+            raise InputError(f"the broker at {address} {self._trouble}")
 
     def deliver(self, topic: str, payload: bytes, *, retain: bool = False) -> None:
         self._client.publish(topic, payload, retain=retain)
@@ -56,6 +56,15 @@ class Ether:
         with self._news:
             if not self._news.wait_for(condition, PATIENCE_S):
                 raise PublishError(f"{who} did not answer in {PATIENCE_S:g} s")
+
+    def _on_connect(self, client: Client, userdata: None, flags: object, code: ReasonCode, _: object) -> None:
+        if self._client.is_accepted(code):
+            client.subscribe([(f"wayside/+/{level}", 0) for level in (*_STATES, *_EVENTS)])
+
+    def _on_disconnect(self, *_: object) -> None:
+        with self._news:
+            self._trouble = self._client.trouble
+            self._news.notify()
 
     def _on_subscribe(self, *_: object) -> None:
         with self._news:

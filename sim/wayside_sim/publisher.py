@@ -16,7 +16,7 @@ from paho.mqtt.reasoncodes import ReasonCode
 
 from wayside_edge.errors import InputError
 from wayside_edge.node.address import BrokerAddress
-from wayside_edge.node.client import KEEPALIVE_S, WatchedClient
+from wayside_edge.node.client import WatchedClient
 from wayside_edge.node.topics import Topics
 
 # Mosquitto queues 1,000 messages for a client by default.
@@ -63,12 +63,7 @@ class Publisher:
         self._client.close()
 
     def _connect(self) -> None:
-        try:
-            self._client.connect(self._address.host, self._address.port, KEEPALIVE_S)
-        except OSError as error:
-            cause = error.strerror or error
-            raise InputError(f"cannot reach the broker at {self._address}: {cause}") from error
-        self._client.loop_start()
+        self._client.open(self._address)
         if not self._wait_for(lambda: self._subscriptions >= 2) or self._fault:
             fault = self._fault or "does not answer in MQTT"
             self.close()
@@ -91,8 +86,8 @@ class Publisher:
             return self._news.wait_for(lambda: self._fault is not None or condition(), _PATIENCE_S)
 
     def _on_connect(self, client: Client, userdata: None, flags: object, code: ReasonCode, _: object) -> None:
-        if code.is_failure:
-            self._fail(f"refused the connection ({code})")
+        if not self._client.is_accepted(code):
+            self._fail(self._client.trouble)
         else:
             # The answer to the second comes after the retained messages of the first.
             client.subscribe([(self._topics.health, 0), (self._topics.progress, 0)])
@@ -115,7 +110,7 @@ class Publisher:
             self._news.notify()
 
     def _on_disconnect(self, *_: object) -> None:
-        self._fail("closed the connection")
+        self._fail(self._client.trouble)
 
     def _fail(self, fault: str) -> None:
         with self._news:

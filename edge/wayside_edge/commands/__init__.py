@@ -22,6 +22,12 @@ COMMANDS = (
         "wayside_edge.commands.run",
     ),
     Command(
+        "health",
+        "Exit with 0 if the node that uses a state folder is doing its work, and 1 if not.",
+        "wayside health --state-dir /var/lib/wayside",
+        "wayside_edge.commands.health",
+    ),
+    Command(
         "replay",
         "Run the detector over a file and print its alerts as JSON Lines.",
         "wayside replay trajectories.csv --site site.toml --penetration 0.05",

@@ -8,8 +8,9 @@ from pathlib import Path
 from wayside_edge import signing
 from wayside_edge.bundle import load_bundle, pack_bundle
 from wayside_edge.commands.arguments import number_between
+from wayside_edge.commands.broker_options import add_broker_arguments, broker_from
 from wayside_edge.errors import InputError
-from wayside_edge.node.address import BrokerAddress, parse_broker_url
+from wayside_edge.node.address import BrokerAddress
 from wayside_edge.node.courier import Courier
 from wayside_edge.node.storage import write_atomically
 from wayside_edge.site import Site
@@ -27,7 +28,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--key", type=Path, required=True, help="the private key from wayside keygen")
     parser.add_argument("--site", type=Path, help="the node's site file; needed with --broker")
     destination = parser.add_mutually_exclusive_group(required=True)
-    destination.add_argument("--broker", metavar="URL", help="mqtt://HOST:PORT")
+    add_broker_arguments(parser, destination)
     destination.add_argument("--out", type=Path, metavar="FILE", help="write the signed bundle, send nothing")
     parser.add_argument(
         "--wait-s",
@@ -51,7 +52,7 @@ def run(args: argparse.Namespace) -> None:
         _write(args.out, signed, args.key)
         print(f"signed version {bundle.version} as {args.out}")
     elif site is not None:
-        _send(signed, site, parse_broker_url(args.broker), args.wait_s)
+        _send(signed, site, broker_from(args), args.wait_s)
         print(f"{site.name} accepted version {bundle.version}")
 
 

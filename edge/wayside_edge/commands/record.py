@@ -8,8 +8,8 @@ from contextlib import closing
 from pathlib import Path
 
 from wayside_edge.commands.arguments import number_between
+from wayside_edge.commands.broker_options import add_broker_arguments, broker_from
 from wayside_edge.errors import InputError
-from wayside_edge.node.address import parse_broker_url
 from wayside_edge.node.topics import Topics
 from wayside_edge.recordings.recorder import Recorder
 from wayside_edge.recordings.wayrec import RecordingWriter
@@ -24,7 +24,7 @@ _DEFAULT_MAX_MB = 100.0
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--site", type=Path, required=True, help="the site file, which names the topics")
-    parser.add_argument("--broker", required=True, metavar="URL", help="mqtt://HOST:PORT")
+    add_broker_arguments(parser)
     parser.add_argument(
         "--out", type=Path, required=True, metavar="FILE", help="a new file; it will hold personal data"
     )
@@ -41,7 +41,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    broker, site = parse_broker_url(args.broker), load_site(args.site, roads_required=False)
+    broker, site = broker_from(args), load_site(args.site, roads_required=False)
     recorder = Recorder(broker, Topics(site))
     for number in (signal.SIGTERM, signal.SIGINT):
         signal.signal(number, lambda *_: recorder.stop())

@@ -8,11 +8,12 @@ from typing import Any
 
 from wayside_edge.bundle import load_bundle
 from wayside_edge.commands.arguments import number_between
+from wayside_edge.commands.broker_options import add_broker_arguments, broker_from
 from wayside_edge.detectors.features import METHODS
 from wayside_edge.errors import InputError
-from wayside_edge.node.address import parse_broker_url
 from wayside_edge.node.loop import Node
 from wayside_edge.node.updates import ModelUpdates
+from wayside_edge.node.vitals import Vitals
 from wayside_edge.site import Site
 from wayside_edge.site_file import load_site
 from wayside_edge.vehicle.node import VehicleNode, VehicleOptions
@@ -22,7 +23,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--site", type=Path, help="the site file; in a vehicle, optional settings without roads"
     )
-    parser.add_argument("--broker", required=True, metavar="URL", help="mqtt://HOST:PORT")
+    add_broker_arguments(parser)
     parser.add_argument(
         "--model", default="default", help="a bundle file, or the shipped 'default' or 'paper'"
     )
@@ -56,13 +57,22 @@ def _by_the_road(args: argparse.Namespace) -> Node:
         raise InputError("--site is required, unless this is a --vehicle")
     if args.payload_share is not None:
         raise InputError("--payload-share is for a --vehicle: a roadside node does not relay")
-    broker, site, bundle = parse_broker_url(args.broker), load_site(args.site), load_bundle(args.model)
+    broker, site, bundle = broker_from(args), load_site(args.site), load_bundle(args.model)
     outputs = [lambda alert: _print(alert.as_dict())]
-    return Node(site, bundle, broker, args.clock, args.state_dir, outputs, shipped=args.model in METHODS)
+    return Node(
+        site,
+        bundle,
+        broker,
+        args.clock,
+        args.state_dir,
+        outputs,
+        args.model in METHODS,
+        Vitals(args.state_dir),
+    )
 
 
 def _in_vehicle(args: argparse.Namespace) -> VehicleNode:
-    broker = parse_broker_url(args.broker)
+    broker = broker_from(args)
     settings = load_site(args.site, roads_required=False) if args.site else Site("vehicle", ())
     if settings.roads:
         raise InputError(f"{args.site}: a vehicle takes its roads from roadside nodes: leave out [[roads]]")
@@ -70,7 +80,12 @@ def _in_vehicle(args: argparse.Namespace) -> VehicleNode:
         load_bundle(args.model), settings.trusted_keys, args.state_dir, args.model in METHODS
     )
     return VehicleNode(
-        settings, updates, broker, VehicleOptions(args.clock, args.payload_share or 1.0), [_print]
+        settings,
+        updates,
+        broker,
+        VehicleOptions(args.clock, args.payload_share or 1.0),
+        [_print],
+        Vitals(args.state_dir),
     )
 
 

@@ -3,19 +3,37 @@
 import io
 import secrets
 import socket
+import ssl
 import threading
 from contextlib import suppress
 from typing import Any
 
+import paho.mqtt.client
 from paho.mqtt.client import Client
 from paho.mqtt.enums import CallbackAPIVersion, MQTTErrorCode
+from paho.mqtt.reasoncodes import ReasonCode
+
+from wayside_edge.errors import InputError
+from wayside_edge.node.address import BrokerAddress
+from wayside_edge.node.troubles import explain_error, explain_hang_up, explain_refusal
 
 # A broker sends the last will after one and a half of these without a packet.
-KEEPALIVE_S = 30
+_KEEPALIVE_S = 30
 # Time for a goodbye to leave over a working link. A dead one must not hold up the exit.
 _DISCONNECT_WAIT_S = 1.0
 # Some 800 reports. Nothing is written while they are parsed, so more would delay alerts.
 _READ_BYTES = 64 * 1024
+
+
+def _wakeup_pair() -> tuple[socket.socket, socket.socket]:
+    pair = socket.socketpair()
+    for end in pair:
+        end.setblocking(False)
+    return pair
+
+
+# To wake its thread, paho would listen on a TCP port for a moment and connect to itself.
+paho.mqtt.client._socketpair_compat = _wakeup_pair
 
 
 class WatchedClient(Client):
@@ -29,11 +47,55 @@ class WatchedClient(Client):
         # Random, as two clients with one id evict each other. Any broker must accept these 23 characters.
         super().__init__(CallbackAPIVersion.VERSION2, client_id=f"wayside{secrets.token_hex(8)}")
         self.failure: Exception | None = None
+        self._address = BrokerAddress("", 0)
+        self._trouble: str | None = None
+        self._accepted = False
         self.on_socket_open = self._on_new_socket
         self._ended = threading.Event()
         self._block = io.BytesIO()
         self._block_bytes = 0
         self._may_read_block = True
+
+    @property
+    def trouble(self) -> str:
+        """Why the last attempt or connection ended, as the words that follow "the broker at ADDRESS"."""
+        return self._trouble or (
+            "closed the connection" if self._accepted else explain_hang_up(self._address)
+        )
+
+    def open(self, address: BrokerAddress, *, patient: bool = False) -> None:
+        """Start the network thread. A failed first attempt is an InputError, unless the client is patient."""
+        self._address = address
+        if address.secure:
+            self.tls_set_context(address.tls)
+        if address.username is not None:
+            self.username_pw_set(address.username, address.password)  # type: ignore[arg-type]
+        self.connect_async(address.host, address.port, _KEEPALIVE_S)
+        if not patient:
+            try:
+                self.reconnect()
+            except ssl.SSLError as error:
+                raise InputError(f"the broker at {address} {self.trouble}") from error
+            except OSError as error:
+                raise InputError(
+                    f"cannot reach the broker at {address}: {error.strerror or error}"
+                ) from error
+        self.loop_start()
+
+    def is_accepted(self, code: ReasonCode) -> bool:
+        """For `on_connect` to call with the broker's answer."""
+        self._accepted = not code.is_failure
+        self._trouble = None if self._accepted else explain_refusal(code, self._address)
+        return self._accepted
+
+    def reconnect(self) -> MQTTErrorCode:
+        self._trouble, self._accepted = None, False
+        try:
+            return super().reconnect()
+        except OSError as error:
+            # paho tells its callbacks only that the attempt failed.
+            self._trouble = explain_error(error)
+            raise
 
     def loop_forever(self, timeout: float = 1.0, retry_first_connection: bool = False) -> MQTTErrorCode:
         try:
@@ -63,7 +125,13 @@ class WatchedClient(Client):
             return data
         if not self._may_read_block:
             raise BlockingIOError
-        block = super()._sock_recv(_READ_BYTES)
+        try:
+            block = super()._sock_recv(_READ_BYTES)
+        except ssl.SSLError as error:
+            # In TLS 1.3, the client learns what became of its certificate only when it first reads.
+            if not self._accepted:
+                self._trouble = explain_error(error)
+            raise
         self._block, self._block_bytes, self._may_read_block = io.BytesIO(block), len(block), False
         return self._block.read(bufsize)
 

@@ -12,7 +12,7 @@ from paho.mqtt.reasoncodes import ReasonCode
 
 from wayside_edge.errors import InputError
 from wayside_edge.node.address import BrokerAddress
-from wayside_edge.node.client import KEEPALIVE_S, WatchedClient
+from wayside_edge.node.client import WatchedClient
 from wayside_edge.node.controls import control_topic
 from wayside_edge.node.topics import Topics
 from wayside_edge.site import Site
@@ -43,11 +43,7 @@ class Courier:
         client.on_connect, client.on_disconnect = self._on_connect, self._on_disconnect
         client.on_subscribe = self._on_subscribe
         client.on_message = lambda _client, _userdata, message: self._healths.put(message)
-        try:
-            client.connect(address.host, address.port, KEEPALIVE_S)
-        except OSError as error:
-            raise InputError(f"cannot reach the broker at {address}: {error.strerror or error}") from error
-        client.loop_start()
+        client.open(address)
 
     def leave(self, payload: bytes) -> None:
         """Returns once the broker has it. An empty one takes the last away."""
@@ -90,14 +86,14 @@ class Courier:
             time.sleep(_POLL_S)
 
     def _on_connect(self, client: Client, userdata: None, flags: object, code: ReasonCode, _: object) -> None:
-        if code.is_failure:
-            self._fault = f"refused the connection ({code})"
-        else:
+        if self._client.is_accepted(code):
             self._fault = None
             client.subscribe(self._health_topic)
+        else:
+            self._fault = self._client.trouble
 
     def _on_subscribe(self, *_: object) -> None:
         self._subscribed = True
 
     def _on_disconnect(self, *_: object) -> None:
-        self._fault = self._fault or "closed the connection"
+        self._fault = self._fault or self._client.trouble

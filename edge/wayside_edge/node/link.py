@@ -11,7 +11,7 @@ from paho.mqtt.enums import MQTTErrorCode
 from paho.mqtt.reasoncodes import ReasonCode
 
 from wayside_edge.node.address import BrokerAddress
-from wayside_edge.node.client import KEEPALIVE_S, WatchedClient
+from wayside_edge.node.client import WatchedClient
 from wayside_edge.node.controls import CONTROL_FILTERS, ControlQueue, filters_pattern
 from wayside_edge.node.health import LAST_WILL
 from wayside_edge.node.inbox import Inbox
@@ -46,6 +46,7 @@ class Link:
         self._address = address
         self._inbox = inbox
         self._last_complaint = ""
+        self._logged_complaints: set[str] = set()
         self._not_input = filters_pattern((*CONTROL_FILTERS, *not_input))
         self._followed: list[str] = []
         self._control_pattern = filters_pattern(())
@@ -58,14 +59,22 @@ class Link:
         client.reconnect_delay_set(1, _MAX_RETRY_DELAY_S)
         client.max_queued_messages_set(_MAX_UNACKNOWLEDGED)
         client.on_connect = self._on_connect
-        client.on_connect_fail = self._on_connect_fail
+        client.on_connect_fail = lambda *_: self._complain()
         client.on_disconnect = self._on_disconnect
         client.on_subscribe = self._on_subscribe
         client.on_message = self._on_message
 
     def open(self) -> None:
-        self._client.connect_async(self._address.host, self._address.port, KEEPALIVE_S)
-        self._client.loop_start()
+        self._client.open(self._address, patient=True)
+
+    @property
+    def fault(self) -> str | None:
+        """Why no vehicle message can arrive, or None if they can."""
+        if not self.ready:
+            return f"the broker at {self._address} {self._last_complaint or 'has not answered yet'}"
+        if set(self.topics.inputs).issubset(self.refused_filters):
+            return f"the broker at {self._address} refused every subscription to vehicle messages"
+        return None
 
     def check(self) -> None:
         """A node that can no longer hear must end, so that its supervisor restarts it."""
@@ -136,8 +145,8 @@ class Link:
             self._inbox.put(bytes(message.payload))
 
     def _on_connect(self, client: Client, userdata: None, flags: object, code: ReasonCode, _: object) -> None:
-        if code.is_failure:
-            self._complain(f"refused the connection ({code})")
+        if not self._client.is_accepted(code):
+            self._complain()
             return
         with self._subscribing:
             self._unanswered = {}
@@ -153,22 +162,21 @@ class Link:
         if self.ready:
             return
         log.info("connected to %s, listening on %s", self._address, ", ".join(self.topics.inputs))
-        self._last_complaint = ""
+        self._last_complaint, self._logged_complaints = "", set()
         self.ready = True
         self.connections += 1
         self._inbox.wake()
-
-    def _on_connect_fail(self, client: Client, userdata: None) -> None:
-        self._complain("cannot be reached")
 
     def _on_disconnect(self, *_: object) -> None:
         self.ready = False
         with self._subscribing:
             self._unanswered = None
-        if not self._inbox.closed and not self._last_complaint:
-            self._complain("closed the connection")
+        if not self._inbox.closed:
+            self._complain()
 
-    def _complain(self, complaint: str) -> None:
-        if complaint != self._last_complaint:
+    def _complain(self) -> None:
+        complaint = self._client.trouble
+        if complaint not in self._logged_complaints:
+            self._logged_complaints.add(complaint)
             log.warning("the broker at %s %s; retrying", self._address, complaint)
         self._last_complaint = complaint

@@ -14,18 +14,17 @@ from wayside_edge.node.address import BrokerAddress
 from wayside_edge.node.announcer import Announcer
 from wayside_edge.node.controls import control_topic
 from wayside_edge.node.denms import DenmOutput
-from wayside_edge.node.health import Problems
 from wayside_edge.node.inbox import Inbox
 from wayside_edge.node.link import Link
 from wayside_edge.node.segments import SegmentsTopic
 from wayside_edge.node.state import StateFile
 from wayside_edge.node.topics import Topics
 from wayside_edge.node.updates import ModelUpdates
+from wayside_edge.node.vitals import InferenceWatch, Vitals, age_s
 from wayside_edge.pipeline import Pipeline
 from wayside_edge.site import Site
 from wayside_edge.traffic.fixes import TICK_S
 
-HEALTH_INTERVAL_S = 5.0
 # A power cut loses this much learning. Saving more often would wear out an SD card.
 SAVE_INTERVAL_S = 60.0
 # Longer than a running harness pauses, and short enough for its last tick to follow promptly.
@@ -44,13 +43,16 @@ class Node:
         state_dir: Path | None = None,
         outputs: Sequence[Callable[[Alert], None]] = (),
         shipped: bool = False,
+        vitals: Vitals | None = None,
     ) -> None:
         """Each of `outputs` is given every alert, after the alerts topic.
 
         `shipped` says that the bundle came with Wayside, so that its version holds back no deployment.
         """
         self._site, self._clock, self._outputs = site, clock, outputs
-        self._problems = Problems()
+        self._vitals = vitals or Vitals()
+        self._problems = self._vitals.problems
+        self._watch = InferenceWatch()
         self._inbox = Inbox(lossless=clock == "message")
         self._intake = Intake(clock, site.late_window_s)
         self._models = ModelUpdates(bundle, site.trusted_keys, state_dir, shipped)
@@ -65,7 +67,7 @@ class Node:
         self._announcer = Announcer(self._link, site, self._pipeline, self._models)
         self._started_s = time.monotonic()
         self._save_due_s = self._started_s + SAVE_INTERVAL_S
-        self._health_due_s = self._flush_due_s = inf
+        self._health_due_s, self._flush_due_s = -inf, inf
         self._connections = self._dropped = self._undelivered = self._controls_dropped = 0
 
     def run(self) -> None:
@@ -84,6 +86,7 @@ class Node:
             self._save()
         finally:
             self._inbox.close()
+            self._vitals.close()
             self._segments.withdraw()
             self._link.close(self._health(running=False))
             if self._state is not None:
@@ -123,7 +126,11 @@ class Node:
         if self._intake.time_s is None:
             return
         last_tick_s = self._pipeline.last_tick_s
-        alerts = self._pipeline.advance(self._intake.time_s)
+        alerts = []
+        for tick, news in self._pipeline.step(self._intake.time_s):
+            alerts += news
+            if tick.end_s % self._models.bundle.features.sample_s == 0:
+                self._watch.note_inference()
         if self._pipeline.last_tick_s != last_tick_s:
             self._segments.touch(time.monotonic(), heard=False)
         if alerts:
@@ -154,8 +161,13 @@ class Node:
         if now_s >= self._save_due_s:
             self._save()
         if now_s >= self._health_due_s:
-            self._health_due_s = now_s + HEALTH_INTERVAL_S
-            self._link.retain(self._link.topics.health, self._health(running=True))
+            self._health_due_s = now_s + self._vitals.interval_s
+            stall = self._watch.fault(
+                sum(self._pipeline.placed.values()), self._models.bundle.features.sample_s
+            )
+            health = self._health(running=True)
+            self._vitals.report(health, self._link.fault or stall)
+            self._link.retain(self._link.topics.health, health)
         return min(topics_due_s, self._save_due_s, self._health_due_s, self._flush_due_s)
 
     def _publish_progress(self) -> None:
@@ -187,6 +199,7 @@ class Node:
             "off_road": self._pipeline.off_road,
             "placed": self._pipeline.placed,
             "last_tick": self._pipeline.last_tick_s,
+            "last_inference_age_s": age_s(self._watch.inferred_s),
             "state_set_aside": None if self._state is None else self._state.set_aside,
         }
 

@@ -8,7 +8,7 @@ from paho.mqtt.reasoncodes import ReasonCode
 
 from wayside_edge.errors import InputError
 from wayside_edge.node.address import BrokerAddress
-from wayside_edge.node.client import KEEPALIVE_S, WatchedClient
+from wayside_edge.node.client import WatchedClient
 from wayside_edge.node.controls import CONTROL_FILTERS, filters_pattern
 from wayside_edge.node.inbox import Inbox
 from wayside_edge.node.topics import Topics
@@ -41,12 +41,7 @@ class Recorder:
 
     def run(self, writer: RecordingWriter, duration_s: float) -> None:
         """Returns when the file is full, the time is up or `stop` is called, with all that came saved."""
-        try:
-            self._client.connect(self._address.host, self._address.port, KEEPALIVE_S)
-        except OSError as error:
-            cause = error.strerror or error
-            raise InputError(f"cannot reach the broker at {self._address}: {cause}") from error
-        self._client.loop_start()
+        self._client.open(self._address)
         try:
             self._record(writer, duration_s)
         finally:
@@ -76,10 +71,10 @@ class Recorder:
             writer.append(self._inbox.take())
 
     def _on_connect(self, client: Client, userdata: None, flags: object, code: ReasonCode, _: object) -> None:
-        if code.is_failure:
-            self._refusal = f"refused the connection ({code})"
-        else:
+        if self._client.is_accepted(code):
             client.subscribe([(topic_filter, 0) for topic_filter in self._topics.inputs])
+        else:
+            self._refusal = self._client.trouble
 
     def _on_subscribe(
         self, client: Client, userdata: None, mid: int, codes: list[ReasonCode], _: object
@@ -104,3 +99,4 @@ class Recorder:
         if self._listening and not self._inbox.closed:
             log.warning("the broker at %s closed the connection; retrying", self._address)
         self._listening = False
+        self._refusal = self._refusal or self._client.trouble

@@ -12,12 +12,11 @@ from wayside_edge.formats import is_aggregate
 from wayside_edge.intake import Intake
 from wayside_edge.node.address import BrokerAddress
 from wayside_edge.node.controls import control_topic, filters_pattern
-from wayside_edge.node.health import Problems
 from wayside_edge.node.inbox import Inbox
 from wayside_edge.node.link import Link
-from wayside_edge.node.loop import HEALTH_INTERVAL_S
 from wayside_edge.node.topics import Topics
 from wayside_edge.node.updates import ModelUpdates
+from wayside_edge.node.vitals import Vitals
 from wayside_edge.reports import Reports
 from wayside_edge.site import Site
 from wayside_edge.stacks import STACKS
@@ -47,6 +46,7 @@ class VehicleNode:
         broker: BrokerAddress,
         options: VehicleOptions,
         outputs: Sequence[Callable[[dict[str, Any]], None]] = (),
+        vitals: Vitals | None = None,
     ) -> None:
         """`settings` is a site without roads. Each of `outputs` is given every warning."""
         self._name, self._updates, self._clock, self._outputs = settings.name, updates, options.clock, outputs
@@ -63,10 +63,11 @@ class VehicleNode:
         self._onboard = Onboard(settings.name, updates.bundle)
         self._roadside = Roadside(self._link, self._onboard, options.announcements, settings.trusted_keys)
         self._relay = Relay(options.payload_share * FULL_PAYLOAD_BYTES)
-        self._problems = Problems()
+        self._vitals = vitals or Vitals()
+        self._problems = self._vitals.problems
         self._positioned_s = self._started_s = time.monotonic()
         self._second: int | None = None
-        self._health_due_s = inf
+        self._health_due_s = -inf
         self._connections = self._relayed = 0
 
     def run(self) -> None:
@@ -82,6 +83,7 @@ class VehicleNode:
                 self._inbox.sleep(min(self._health_due_s - time.monotonic(), 1.0))
         finally:
             self._inbox.close()
+            self._vitals.close()
             self._link.close(self._health(running=False))
 
     def stop(self) -> None:
@@ -131,8 +133,10 @@ class VehicleNode:
     def _report_health(self) -> None:
         now_s = time.monotonic()
         if now_s >= self._health_due_s or self._connections != self._link.connections:
-            self._connections, self._health_due_s = self._link.connections, now_s + HEALTH_INTERVAL_S
-            self._link.retain(self._link.topics.health, self._health(running=True))
+            self._connections, self._health_due_s = self._link.connections, now_s + self._vitals.interval_s
+            health = self._health(running=True)
+            self._vitals.report(health, self._link.fault)
+            self._link.retain(self._link.topics.health, health)
 
     def _health(self, *, running: bool) -> dict[str, object]:
         for topic_filter in self._link.refused_filters:

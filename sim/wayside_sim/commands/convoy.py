@@ -6,8 +6,8 @@ from pathlib import Path
 
 from wayside_edge.bundle import load_bundle
 from wayside_edge.commands.arguments import integer_from, number_between
+from wayside_edge.commands.broker_options import add_broker_arguments, broker_from
 from wayside_edge.errors import InputError
-from wayside_edge.node.address import parse_broker_url
 from wayside_edge.site_file import load_site
 from wayside_edge.trajectories import read_trajectories
 from wayside_sim.arrivals import follow, next_vehicles
@@ -19,7 +19,7 @@ from wayside_sim.publisher import PublishError
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("file", type=Path, metavar="FILE", help="trajectories")
     parser.add_argument("--site", type=Path, required=True, help="the roadside node's site file")
-    parser.add_argument("--broker", required=True, metavar="URL", help="mqtt://HOST:PORT")
+    add_broker_arguments(parser)
     parser.add_argument("--model", default="default", help="every node's own model")
     parser.add_argument("--nodes", type=integer_from(1), default=6, help="vehicles with a node (default: 6)")
     parser.add_argument(
@@ -45,7 +45,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    broker, site, bundle = parse_broker_url(args.broker), load_site(args.site), load_bundle(args.model)
+    broker, site, bundle = broker_from(args), load_site(args.site), load_bundle(args.model)
     reports = read_trajectories(args.file).reports
     start_s = reports.time_s.min(initial=float("inf")) + args.after_s
     heard = transmit(

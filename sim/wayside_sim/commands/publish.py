@@ -5,8 +5,8 @@ import logging
 from pathlib import Path
 
 from wayside_edge.commands.arguments import integer_from, number_between
+from wayside_edge.commands.broker_options import add_broker_arguments, broker_from
 from wayside_edge.errors import InputError
-from wayside_edge.node.address import parse_broker_url
 from wayside_edge.site_file import load_site
 from wayside_edge.trajectories import read_trajectories
 from wayside_sim.channel import add_channel_arguments, channel_from, transmit
@@ -19,7 +19,7 @@ log = logging.getLogger(__name__)
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("file", type=Path, metavar="FILE", help="trajectories, a recording or a capture")
     parser.add_argument("--site", type=Path, required=True, help="the site file")
-    parser.add_argument("--broker", required=True, metavar="URL", help="mqtt://HOST:PORT")
+    add_broker_arguments(parser)
     parser.add_argument("--format", choices=FORMATS, default="native", help="default: native")
     parser.add_argument(
         "--speed",
@@ -37,7 +37,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    broker, site, channel = parse_broker_url(args.broker), load_site(args.site), channel_from(args)
+    broker, site, channel = broker_from(args), load_site(args.site), channel_from(args)
     relayed = channel.payload_share is not None
     if relayed and args.format in ("bsm", "cam"):
         raise InputError(f"cluster heads relay native aggregates: leave out --format {args.format}")
