@@ -8,6 +8,7 @@ import numpy as np
 
 from wayside_edge.alerts.alert import Alert
 from wayside_edge.alerts.desk import AlertDesk
+from wayside_edge.arrays import Floats
 from wayside_edge.bundle import Bundle
 from wayside_edge.detectors.detector import Detector
 from wayside_edge.reports import Reports
@@ -77,21 +78,18 @@ class Pipeline:
         for incident in self._desk.announced:
             states[segments.slot_at(incident.road, incident.position_m)] = "anomaly"
         states[~conditions.known] = "unknown"
-        return {
-            "time": self.last_tick_s,
-            "segments": [
-                {
-                    "road": segments.site.roads[segments.road[slot]].id,
-                    "start_m": round(segments.start_m[slot]),
-                    "end_m": round(segments.start_m[slot] + segments.length_m[slot]),
-                    "state": str(states[slot]),
-                    "speed_mps": _rounded(conditions.speed_mps[slot]),
-                    "normal_speed_mps": _rounded(conditions.normal_speed_mps[slot]),
-                    "vehicles_per_min": _rounded(conditions.vehicles[slot]),
-                }
-                for slot in np.flatnonzero(segments.real).tolist()
-            ],
+        real = segments.real
+        columns = {
+            "road": [segments.site.roads[road].id for road in segments.road[real].tolist()],
+            "start_m": np.rint(segments.start_m[real]).astype(int).tolist(),
+            "end_m": np.rint((segments.start_m + segments.length_m)[real]).astype(int).tolist(),
+            "state": states[real].tolist(),
+            "speed_mps": _rounded(conditions.speed_mps[real]),
+            "normal_speed_mps": _rounded(conditions.normal_speed_mps[real]),
+            "vehicles_per_min": _rounded(conditions.vehicles[real]),
         }
+        rows = zip(*columns.values(), strict=True)
+        return {"time": self.last_tick_s, "segments": [dict(zip(columns, row, strict=True)) for row in rows]}
 
     def snapshot(self) -> dict[str, Any]:
         """What must survive a restart, as plain values."""
@@ -102,5 +100,5 @@ class Pipeline:
         restore_snapshot(snapshot, self.monitor, self._detector.tracker, self._desk)
 
 
-def _rounded(value: float) -> float | None:
-    return round(float(value), 1) if math.isfinite(value) else None
+def _rounded(values: Floats) -> list[float | None]:
+    return [value if math.isfinite(value) else None for value in values.astype(np.float64).round(1).tolist()]

@@ -7,17 +7,18 @@ from itertools import pairwise
 
 import numpy as np
 
-from wayside_edge.arrays import Floats, Ints
+from wayside_edge.arrays import Floats
 from wayside_edge.reports import Reports
 from wayside_edge.site import Site
 from wayside_edge.traffic.conditions import Conditions, read_conditions
-from wayside_edge.traffic.fixes import HEADING_AGREES, NO_FIXES, ROAD_STRIDE_M, SLOT, TICK_S, TIME_S
+from wayside_edge.traffic.fixes import HEADING_AGREES, ROAD_STRIDE_M, SLOT, TICK_S, TIME_S
 from wayside_edge.traffic.history import KEPT_TICKS, History
 from wayside_edge.traffic.placing import RoadMap
 from wayside_edge.traffic.segments import Segments
 from wayside_edge.traffic.steps import HISTORY_TICKS, Steps, find_steps
 from wayside_edge.traffic.tallies import tally
 from wayside_edge.traffic.tracks import Tracks
+from wayside_edge.traffic.waiting import Waiting
 
 # A clock that steps back by less than this is waited for. A larger step starts the windows afresh.
 MAX_CLOCK_SLIP_S = 30.0
@@ -62,10 +63,7 @@ class Monitor:
         self._map = RoadMap(self.segments)
         self._tracks = Tracks()
         self._late_ticks = min(int(site.late_window_s // TICK_S), KEPT_TICKS - 1)
-        # Reports wait here, in time order, until their tick closes.
-        self._arrivals: list[tuple[Ints, Floats]] = []
-        self._vehicle: Ints = np.empty(0, dtype=np.int64)
-        self._fixes = NO_FIXES
+        self._waiting = Waiting()
         self._heard_s = np.full(self.segments.slots, -np.inf)
         self._silent_ticks = IDLE_TICKS
         self._tallied: deque[_Tallied] = deque()
@@ -88,11 +86,11 @@ class Monitor:
         self.placed += np.bincount(place.road[on_road], minlength=len(self.placed))
         self.off_road += len(reports) - int(on_road.sum())
         fixes = [
-            *(np.zeros(len(slot)), reports.time_s[place.rows], place.road * ROAD_STRIDE_M + place.position_m),
+            *(0.0, reports.time_s[place.rows], place.road * ROAD_STRIDE_M + place.position_m),
             *(slot, place.right_m, reports.speed_mps[place.rows], reports.pooled[place.rows]),
             place.heading_agrees,
         ]
-        self._arrivals.append((reports.vehicle[place.rows], np.array(fixes)))
+        self._waiting.add(reports.vehicle[place.rows], fixes)
 
     def ticks(self, now_s: float) -> Iterator[Tick]:
         """Closes each tick that ends at or before `now_s`."""
@@ -100,10 +98,10 @@ class Monitor:
             self._restart(now_s)
         if self.last_tick_s is not None and now_s < self.last_tick_s + TICK_S:
             return
-        self._gather()
+        self._waiting.sort()
         while True:
             if self._silent_ticks >= IDLE_TICKS and not self._tallied:
-                self._skip_to(min(now_s, self._fixes[TIME_S, 0]) if self._fixes.size else now_s)
+                self._skip_to(self._waiting.fixes[TIME_S, :1].min(initial=now_s))
             assert self.last_tick_s is not None
             if self.last_tick_s + TICK_S > now_s:
                 return
@@ -114,28 +112,15 @@ class Monitor:
 
     def wake(self, now_s: float) -> None:
         """Starts ticks from now without waiting for a report, as alerts that are already open need."""
-        self._skip_to(self._gather().min(initial=now_s))
+        self._skip_to(self._waiting.fixes[TIME_S].min(initial=now_s))
         self._silent_ticks = 0
 
     def conditions(self) -> Conditions:
         """As of the last tick, except that reports still waiting for theirs make a segment known."""
-        waiting_s = self._gather()
-        heard_s = self._heard_s.copy()
-        _note_heard(heard_s, self._fixes)
-        now_s = self.last_tick_s if self.last_tick_s is not None else waiting_s.max(initial=0)
+        waiting, heard_s = self._waiting.fixes, self._heard_s.copy()
+        _note_heard(heard_s, waiting)
+        now_s = self.last_tick_s if self.last_tick_s is not None else waiting[TIME_S].max(initial=0)
         return read_conditions(self.segments, self.history, now_s - heard_s)
-
-    def _gather(self) -> Floats:
-        """Sorts new arrivals in, and returns the times of all that wait."""
-        if self._arrivals:
-            vehicles, tables = zip((self._vehicle, self._fixes), *self._arrivals, strict=True)
-            self._arrivals.clear()
-            self._vehicle, self._fixes = np.concatenate(vehicles), np.concatenate(tables, 1)
-            if (np.diff(self._fixes[TIME_S]) < 0).any():
-                order = np.argsort(self._fixes[TIME_S], kind="stable")
-                self._vehicle, self._fixes = self._vehicle[order], self._fixes.take(order, axis=1)
-        times_s: Floats = self._fixes[TIME_S]
-        return times_s
 
     def _tally_block(self, first: int, now_s: float) -> None:
         # Only the first tick can have late reports: it takes all that there are.
@@ -153,7 +138,8 @@ class Monitor:
             self._track(last, heard_s[-1])
             tables.append(self._tracks.between(last, last))
             size += tables[-1].shape[1]
-        steps = find_steps(np.concatenate(tables, 1), first_changed, first)
+        self._tracks.pack(range(first_changed - HISTORY_TICKS, last + 1 - HISTORY_TICKS))
+        steps = find_steps(np.concatenate(tables, 1) if last > first else tables.pop(), first_changed, first)
         tallies = tally(steps, self.segments, first_changed, last + 1 - first_changed)
         edges = [first_changed, *range(first + 1, last + 2)]
         step_edges = steps.tick.searchsorted(edges).tolist()
@@ -163,10 +149,7 @@ class Monitor:
 
     def _track(self, index: int, heard_s: Floats) -> int:
         """Adds a tick's reports to the tracks and `heard_s`. Returns the earliest tick that changed."""
-        bounds_s = ((index - self._late_ticks) * TICK_S, (index + 1) * TICK_S)
-        first, last = self._fixes[TIME_S].searchsorted(bounds_s).tolist()
-        vehicle, fixes = self._vehicle[first:last], self._fixes[:, first:last].copy()
-        self._vehicle, self._fixes = self._vehicle[last:], self._fixes[:, last:]
+        vehicle, fixes = self._waiting.take((index - self._late_ticks) * TICK_S, (index + 1) * TICK_S)
         self._silent_ticks = 0 if len(vehicle) else self._silent_ticks + 1
         _note_heard(heard_s, fixes)
         changed = self._tracks.add(vehicle, fixes)
@@ -187,8 +170,8 @@ class Monitor:
 
     def _restart(self, now_s: float) -> None:
         # What waits from before the jump would otherwise come back as the future.
-        keep = self._gather() < (self.last_tick_s or 0) - MAX_CLOCK_SLIP_S / 2
-        self._vehicle, self._fixes = self._vehicle[keep], self._fixes[:, keep]
+        self._waiting.sort()
+        self._waiting.drop_from((self.last_tick_s or 0) - MAX_CLOCK_SLIP_S / 2)
         self._tracks = Tracks()
         self._tallied.clear()
         self._heard_s.fill(-np.inf)

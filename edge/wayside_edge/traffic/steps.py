@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from wayside_edge.arrays import Floats, Ints
+from wayside_edge.arrays import Bools, Floats, Ints
 from wayside_edge.traffic.fixes import (
     ALONG_M,
     POOLED,
@@ -59,22 +59,14 @@ def find_steps(fixes: Floats, first_changed: int, next_tick: int) -> Steps:
     key = track_time_key(fixes)
     order = np.argsort(key, kind="stable")
     key = key[order]
-    time_s, along_m, speed_mps, pooled = (
-        fixes[quantity].take(order) for quantity in (TIME_S, ALONG_M, SPEED_MPS, POOLED)
-    )
-
     # Entry i is about the step from fix i to fix i + 1.
-    elapsed_s = key[1:] - key[:-1]
-    linked = elapsed_s <= HISTORY_S
-    driven_m = (speed_mps[1:] + speed_mps[:-1]) * (elapsed_s * linked / 2)
-    excess_m = along_m[1:] - along_m[:-1] - driven_m
-    possible = (np.abs(excess_m) <= POSITION_SLACK_M + DISTANCE_SLACK * driven_m + 0.3 * elapsed_s**2) & (
-        np.abs(speed_mps[1:] - speed_mps[:-1]) <= MAX_ACCEL_MPS2 * np.maximum(elapsed_s, 0.5)
-    )
+    linked, possible, driven_m, excess_m = _judge(fixes, order, key)
     # A subcluster's mean jumps as members come and go, which is no fault of theirs.
-    whole = pooled[1:] + pooled[:-1] == 0
-    step = np.flatnonzero((time_s[1:] >= first_changed * TICK_S) & linked & (possible | ~whole))
-    end_key, end_s = key[step + 1], time_s[step + 1]
+    pooled = (fixes[POOLED] > 0)[order]
+    whole = ~(pooled[1:] | pooled[:-1])
+    wanted = (fixes[TIME_S] >= first_changed * TICK_S)[order[1:]]
+    step = np.flatnonzero(wanted & linked & (possible | ~whole))
+    end_key, end_s = key[step + 1], fixes[TIME_S][order[step + 1]]
     tick = tick_of(end_s)
     known_s = end_s - (np.where(tick > next_tick, tick, first_changed) - HISTORY_TICKS) * TICK_S
     recent, earlier, oldest = (
@@ -86,14 +78,14 @@ def find_steps(fixes: Floats, first_changed: int, next_tick: int) -> Steps:
         )
     )
 
-    def over_history(values: Floats) -> Floats:
-        running = np.cumsum(values)
+    def over_history(values: Floats | Bools) -> Floats:
+        running = values.cumsum(dtype=np.float64)
         total: Floats = running[step] - running[oldest] + values[oldest]
         return total
 
-    checked = (linked & whole & possible).astype(np.float64)
+    checked = linked & whole & possible
     # Small excesses that add up betray a sender whose speed is not its own.
-    credible = (over_history((linked & whole) - checked) <= MAX_IMPOSSIBLE_STEPS) & (
+    credible = (over_history(linked & whole & ~possible) <= MAX_IMPOSSIBLE_STEPS) & (
         np.abs(over_history(excess_m * checked))
         <= 3 * POSITION_SLACK_M + DISTANCE_SLACK * over_history(driven_m)
     )
@@ -101,10 +93,22 @@ def find_steps(fixes: Floats, first_changed: int, next_tick: int) -> Steps:
     kept = kept[(tick[kept] - first_changed).astype(np.int16).argsort(kind="stable")]
     step, recent, earlier, oldest = step[kept], recent[kept], earlier[kept], oldest[kept]
     start, end = fixes.take(order[step], axis=1), fixes.take(order[step + 1], axis=1)
-    own_speed_mps = np.maximum.reduce([speed_mps[back] for back in (step + 1, step, recent, earlier, oldest)])
+    own_speed_mps = fixes[SPEED_MPS][order[np.array([step + 1, step, recent, earlier, oldest])]].max(axis=0)
     recent_shift_m, earlier_shift_m = (
         (end[RIGHT_M] - fixes[RIGHT_M][order[back]]) * (pooled[back] + end[POOLED] == 0)
         for back in (recent, earlier)
     )
     followed_s = key[step + 1] - key[oldest]
     return Steps(start, end, tick[kept], own_speed_mps, recent_shift_m, earlier_shift_m, followed_s)
+
+
+def _judge(fixes: Floats, order: Ints, key: Floats) -> tuple[Bools, Bools, Floats, Floats]:
+    """Whether each step is within one track and is possible, its length by its speeds, and its excess."""
+    elapsed_s, speed_mps = key[1:] - key[:-1], fixes[SPEED_MPS][order]
+    linked = elapsed_s <= HISTORY_S
+    driven_m = (speed_mps[1:] + speed_mps[:-1]) * (elapsed_s * linked / 2)
+    excess_m = np.diff(fixes[ALONG_M][order]) - driven_m
+    possible = (np.abs(excess_m) <= POSITION_SLACK_M + DISTANCE_SLACK * driven_m + 0.3 * elapsed_s**2) & (
+        np.abs(speed_mps[1:] - speed_mps[:-1]) <= MAX_ACCEL_MPS2 * np.maximum(elapsed_s, 0.5)
+    )
+    return linked, possible, driven_m, excess_m

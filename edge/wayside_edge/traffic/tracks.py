@@ -1,5 +1,7 @@
 """Recent reports by vehicle, one a second, whatever order they came in and whichever id they carried."""
 
+from itertools import pairwise
+
 import numpy as np
 
 from wayside_edge.arrays import Floats, Ints, expand_counts, starts_of_runs
@@ -15,8 +17,10 @@ from wayside_edge.traffic.fixes import (
     TICK_S,
     TIME_S,
     TRACK,
+    pack,
     tick_of,
     track_time_key,
+    unpack,
 )
 
 # Five times the standards' 10 Hz leaves room for being heard by several radios. More is a faulty sender.
@@ -24,6 +28,8 @@ MAX_REPORTS_PER_S = 50
 # A new id can continue a track that ended this recently: one report lost at the slowest rate.
 MAX_HANDOVER_S = 10.0
 FORGET_IDS_EVERY_TICKS = 12
+# Old ticks are kept only for late reports. Those of some 300 vehicles or more are worth packing.
+MIN_PACKED_FIXES = 1500
 
 
 class Tracks:
@@ -35,21 +41,27 @@ class Tracks:
         self._next_track = 0
 
     def add(self, vehicle: Ints, fixes: Floats) -> int | None:
-        """Stores fixes, and returns the earliest tick that changed."""
+        """Stores fixes that are in time order, and returns the earliest tick that changed."""
         fixes = self._identify(vehicle, fixes) if len(vehicle) else fixes
         if not fixes.size:
             return None
-        ticks = tick_of(fixes[TIME_S])
-        first, last = int(ticks.min()), int(ticks.max())
-        for tick in [first] if first == last else np.unique(ticks).tolist():
-            arrived = _without_floods(fixes if first == last else fixes[:, ticks == tick])
-            self._by_tick[tick] = _one_a_second(
-                np.concatenate([self._by_tick.get(tick, NO_FIXES), arrived], 1)
-            )
-        return first
+        first, last = tick_of(fixes[TIME_S, [0, -1]]).tolist()
+        edges = fixes[TIME_S].searchsorted(np.arange(first, last + 2) * TICK_S).tolist()
+        for tick, (start, end) in enumerate(pairwise(edges), first):
+            if start < end:
+                arrived = _without_floods(fixes[:, start:end])
+                known = np.concatenate([self._at(tick), arrived], 1) if tick in self._by_tick else arrived
+                self._by_tick[tick] = _one_a_second(known)
+        return int(first)
 
     def between(self, first_tick: int, last_tick: int) -> Floats:
-        return np.concatenate([self._by_tick.get(t, NO_FIXES) for t in range(first_tick, last_tick + 1)], 1)
+        return np.concatenate([self._at(tick) for tick in range(first_tick, last_tick + 1)], 1)
+
+    def pack(self, ticks: range) -> None:
+        for tick in ticks:
+            fixes = self._by_tick.get(tick, NO_FIXES)
+            if fixes.shape[1] >= MIN_PACKED_FIXES and fixes.dtype == np.float64:
+                self._by_tick[tick] = pack(fixes, tick)
 
     def forget_before(self, tick: int) -> None:
         self._by_tick.pop(tick - 1, None)
@@ -58,6 +70,10 @@ class Tracks:
             self._heard_tick = {track: heard for track, heard in self._heard_tick.items() if heard >= tick}
             self._vehicle_of = {t: who for t, who in self._vehicle_of.items() if t in self._heard_tick}
             self._track_of = {who: track for track, who in self._vehicle_of.items()}
+
+    def _at(self, tick: int) -> Floats:
+        fixes = self._by_tick.get(tick, NO_FIXES)
+        return fixes if fixes.dtype == np.float64 else unpack(fixes, tick)
 
     def _identify(self, vehicle: Ints, fixes: Floats) -> Floats:
         vehicles, owner = np.unique(vehicle, return_inverse=True)
@@ -72,23 +88,26 @@ class Tracks:
             self._name(self._next_track, int(vehicles[index]))
             self._next_track = (self._next_track + 1) % MAX_TRACKS
         fixes[TRACK] = track[owner]
-        self._heard_tick.update(dict.fromkeys(track.tolist(), int(fixes[TIME_S].max() // TICK_S)))
+        self._heard_tick.update(dict.fromkeys(track.tolist(), int(fixes[TIME_S, -1] // TICK_S)))
         # A vehicle first heard before a road's start is simply arriving.
         heads = heads[fixes[ALONG_M, heads] % ROAD_STRIDE_M < ROAD_STRIDE_M / 2]
         if len(heads):
-            self._join_changed_ids(fixes, fixes[:, heads])
+            latest = np.zeros(len(vehicles), dtype=np.int64)
+            np.maximum.at(latest, owner, np.arange(len(owner)))
+            self._join_changed_ids(track, fixes[:, heads], fixes[:, latest[track >= 0]])
+            fixes[TRACK] = track[owner]
         return fixes if track.min() >= 0 else fixes[:, fixes[TRACK] >= 0]
 
-    def _join_changed_ids(self, fixes: Floats, heads: Floats) -> None:
-        ticks = tick_of(heads[TIME_S])
-        earlier = self.between(int(ticks.min() - MAX_HANDOVER_S / TICK_S), int(tick_of(fixes[TIME_S]).max()))
-        known = np.concatenate([earlier, fixes[:, fixes[TRACK] >= 0]], 1)
+    def _join_changed_ids(self, track: Ints, heads: Floats, latest: Floats) -> None:
+        """Renumbers `track`. `heads` are the new tracks' first fixes, and `latest` the last of each id."""
+        first, last = (int(time_s // TICK_S) for time_s in (heads[TIME_S, 0], latest[TIME_S].max()))
+        known = np.concatenate([self.between(first - round(MAX_HANDOVER_S / TICK_S), last), latest], 1)
         order = np.argsort(track_time_key(known), kind="stable")[::-1]
         tails = known[:, order[starts_of_runs(known[TRACK, order].astype(np.int64))]]
         renamed: dict[int, int] = {}
         for new, old in _match_ends(heads, tails):
             renamed[new] = old = renamed.get(old, old)
-            fixes[TRACK, fixes[TRACK] == new] = old
+            track[track == new] = old
             # The old id gives up the track: if it is heard again after all, it starts another.
             if old in self._vehicle_of:
                 del self._track_of[self._vehicle_of[old]]
@@ -137,4 +156,6 @@ def _one_a_second(fixes: Floats) -> Floats:
     second = np.floor(key)
     # A vehicle's own report beats a subcluster's mean.
     order = np.argsort(second + 0.5 * fixes[POOLED] + 0.49 * (key - second), kind="stable")
-    return fixes.take(order[starts_of_runs(second[order].astype(np.int64))], axis=1)
+    kept = order[starts_of_runs(second[order].astype(np.int64))]
+    # Not `take`, which would first copy the whole of a view.
+    return np.ascontiguousarray(fixes[:, kept])
