@@ -23,8 +23,8 @@ FLOWING = replace(
 
 
 class Scene:
-    def __init__(self):
-        self.tracker, self.desk = IncidentTracker(SEGMENTS, DECISION, 5.0), AlertDesk(SEGMENTS)
+    def __init__(self, decision=DECISION):
+        self.tracker, self.desk = IncidentTracker(SEGMENTS, decision, 5.0), AlertDesk(SEGMENTS)
         self.time_s = 0.0
 
     def play(self, samples, outputs_at=None, queue_m=None, **conditions):
@@ -45,6 +45,15 @@ def test_persistence_counts_consecutive_samples():
     assert scene.play(2, high) + scene.play(1) + scene.play(2, high) == []
     (alert,) = scene.play(1, high)
     assert (alert.state, alert.kind, alert.position_m, alert.time) == ("new", "unclassified", 850, 30)
+
+
+@pytest.mark.parametrize(
+    ("log_odds", "passages", "samples"), [(3, 1, 3), (3, 9, 3), (1, 1, 8), (3, 0.2, 9), (3, 0, 27)]
+)
+def test_conviction_takes_more_vehicles_for_a_weaker_score(log_odds, passages, samples):
+    high, scene = {850: (0, 1 / (1 + np.exp(-log_odds)))}, Scene(replace(DECISION, conviction=8.0))
+    assert scene.play(samples - 1, high, passages=ONES * passages) == []
+    assert len(scene.play(1, high, passages=ONES * passages)) == 1
 
 
 def test_either_output_raises_the_alarm():

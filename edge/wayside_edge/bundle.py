@@ -133,6 +133,7 @@ def _check_settings(bundle: Bundle) -> None:
         "persistence": decision.persistence >= 1,
         "classify_after_s": decision.classify_after_s >= 0,
         "merge_m": decision.merge_m >= 0,
+        "conviction": decision.conviction >= 0,
         "sample_s": 0 < sample_s <= MAX_SAMPLE_S and sample_s % TICK_S == 0,
         "wavelet": 1 <= wavelet.levels <= 7 and 2 <= wavelet.window_samples <= KEPT_TICKS,
     }

@@ -13,7 +13,7 @@ from wayside_training.recipes import Recipe
 from wayside_training.scoring import OpeningLog, Outcome, score
 from wayside_training.thresholds import PAPER_RANGE, bisect_budget, bisect_cost, paper_cost
 
-BUDGET_RANGE, BUDGET_EPSILON = (0.5, 0.999), 0.002
+BUDGET_RANGE, BUDGET_EPSILON = (0.5, 0.999), 0.004
 
 
 class Validation:

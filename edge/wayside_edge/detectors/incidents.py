@@ -20,6 +20,10 @@ LOST_S = 600.0
 FOLLOW_M = 250.0
 # A queue may have one moving segment in it.
 QUEUE_GAP_SEGMENTS = 1
+# Towards conviction a sample counts for at most one vehicle, and for a little even if nothing moves.
+IDLE_SAMPLE_WEIGHT = 0.1
+# Scores beyond these say no more than these do.
+SCORE_LIMITS = (1e-3, 1 - 1e-5)
 
 
 @dataclass(frozen=True)
@@ -31,6 +35,9 @@ class Decision:
     classify_after_s: float
     # High scores this near an open incident, or in its queue, belong to it.
     merge_m: float
+    # How much must also add up at one place, in log-odds over the threshold for each vehicle that passes.
+    # A clear case needs one or two vehicles and a doubtful one many, whatever the penetration.
+    conviction: float = 0.0
 
 
 @dataclass(eq=False)
@@ -72,6 +79,7 @@ class IncidentTracker:
         self.open: list[Incident] = []
         self._segments, self._decision, self._sample_s = segments, decision, sample_s
         self._streak = np.zeros(segments.slots, dtype=np.int64)
+        self._conviction: Floats = np.zeros(segments.slots)
 
     def update(self, time_s: float, scores: Floats, conditions: Conditions) -> list[Incident]:
         """Returns the incidents that were open during this sample, those that just ended too."""
@@ -82,7 +90,9 @@ class IncidentTracker:
         for incident in self.open:
             incident.age_s += self._sample_s
             self._follow(incident, score, scores, conditions)
-        persistent = np.flatnonzero(self._streak >= self._decision.persistence)
+        persistent = np.flatnonzero(
+            (self._streak >= self._decision.persistence) & self._convinced(score, conditions)
+        )
         for slot in persistent[np.argsort(-score[persistent], kind="stable")].tolist():
             if not self._joins_open_incident(slot, high | conditions.congested):
                 road, position_m = int(self._segments.road[slot]), self._pinpoint(slot, score, scores)
@@ -90,6 +100,13 @@ class IncidentTracker:
                 self._observe(self.open[-1], slot, scores, conditions)
         current, self.open = self.open, [incident for incident in self.open if not incident.ending]
         return current
+
+    def _convinced(self, score: Floats, conditions: Conditions) -> Bools:
+        threshold, score = self._decision.threshold, score.clip(*SCORE_LIMITS)
+        surplus = np.log(score / (1 - score) * ((1 - threshold) / threshold))
+        weight = IDLE_SAMPLE_WEIGHT + np.minimum(conditions.passages, 1)
+        self._conviction = (self._conviction + surplus * weight).clip(0, self._decision.conviction)
+        return self._conviction >= self._decision.conviction
 
     def _follow(self, incident: Incident, score: Floats, scores: Floats, conditions: Conditions) -> None:
         near = self._segments.span(
