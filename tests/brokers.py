@@ -131,9 +131,12 @@ class NodeProcess:
     def log(self):
         return self._err.read_text()
 
+    def output(self):
+        return self._out.read_text()
+
     def stop(self, signal_number=signal.SIGTERM):
         """End it cleanly, and return the alerts that it printed."""
         self.process.send_signal(signal_number)
         assert self.process.wait(TIMEOUT_S) == 0
         assert "Traceback" not in self.log()
-        return [json.loads(line) for line in self._out.read_text().splitlines()]
+        return [json.loads(line) for line in self.output().splitlines()]

@@ -14,6 +14,8 @@ from wayside_edge.cli import main
 
 _CONTEXT = multiprocessing.get_context("forkserver")
 _CONTEXT.set_forkserver_preload(["wayside_edge.commands.run", "wayside_edge.cli", "pytest"])
+# The environment in which systemd would ask for frequent reports, so that health comes ten times a second.
+EAGER = {"WATCHDOG_USEC": "300000"}
 
 
 class ForkedNode(NodeProcess):

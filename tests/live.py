@@ -2,13 +2,16 @@
 
 import json
 import subprocess
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 
 from brokers import TIMEOUT_S, WAYSIDE, Listener, NodeProcess
 from forks import ForkedNode
-from models import speed_rule_bundle
-from traffic import straight_site, write_csv
+from models import speed_rule, speed_rule_bundle
+from traffic import START_S, feed, incident_traffic, straight_site, write_csv
 from wayside_edge.formats import native
+from wayside_edge.node.health import Problems
+from wayside_edge.node.ledger import Ledger
+from wayside_edge.pipeline import Pipeline
 from wayside_edge.site_file import dump_site
 
 
@@ -34,6 +37,15 @@ def batches(reports, size=46):
     """Native messages."""
     rows = records(reports)
     return [native.encode_batch(rows[start : start + size]) for start in range(0, len(rows), size)]
+
+
+def saved_state(folder, until_s=550):
+    """The state of a node that saw the incident traffic up to then, and has sent its alerts."""
+    pipeline, traffic = Pipeline(straight_site(), speed_rule()), incident_traffic(headway_s=7.0)
+    with closing(Ledger(pipeline, "test", folder, Problems())) as ledger:
+        assert feed(pipeline, traffic[traffic.time_s < START_S + until_s])
+        ledger.save()
+    return folder
 
 
 class Bench:

@@ -97,7 +97,7 @@ def test_a_model_is_switched_in_the_middle_of_an_alert(tmp_path, broker, capsys)
     assert (health["received"], health["rejected"], health["denms_sent"]) == (count, 0, 0)
     assert health["updates"]["refused"] >= 2
     announced = [decode_announcement(message.payload) for message in listener.messages["site"]]
-    assert [(one.site, one.model_version) for one in announced] == [
+    assert list(dict.fromkeys((one.site, one.model_version) for one in announced)) == [
         (straight_site(), 1),
         (straight_site(), 3),
     ]

@@ -24,7 +24,11 @@ SNAPSHOT = {"alerts_issued": 3, "normal": b"learned" * 50}
 
 @pytest.mark.parametrize(
     ("url", "expected"),
-    [("mqtt://localhost", "mqtt://localhost:1883"), ("MQTT://[::1]:1884/", "mqtt://[::1]:1884")],
+    [
+        ("mqtt://localhost", "mqtt://localhost:1883"),
+        ("mqtts://localhost", "mqtts://localhost:8883"),
+        ("MQTT://[::1]:1884/", "mqtt://[::1]:1884"),
+    ],
 )
 def test_broker_urls(url, expected):
     assert str(parse_broker_url(url)) == expected
@@ -41,6 +45,7 @@ def test_broker_urls(url, expected):
         "a..b",
         "[::1",
         "me:secret@localhost",
+        "localhost?password=secret",
     ],
 )
 def test_bad_broker_urls(rest):
@@ -109,7 +114,7 @@ def reopen(folder, site_name="test", restore=None):
     found = []
     with closing(StateFile(folder, site_name, Problems())) as state:
         state.load(restore or found.append)
-        state.save(SNAPSHOT)
+        state.save(SNAPSHOT, ())
     return found, state.set_aside
 
 
@@ -156,7 +161,8 @@ def test_state_that_is_not_this_nodes_is_refused_and_left_alone(tmp_path):
 def test_a_full_disk_is_a_problem_and_keeps_the_last_state(tmp_path):
     reopen(tmp_path)
     with closing(StateFile(tmp_path, "test", problems := Problems())) as state:
-        state._database.execute("PRAGMA max_page_count = 3")
-        state.save({"normal": bytes(100_000)})
+        state.load(lambda _: None)
+        state._database.execute("PRAGMA max_page_count = 4")
+        assert not state.save({"normal": bytes(100_000)}, ())
     assert problems.current() == ["cannot save state.sqlite: database or disk is full"]
     assert reopen(tmp_path) == ([SNAPSHOT], None)

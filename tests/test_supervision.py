@@ -9,15 +9,13 @@ import time
 import pytest
 
 from brokers import TIMEOUT_S, start_broker, wait_until
+from forks import EAGER
 from live import Bench
 from wayside_edge.cli import main
 from wayside_edge.node.address import BrokerAddress
 from wayside_edge.node.status import Status, StatusFile, read_status
 from wayside_edge.node.vitals import InferenceWatch
 from wayside_sim.broker import LOOPBACK, free_port
-
-# systemd's way of asking for more frequent reports.
-EAGER = {"WATCHDOG_USEC": "300000"}
 
 
 def test_health_follows_the_broker_the_loop_and_the_process(tmp_path, monkeypatch, capsys):

@@ -1,7 +1,7 @@
 """From payloads to usable reports in Unix time, with a count of everything left out."""
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from math import inf
 from typing import Literal
@@ -10,8 +10,9 @@ import numpy as np
 
 from wayside_edge import formats
 from wayside_edge.arrays import Bools, Floats, Ints
-from wayside_edge.clock import resolve_times
+from wayside_edge.clock import CLOCK_TOLERANCE_S, resolve_times
 from wayside_edge.formats.identity import vehicle_number
+from wayside_edge.formats.peeking import decode_wanted
 from wayside_edge.message_clock import MessageClock
 from wayside_edge.reports import Report, Reports
 
@@ -34,6 +35,9 @@ class Counts:
     skipped: int = 0
     late: int = 0
     reports: int = 0
+    # Reports of vehicles that were not wanted, and messages with nothing else, which are not `received`.
+    shed: int = 0
+    shed_messages: int = 0
     # The latest distinct reasons for rejecting or skipping, newest last.
     reasons: list[str] = field(default_factory=list)
 
@@ -54,19 +58,29 @@ class Intake:
         self.counts = Counts()
         # The time up to which the pipeline may close its ticks; None until it is known.
         self.time_s: float | None = None
+        # The last jump of the receive clock, for the caller to set.
+        self.clock_step_s = 0.0
         self._late_window_s = late_window_s
         self._message_clock = MessageClock(late_window_s) if clock == "message" else None
         self._logged = logged
         self._logged_reasons: set[str] = set()
         self._logged_since_s = -inf
 
-    def take(self, messages: Sequence[tuple[float, bytes]], now_s: float) -> Reports:
-        """The usable reports in these (receive time, payload) pairs. No payload makes it raise."""
+    def take(
+        self,
+        messages: Sequence[tuple[float, bytes]],
+        now_s: float,
+        wanted: Mapping[int | str, bool] | None = None,
+    ) -> Reports:
+        """The usable reports in these (receive time, payload) pairs. No payload makes it raise.
+
+        With the receive clock, `wanted` may say by id whose reports are worth decoding.
+        """
         if abs(now_s - self._logged_since_s) >= LOG_INTERVAL_S:
             self._logged_reasons, self._logged_since_s = set(), now_s
         if self._message_clock is None:
             self.time_s = now_s
-        decoded, sizes = self._decode(messages)
+        decoded, sizes = self._decode(messages, wanted)
         if not decoded:
             return Reports.empty()
         ids, *columns = zip(*decoded, strict=True)
@@ -94,14 +108,23 @@ class Intake:
             self._message_clock.flush()
             self._read(self._message_clock)
 
-    def _decode(self, messages: Sequence[tuple[float, bytes]]) -> tuple[list[Report], list[int]]:
+    def _decode(
+        self, messages: Sequence[tuple[float, bytes]], wanted: Mapping[int | str, bool] | None
+    ) -> tuple[list[Report], list[int]]:
         """All reports, and how many each message gave."""
         decoded: list[Report] = []
         sizes = [0] * len(messages)
-        self.counts.received += len(messages)
+        shed = shed_messages = 0
         for index, (_, payload) in enumerate(messages):
             try:
-                reports = formats.decode(payload)
+                if wanted is None:
+                    reports = formats.decode(payload)
+                else:
+                    reports, unwanted = decode_wanted(payload, wanted)
+                    shed += unwanted
+                    if not reports:
+                        shed_messages += 1
+                        continue
             except formats.NotForUs as refusal:
                 self.counts.skipped += 1
                 self.counts.note(str(refusal))
@@ -110,6 +133,9 @@ class Intake:
             else:
                 decoded += reports
                 sizes[index] = len(reports)
+        self.counts.received += len(messages) - shed_messages
+        self.counts.shed += shed
+        self.counts.shed_messages += shed_messages
         return decoded, sizes
 
     def _check(self, reports: Reports, wrap_s: Floats) -> Bools:
@@ -122,7 +148,14 @@ class Intake:
         return usable
 
     def _date_on_receipt(self, reports: Reports, wrap_s: Floats, received_s: Floats) -> Reports:
-        time_s, late = resolve_times(reports.time_s, wrap_s, received_s, self._late_window_s)
+        time_s = reports.time_s
+        if self.clock_step_s > 2 * CLOCK_TOLERANCE_S:
+            # If the jump was a mistake, senders are now behind by just that much, and all would be late.
+            left_behind = (wrap_s == 0) & (
+                np.abs(received_s - self.clock_step_s - time_s) <= CLOCK_TOLERANCE_S
+            )
+            time_s = time_s + left_behind * self.clock_step_s
+        time_s, late = resolve_times(time_s, wrap_s, received_s, self._late_window_s)
         reports = replace(reports, time_s=time_s)
         self.counts.late += int(late.sum())
         return reports[~late] if late.any() else reports

@@ -3,7 +3,7 @@
 It is kept by road id, so that editing one road of a site costs the others nothing.
 """
 
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
@@ -37,7 +37,9 @@ def take_snapshot(monitor: Monitor, tracker: IncidentTracker, desk: AlertDesk) -
         }
         for number, road in enumerate(segments.site.roads)
     }
-    return {"version": SNAPSHOT_VERSION, "alerts_issued": desk.issued, "roads": roads}
+    # Alerts that are still to be ended, on roads that have changed since an earlier snapshot.
+    orphans = [asdict(alert) for alert in desk.orphans]
+    return {"version": SNAPSHOT_VERSION, "alerts_issued": desk.issued, "roads": roads, "orphans": orphans}
 
 
 def restore_snapshot(
@@ -46,11 +48,12 @@ def restore_snapshot(
     segments = monitor.segments
     normal = np.zeros_like(monitor.history.normal)
     episodes: list[tuple[int, float, float]] = []
-    incidents, announced, orphans = [], {}, []
+    incidents, announced = [], {}
     try:
         if snapshot["version"] != SNAPSHOT_VERSION:
             raise ValueError(f"state version {snapshot['version']!r} needs a newer Wayside")
         issued = int(snapshot["alerts_issued"])
+        orphans = [Alert(**alert) for alert in snapshot["orphans"]]
         numbers = {road.id: number for number, road in enumerate(segments.site.roads)}
         for road_id, stored in snapshot["roads"].items():
             number = numbers.get(road_id)
@@ -73,6 +76,17 @@ def restore_snapshot(
         raise ValueError("the saved state is damaged (its normals are not numbers)")
     monitor.history.normal, tracker.open = normal, incidents
     desk.issued, desk.announced, desk.orphans, desk.recurrence.episodes = issued, announced, orphans, episodes
+
+
+def recount(snapshot: dict[str, Any], alerts: list[Alert], issued: int) -> list[Alert]:
+    """Make the snapshot count on from `issued`, beginning with the new ones among its latest alerts."""
+    opened = [alert.id for alert in alerts if alert.state == "new"]
+    ids = {old: f"{old.rpartition('-')[0]}-{number:06d}" for number, old in enumerate(opened, issued + 1)}
+    snapshot["alerts_issued"] = issued + len(ids)
+    for road in snapshot["roads"].values():
+        for last in (entry["announced"]["alert"] for entry in road["incidents"] if entry["announced"]):
+            last["id"] = ids.get(last["id"], last["id"])
+    return [replace(alert, id=ids.get(alert.id, alert.id)) for alert in alerts]
 
 
 def _slots(segments: Segments, road: int) -> slice:

@@ -1,8 +1,11 @@
 """`wayside run`: the live node, by the road or in a vehicle."""
 
 import argparse
-import json
+import os
 import signal
+import sys
+from collections.abc import Callable, Mapping
+from contextlib import closing
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +15,7 @@ from wayside_edge.commands.broker_options import add_broker_arguments, broker_fr
 from wayside_edge.detectors.features import METHODS
 from wayside_edge.errors import InputError
 from wayside_edge.node.loop import Node
+from wayside_edge.node.printer import Printer
 from wayside_edge.node.updates import ModelUpdates
 from wayside_edge.node.vitals import Vitals
 from wayside_edge.site import Site
@@ -28,13 +32,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--model", default="default", help="a bundle file, or the shipped 'default' or 'paper'"
     )
     parser.add_argument(
-        "--state-dir", type=Path, metavar="DIR", help="keep learned state and open alerts across restarts"
+        "--state-dir", type=Path, metavar="DIR", help="keep learned state and alerts across restarts"
     )
     parser.add_argument(
         "--clock",
         choices=("receive", "message"),
         default="receive",
         help="trust this machine's clock (the default), or follow the reports' own times",
+    )
+    parser.add_argument(
+        "--metrics",
+        metavar="[HOST:]PORT",
+        help="serve Prometheus metrics, on loopback unless a host is given",
     )
     vehicle = parser.add_argument_group("in a vehicle")
     vehicle.add_argument("--vehicle", action="store_true", help="follow the vehicle's own position, and warn")
@@ -46,32 +55,42 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    node = _in_vehicle(args) if args.vehicle else _by_the_road(args)
+    vitals = Vitals(args.state_dir, _serve_metrics(args.metrics))
+    printer = Printer(vitals.problems)
+    node = (_in_vehicle if args.vehicle else _by_the_road)(args, vitals, printer)
     for number in (signal.SIGTERM, signal.SIGINT):
         signal.signal(number, lambda *_: node.stop())
-    node.run()
+    # As with any command, the end of `| head` is the end.
+    printer.start(on_reader_gone=node.stop)
+    with closing(printer):
+        node.run()
+    try:
+        sys.stderr.flush()
+    except OSError:
+        # The log's disk is full. Python's own last flush would turn that into exit status 120.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stderr.fileno())
 
 
-def _by_the_road(args: argparse.Namespace) -> Node:
+def _serve_metrics(address: str | None) -> Callable[[Mapping[str, Any]], None] | None:
+    if address is None:
+        return None
+    # A node without metrics need not hold an HTTP server in memory.
+    from wayside_edge.node.metrics import MetricsServer
+
+    return MetricsServer(address).export
+
+
+def _by_the_road(args: argparse.Namespace, vitals: Vitals, printer: Printer) -> Node:
     if args.site is None:
         raise InputError("--site is required, unless this is a --vehicle")
     if args.payload_share is not None:
         raise InputError("--payload-share is for a --vehicle: a roadside node does not relay")
     broker, site, bundle = broker_from(args), load_site(args.site), load_bundle(args.model)
-    outputs = [lambda alert: _print(alert.as_dict())]
-    return Node(
-        site,
-        bundle,
-        broker,
-        args.clock,
-        args.state_dir,
-        outputs,
-        args.model in METHODS,
-        Vitals(args.state_dir),
-    )
+    outputs = [lambda alert: printer.print(alert.as_dict())]
+    return Node(site, bundle, broker, args.clock, args.state_dir, outputs, args.model in METHODS, vitals)
 
 
-def _in_vehicle(args: argparse.Namespace) -> VehicleNode:
+def _in_vehicle(args: argparse.Namespace, vitals: Vitals, printer: Printer) -> VehicleNode:
     broker = broker_from(args)
     settings = load_site(args.site, roads_required=False) if args.site else Site("vehicle", ())
     if settings.roads:
@@ -79,15 +98,5 @@ def _in_vehicle(args: argparse.Namespace) -> VehicleNode:
     updates = ModelUpdates(
         load_bundle(args.model), settings.trusted_keys, args.state_dir, args.model in METHODS
     )
-    return VehicleNode(
-        settings,
-        updates,
-        broker,
-        VehicleOptions(args.clock, args.payload_share or 1.0),
-        [_print],
-        Vitals(args.state_dir),
-    )
-
-
-def _print(message: dict[str, Any]) -> None:
-    print(json.dumps(message), flush=True)
+    options = VehicleOptions(args.clock, args.payload_share or 1.0)
+    return VehicleNode(settings, updates, broker, options, [printer.print], vitals)

@@ -115,6 +115,6 @@ _DECODERS: dict[int, Callable[[bytes], list[Report]]] = {
     **dict.fromkeys(b"{[ \t\r\xef", json_messages.decode),
     **dict.fromkeys((0x11, 0x12), _decode_geonetworking),
     **dict.fromkeys(_MAP_MARKERS, _decode_map_or_802_11),
-    **dict.fromkeys((*range(0x90, 0xA0), 0xDC, 0xDD), native.decode),
+    **dict.fromkeys(native.ARRAY_MARKERS, native.decode),
     0xFF: _decode_ethernet,
 }

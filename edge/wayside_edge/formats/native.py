@@ -1,6 +1,6 @@
 """Wayside's own MessagePack messages: one record, a batch of records, and a cluster head's aggregate."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from math import isfinite, nan
 from typing import Any, TypeAlias
 
@@ -15,13 +15,15 @@ Group: TypeAlias = tuple[Sequence[int | str], float, float, float, float, float]
 # Twice the vehicles of a full site, and still only milliseconds of work.
 MAX_BATCH_REPORTS = 2000
 AGGREGATE_VERSION = 1
+# The first byte of a record or a batch.
+ARRAY_MARKERS = frozenset((*range(0x90, 0xA0), 0xDC, 0xDD))
 # Stands in for a batch's record of the wrong shape, so that the others are kept and this one counted.
 UNREADABLE = Report("", nan, nan, nan, nan, nan, nan)
 
 # The unpacker allocates the length that an array claims before it reads the items. In a payload up to
 # this size, false claims cannot add up to much; a longer one is first walked without allocating.
 _SMALL_PAYLOAD_BYTES = 128
-_NUMBERS = (float, int)
+_NUMBERS, _ID_TYPES = (float, int), (int, str, bytes)
 # An aggregate's integers count milliseconds, 1e-7 degrees, centimetres a second and 0.01 degrees.
 _MS, _E7, _CENTI = 1000, 10_000_000, 100
 
@@ -60,6 +62,25 @@ def decode(payload: bytes) -> list[Report]:
     if len(items) == 6 and (report := _read_record(items)) is not UNREADABLE:
         return [report]
     return _unless_all_unreadable([_read_record(item) for item in items])
+
+
+def decode_wanted(payload: bytes, wanted: Mapping[int | str, bool]) -> tuple[list[Report], int]:
+    """As `decode`, but only the reports of wanted ids, and a count of the others."""
+    items = _unpack(payload)
+    if len(items) == 6 and type(items[0]) in _ID_TYPES and type(items[1]) is not list:
+        if not wanted[items[0] if type(items[0]) is not bytes else items[0].hex().upper()]:
+            return [], 1
+        return _unless_all_unreadable([_read_record(items)]), 0
+    reports = [
+        _read_record(item)
+        for item in items
+        if type(item) is not list
+        or not item
+        or type(sender := item[0]) not in _ID_TYPES
+        or wanted[sender if type(sender) is not bytes else sender.hex().upper()]
+    ]
+    unwanted = len(items) - len(reports)
+    return reports if unwanted else _unless_all_unreadable(reports), unwanted
 
 
 def decode_aggregate(payload: bytes) -> list[Report]:

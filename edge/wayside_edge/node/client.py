@@ -5,6 +5,8 @@ import secrets
 import socket
 import ssl
 import threading
+import time
+from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
@@ -15,6 +17,7 @@ from paho.mqtt.reasoncodes import ReasonCode
 
 from wayside_edge.errors import InputError
 from wayside_edge.node.address import BrokerAddress
+from wayside_edge.node.packets import PacketSplitter
 from wayside_edge.node.troubles import explain_error, explain_hang_up, explain_refusal
 
 # A broker sends the last will after one and a half of these without a packet.
@@ -23,6 +26,9 @@ _KEEPALIVE_S = 30
 _DISCONNECT_WAIT_S = 1.0
 # Some 800 reports. Nothing is written while they are parsed, so more would delay alerts.
 _READ_BYTES = 64 * 1024
+# After a read that came back full. Beside a busy thread each read waits some 10 ms for the GIL, and a
+# backlog left with the broker is dropped at random.
+_CATCH_UP_BYTES = 1024 * 1024
 
 
 def _wakeup_pair() -> tuple[socket.socket, socket.socket]:
@@ -55,6 +61,16 @@ class WatchedClient(Client):
         self._block = io.BytesIO()
         self._block_bytes = 0
         self._may_read_block = True
+        # Monotonic: the first and last of the latest reads, if each left more to read.
+        self._behind_s: tuple[float, float] | None = None
+        self._diversion: tuple[Callable[[bytes], bool], Callable[[list[bytes]], None]] | None = None
+        self._splitter: PacketSplitter | None = None
+
+    @property
+    def unread_s(self) -> float:
+        """How long reading has gone on without reaching the end of what has come."""
+        first_s, last_s = self._behind_s or (0.0, 0.0)
+        return last_s - first_s
 
     @property
     def trouble(self) -> str:
@@ -81,6 +97,10 @@ class WatchedClient(Client):
                     f"cannot reach the broker at {address}: {error.strerror or error}"
                 ) from error
         self.loop_start()
+
+    def divert(self, is_input: Callable[[bytes], bool], deliver: Callable[[list[bytes]], None]) -> None:
+        """Before `open`: most messages on these topics then go to `deliver`, and the rest to `on_message`."""
+        self._diversion = is_input, deliver
 
     def is_accepted(self, code: ReasonCode) -> bool:
         """For `on_connect` to call with the broker's answer."""
@@ -125,18 +145,44 @@ class WatchedClient(Client):
             return data
         if not self._may_read_block:
             raise BlockingIOError
+        self._may_read_block = False
+        block = self._read_block()
+        if block and self._splitter is not None and self._diversion is not None:
+            payloads, block = self._splitter.split(block)
+            if payloads:
+                self._diversion[1](payloads)
+            if not block:
+                raise BlockingIOError
+        self._block, self._block_bytes = io.BytesIO(block), len(block)
+        return self._block.read(bufsize)
+
+    def _read_block(self) -> bytes:
+        catching_up = self._behind_s is not None and self._splitter is not None and not self._address.secure
+        wanted_bytes = _CATCH_UP_BYTES if catching_up else _READ_BYTES
         try:
-            block = super()._sock_recv(_READ_BYTES)
+            block = super()._sock_recv(wanted_bytes)
         except ssl.SSLError as error:
             # In TLS 1.3, the client learns what became of its certificate only when it first reads.
             if not self._accepted:
                 self._trouble = explain_error(error)
             raise
-        self._block, self._block_bytes, self._may_read_block = io.BytesIO(block), len(block), False
-        return self._block.read(bufsize)
+        if self._address.secure and block:
+            # TLS gives one record at a time, and that is often one message. An error will come again.
+            records = bytearray(block)
+            with suppress(OSError):
+                while len(records) < wanted_bytes and (record := super()._sock_recv(wanted_bytes)):
+                    records += record
+            block = bytes(records)
+        if len(block) < wanted_bytes:
+            self._behind_s = None
+        else:
+            now_s = time.monotonic()
+            self._behind_s = (now_s if self._behind_s is None else self._behind_s[0], now_s)
+        return block
 
     def _on_new_socket(self, client: Client, userdata: None, connection: Any) -> None:
-        self._block, self._block_bytes = io.BytesIO(), 0
+        self._block, self._block_bytes, self._behind_s = io.BytesIO(), 0, None
+        self._splitter = None if self._diversion is None else PacketSplitter(self._diversion[0])
         # Nagle's algorithm would hold an alert for up to 40 ms behind the message before it.
         with suppress(OSError):
             connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)

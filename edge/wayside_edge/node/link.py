@@ -3,8 +3,9 @@
 import json
 import logging
 import threading
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
+from functools import lru_cache
 
 from paho.mqtt.client import Client, MQTTMessage
 from paho.mqtt.enums import MQTTErrorCode
@@ -21,8 +22,8 @@ log = logging.getLogger(__name__)
 
 # Retries start a second apart and slow down to this: a node is blind for as long as it waits.
 _MAX_RETRY_DELAY_S = 4
-# paho would hold unacknowledged messages without limit. This is days of alerts, in a few megabytes.
-_MAX_UNACKNOWLEDGED = 5000
+# Some stacks have a topic for each sender.
+_REMEMBERED_TOPICS = 4096
 # Well inside the 10 s that Docker allows between SIGTERM and SIGKILL.
 _LAST_WORD_WAIT_S = 3.0
 
@@ -42,7 +43,6 @@ class Link:
         # Goes up each time the link becomes ready: the broker may then have lost what it retained.
         self.connections = 0
         self.refused_filters: list[str] = []
-        self.undelivered = 0
         self._address = address
         self._inbox = inbox
         self._last_complaint = ""
@@ -54,10 +54,13 @@ class Link:
         self._unanswered: dict[int | None, list[str]] | None = None
         # Both threads subscribe.
         self._subscribing = threading.Lock()
+        self._takes_topic = lru_cache(_REMEMBERED_TOPICS)(
+            lambda topic: self._is_input(topic.decode(errors="replace"))
+        )
         self._client = client = WatchedClient()
         client.will_set(topics.health, json.dumps(LAST_WILL), qos=1, retain=True)
         client.reconnect_delay_set(1, _MAX_RETRY_DELAY_S)
-        client.max_queued_messages_set(_MAX_UNACKNOWLEDGED)
+        client.divert(self._takes_topic, inbox.put_all)
         client.on_connect = self._on_connect
         client.on_connect_fail = lambda *_: self._complain()
         client.on_disconnect = self._on_disconnect
@@ -76,6 +79,10 @@ class Link:
             return f"the broker at {self._address} refused every subscription to vehicle messages"
         return None
 
+    @property
+    def unread_s(self) -> float:
+        return self._client.unread_s if self.ready else 0.0
+
     def check(self) -> None:
         """A node that can no longer hear must end, so that its supervisor restarts it."""
         if self._client.failure is not None:
@@ -86,23 +93,32 @@ class Link:
         with self._subscribing:
             if topic_filter not in self._followed:
                 self._followed.append(topic_filter)
-                self._control_pattern = filters_pattern(self._followed)
+                self._reroute()
                 self._subscribe([topic_filter])
 
     def unfollow(self, topic_filter: str) -> None:
         with self._subscribing:
             if topic_filter in self._followed:
                 self._followed.remove(topic_filter)
-                self._control_pattern = filters_pattern(self._followed)
+                self._reroute()
                 if topic_filter not in self.topics.inputs:
                     self.refused_filters = [one for one in self.refused_filters if one != topic_filter]
                     if self._unanswered is not None:
                         self._client.unsubscribe(topic_filter)
 
-    def send(self, topic: str, value: object) -> None:
-        """Publish at least once, after the next reconnection if need be."""
-        if self._client.publish(topic, json.dumps(value), qos=1).rc == MQTTErrorCode.MQTT_ERR_QUEUE_SIZE:
-            self.undelivered += 1
+    def send_alert(self, text: str) -> Callable[[], bool] | None:
+        """Returns a test for its acknowledgement, or None if it cannot be sent now.
+
+        paho sends it again after a reconnection. That is before the link is ready, so the order is kept.
+        """
+        if not self.ready:
+            return None
+        sent = self._client.publish(self.topics.alerts, text, qos=1)
+        if sent.rc == MQTTErrorCode.MQTT_ERR_QUEUE_SIZE:
+            return None
+        # If the connection has just ended, paho keeps the message, yet `is_published` would raise.
+        sent.rc = MQTTErrorCode.MQTT_ERR_SUCCESS
+        return sent.is_published
 
     def retain(self, topic: str, value: object) -> None:
         """Publish a current state. It is never queued for later, when it would be stale.
@@ -127,7 +143,18 @@ class Link:
                 self._client.close()
                 return
         # No goodbye, so that a broker that is still there falls back on the will.
-        log.warning("stopping without the broker: it may have missed the latest alerts")
+        log.warning("stopping without a goodbye to the broker")
+
+    def _reroute(self) -> None:
+        self._control_pattern = filters_pattern(self._followed)
+        self._takes_topic.cache_clear()
+
+    def _is_input(self, topic: str) -> bool:
+        return not (
+            topic in self.topics.outputs
+            or self._control_pattern.fullmatch(topic)
+            or self._not_input.fullmatch(topic)
+        )
 
     def _subscribe(self, topic_filters: list[str]) -> None:
         if self._unanswered is not None:
@@ -141,7 +168,7 @@ class Link:
             if self.controls.put(topic, bytes(message.payload)):
                 self._inbox.wake()
         # A retained report is of unknown age, and would come again with every reconnection.
-        elif not (message.retain or topic in self.topics.outputs or self._not_input.fullmatch(topic)):
+        elif not message.retain and self._is_input(topic):
             self._inbox.put(bytes(message.payload))
 
     def _on_connect(self, client: Client, userdata: None, flags: object, code: ReasonCode, _: object) -> None:

@@ -12,11 +12,11 @@ from wayside_edge.formats import is_aggregate
 from wayside_edge.intake import Intake
 from wayside_edge.node.address import BrokerAddress
 from wayside_edge.node.controls import control_topic, filters_pattern
-from wayside_edge.node.inbox import Inbox
+from wayside_edge.node.feed import Feed
 from wayside_edge.node.link import Link
 from wayside_edge.node.topics import Topics
 from wayside_edge.node.updates import ModelUpdates
-from wayside_edge.node.vitals import Vitals
+from wayside_edge.node.vitals import Vitals, age_s
 from wayside_edge.reports import Reports
 from wayside_edge.site import Site
 from wayside_edge.stacks import STACKS
@@ -27,6 +27,10 @@ from wayside_edge.vehicle.roadside import Roadside
 
 # Longer than a GNSS receiver's usual gaps. Without a position no warning can be right.
 NO_POSITION_S = 10.0
+# Under overload the queue never empties, and warnings must not wait for it to.
+_LISTEN_S = 0.25
+# Less than this is only what has come since the queue was emptied.
+_CAUGHT_UP_BACKLOG = 0.1
 
 
 @dataclass(frozen=True)
@@ -54,17 +58,18 @@ class VehicleNode:
         self._warnings_topic, self._relay_topic = f"{root}/warnings", f"{root}/relay"
         own_topics = [f"{root}/own", *(STACKS[settings.stack].own_topics if settings.stack else ())]
         self._own_pattern = filters_pattern(own_topics)
-        self._inbox = Inbox(lossless=False)
+        self._vitals = vitals or Vitals()
+        self._problems = self._vitals.problems
+        # Neighbours are always dated by this vehicle's time, whichever clock gives it that.
+        self._feed = Feed("receive", MAX_AGE_S, self._problems)
+        self._inbox, self._own_intake = self._feed.inbox, Intake(options.clock, MAX_AGE_S)
         self._link = Link(broker, Topics(settings), self._inbox, (self._warnings_topic, self._relay_topic))
         for topic_filter in (*own_topics, control_topic(settings.name, "deploy")):
             self._link.follow(topic_filter)
-        # Neighbours are always dated by this vehicle's time, whichever clock gives it that.
-        self._intake, self._own_intake = Intake("receive", MAX_AGE_S), Intake(options.clock, MAX_AGE_S)
         self._onboard = Onboard(settings.name, updates.bundle)
         self._roadside = Roadside(self._link, self._onboard, options.announcements, settings.trusted_keys)
         self._relay = Relay(options.payload_share * FULL_PAYLOAD_BYTES)
-        self._vitals = vitals or Vitals()
-        self._problems = self._vitals.problems
+        self._inferred_s: float | None = None
         self._positioned_s = self._started_s = time.monotonic()
         self._second: int | None = None
         self._health_due_s = -inf
@@ -79,8 +84,11 @@ class VehicleNode:
                     self._route(topic, payload)
                 if self._clock == "receive" or time.monotonic() - self._positioned_s > NO_POSITION_S:
                     self._listen(time.time())
+                if self._clock == "receive":
+                    self._feed.regulate(self._link.unread_s)
                 self._report_health()
-                self._inbox.sleep(min(self._health_due_s - time.monotonic(), 1.0))
+                if self._clock == "message" or self._inbox.backlog < _CAUGHT_UP_BACKLOG:
+                    self._inbox.sleep(min(self._health_due_s - time.monotonic(), 1.0))
         finally:
             self._inbox.close()
             self._vitals.close()
@@ -112,6 +120,8 @@ class VehicleNode:
             self._link.broadcast(self._warnings_topic, json.dumps(warning).encode())
             for output in self._outputs:
                 output(warning)
+        if self._onboard.whereabouts or self._onboard.on_trail:
+            self._inferred_s = time.monotonic()
         self._roadside.follow_models()
         if self._onboard.pose and (
             payload := self._relay.compose(self._onboard.pose, own, self._onboard.heard)
@@ -121,12 +131,13 @@ class VehicleNode:
             self._link.retain(self._link.topics.progress, {"time": pose.time_s})
 
     def _listen(self, now_s: float) -> None:
-        while messages := self._inbox.take():
+        deadline_s = time.monotonic() + (_LISTEN_S if self._clock == "receive" else inf)
+        while time.monotonic() < deadline_s and (messages := self._inbox.take()):
             if self._clock == "message":
                 messages = [(now_s, payload) for _, payload in messages]
-            self._onboard.hear(self._intake.take([m for m in messages if not is_aggregate(m[1])], now_s))
+            self._onboard.hear(self._feed.admit([m for m in messages if not is_aggregate(m[1])], now_s))
             for message in (message for message in messages if is_aggregate(message[1])):
-                self._onboard.hear(relayed := self._intake.take([message], now_s))
+                self._onboard.hear(relayed := self._feed.admit([message], now_s))
                 if len(relayed) and self._onboard.pose:
                     self._relay.note_head(self._onboard.pose, Pose.of(relayed, 0))
 
@@ -141,19 +152,21 @@ class VehicleNode:
     def _health(self, *, running: bool) -> dict[str, object]:
         for topic_filter in self._link.refused_filters:
             self._problems.note(f"the broker refused the subscription to {topic_filter}")
+        feed = self._feed.health()
         problems = self._problems.current()
         if time.monotonic() - self._positioned_s > NO_POSITION_S:
             problems.append("the vehicle's own position is not coming in")
         return {
             "status": "down" if not running else "degraded" if problems else "up",
             "problems": problems,
+            "site": self._name,
             "time": round(time.time(), 3),
             "uptime_s": round(time.monotonic() - self._started_s, 1),
             "clock": self._clock,
             "model": self._updates.health(),
-            **asdict(self._intake.counts),
-            "dropped": self._inbox.dropped,
-            "own": asdict(self._own_intake.counts),
+            **feed,
+            "last_inference_age_s": age_s(self._inferred_s),
+            "own": {name: n for name, n in asdict(self._own_intake.counts).items() if "shed" not in name},
             "relayed": self._relayed,
             "on_trail": self._onboard.on_trail,
             **self._roadside.health(),
