@@ -155,7 +155,10 @@ def _one_a_second(fixes: Floats) -> Floats:
     key = track_time_key(fixes)
     second = np.floor(key)
     # A vehicle's own report beats a subcluster's mean.
-    order = np.argsort(second + 0.5 * fixes[POOLED] + 0.49 * (key - second), kind="stable")
+    rank = second + 0.5 * fixes[POOLED] + 0.49 * (key - second)
+    # A radix sort on the track's low bits leaves the slow sort little to do.
+    order = fixes[TRACK].astype(np.int64).astype(np.uint16).argsort(kind="stable")
+    order = order[rank[order].argsort(kind="stable")]
     kept = order[starts_of_runs(second[order].astype(np.int64))]
     # Not `take`, which would first copy the whole of a view.
     return np.ascontiguousarray(fixes[:, kept])
