@@ -24,8 +24,8 @@ from wayside_edge.traffic.waiting import Waiting
 MAX_CLOCK_SLIP_S = 30.0
 # After this long without a report every window is empty and every alert has ended, so ticks can be skipped.
 IDLE_TICKS = 2 * KEPT_TICKS
-# Ticks that are due together are tallied together, in blocks that stay in the processor's cache.
-BLOCK_FIXES, BLOCK_SLOTS = 16_000, 900
+# Ticks that are due together are tallied together, in blocks whose working arrays take a few megabytes.
+BLOCK_FIXES, BLOCK_SLOTS = 16_000, 450
 
 
 @dataclass(frozen=True)
@@ -85,11 +85,11 @@ class Monitor:
         on_road = self.segments.real[slot.astype(np.int64)]
         self.placed += np.bincount(place.road[on_road], minlength=len(self.placed))
         self.off_road += len(reports) - int(on_road.sum())
-        fixes = [
+        fixes = (
             *(0.0, reports.time_s[place.rows], place.road * ROAD_STRIDE_M + place.position_m),
             *(slot, place.right_m, reports.speed_mps[place.rows], reports.pooled[place.rows]),
             place.heading_agrees,
-        ]
+        )
         self._waiting.add(reports.vehicle[place.rows], fixes)
 
     def ticks(self, now_s: float) -> Iterator[Tick]:
