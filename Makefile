@@ -2,11 +2,13 @@ PYTHON ?= python3
 VENV ?= .venv
 # Where simulated traffic is kept between runs.
 WORK ?= work
+# The speed benchmarks to run, if not all.
+BENCH ?=
 
 BIN := $(VENV)/bin
 MODELS := edge/wayside_edge/models
 
-.PHONY: demo test test-arm lint models results demo-traffic
+.PHONY: demo test test-arm bench lint models results demo-traffic
 
 demo: $(VENV)/.installed-demo
 	$(BIN)/wayside demo
@@ -16,6 +18,9 @@ test: $(VENV)/.installed-dev
 
 test-arm: $(VENV)/.installed-demo
 	.ci/check-arm $(BIN)/python $(WORK)/arm
+
+bench: $(VENV)/.installed-all
+	$(BIN)/python -m benchmarks.speed --work $(WORK)/bench $(BENCH)
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .
