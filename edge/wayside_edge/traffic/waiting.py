@@ -3,8 +3,9 @@
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from wayside_edge.arrays import Bools, Floats, Ints
+from wayside_edge.arrays import Floats, Ints
 from wayside_edge.traffic.fixes import NO_FIXES, TIME_S
 
 
@@ -20,7 +21,7 @@ class Waiting:
     def fixes(self) -> Floats:
         return self._fixes[:, self._start : self._end]
 
-    def add(self, vehicle: Ints, rows: Sequence[Floats | Bools | float]) -> None:
+    def add(self, vehicle: Ints, rows: Sequence[ArrayLike]) -> None:
         """`rows` are those of a table of fixes."""
         held = self._end - self._start
         if self._start or held + len(vehicle) > len(self._vehicle):
