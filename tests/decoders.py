@@ -19,7 +19,7 @@ from wayside_edge import signing
 from wayside_edge.bundle import SHIPPED_FOLDER, load_bundle, parse_bundle
 from wayside_edge.errors import InputError
 from wayside_edge.formats import Malformed, NotForUs, decode, native
-from wayside_edge.formats.peeking import decode_wanted
+from wayside_edge.formats.peeking import decode_wanted, may_be_wanted
 from wayside_edge.intake import Intake
 from wayside_edge.node.health import Problems
 from wayside_edge.node.ledger import Ledger
@@ -45,28 +45,30 @@ paper_model = cache(lambda: load_bundle("paper"))
 def check_message(payload):
     for clock in ("receive", "message"):
         assert Intake(clock, 10, logged=False).take([(CAR.time_s, payload)], CAR.time_s).usable().all()
+    nobody = defaultdict(bool)
+    is_sieved_out = not may_be_wanted([payload], nobody)[0]
+    peeked = set(nobody)
+    with suppress(Malformed, NotForUs):
+        assert all(report is native.UNREADABLE for report in decode_wanted(payload, nobody)[0])
     try:
         reports = decode(payload)
     except (Malformed, NotForUs):
-        for wanted in (True, False):
-            with suppress(Malformed, NotForUs):
-                kept, _ = decode_wanted(payload, defaultdict(lambda wanted=wanted: wanted))
-                assert all(report is native.UNREADABLE for report in kept)
         return
-    # Peeking must find the same senders as decoding does.
-    ids = {report.vehicle_id for report in reports}
-    assert repr(decode_wanted(payload, defaultdict(bool, dict.fromkeys(ids, True)))[0]) == repr(reports) or (
-        native.UNREADABLE in reports
-    )
-    assert all(report is native.UNREADABLE for report in decode_wanted(payload, defaultdict(bool))[0])
+    # Shedding must find the same senders and reports as decoding does.
+    assert repr(decode_wanted(payload, defaultdict(lambda: True))) == repr((reports, 0))
+    if is_sieved_out and len(reports) == 1:
+        assert peeked == {reports[0].vehicle_id}
 
 
 def messages():
     packets = [wsmp(), geonetworking()]
     return [
         *(encode(CAR) for encode in (encode_bsm, encode_cam, native.encode)),
-        *(native.encode(CAR._replace(vehicle_id=name)) for name in ("bus 7", b"\x01\xab")),
+        *(native.encode(CAR._replace(vehicle_id=name)) for name in (7, 200, 60_000, "bus 7", b"\x01\xab")),
         native.encode_batch([CAR, CAR._replace(vehicle_id="bus 7")]),
+        # As long as a record, and starting like one.
+        msgpack.packb([7, 0.5, *[CAR[:6]] * 4]),
+        b"\x00\x14\x80\x80" + encode_bsm(CAR)[3:].ljust(128, b"\0"),
         native.encode_aggregate([([1], *CAR[1:6]), ([2, "x"], *CAR[1:6])]),
         b"\x0a\x28" + encode_bsm(CAR),
         *(packet[2:] for packet in packets),

@@ -11,9 +11,13 @@ from brokers import needs_mosquitto
 from forks import EAGER
 from live import Bench, batches
 from traffic import START_S, reports_at
+from wayside_edge.formats import native
+from wayside_edge.intake import Intake
 from wayside_edge.node.admission import MAX_VEHICLES, MAX_WAITING_REPORTS, Admission
 from wayside_edge.node.share import Load, Share
 from wayside_edge.node.strangers import MAX_REMEMBERED
+from wayside_sim.encoders import encode_bsm, encode_cam
+from wire import CAR, wsmp
 
 CAPACITY_PER_S = 2000
 # A slow board, which writes down whose reports it has got through.
@@ -100,12 +104,12 @@ def run_seconds(admission, seconds, reports_of):
 
 def test_too_many_vehicles_are_thinned_evenly_and_the_same_ones_stay():
     admission = Admission()
-    admitted = run_seconds(admission, range(32), lambda second: fleet(2 * MAX_VEHICLES + 500, second))
+    admitted = run_seconds(admission, range(45), lambda second: fleet(2 * MAX_VEHICLES + 500, second))
     (kept,) = {tuple(reports.vehicle) for reports in admitted[-12:]}
     assert MAX_VEHICLES / 2 < len(kept) < MAX_VEHICLES
     quarters = np.histogram(kept, 4, (0, 2 * MAX_VEHICLES + 500))[0]
     assert quarters == pytest.approx(len(kept) / 4, rel=0.1)
-    run_seconds(admission, range(32, 70), lambda second: fleet(100, second))
+    run_seconds(admission, range(45, 85), lambda second: fleet(100, second))
     assert admission.share.value == 1
 
 
@@ -126,3 +130,15 @@ def test_floods_are_turned_away_before_decoding_and_vehicles_are_not():
     assert [admission.wanted[sender] for sender in (7, 7, "new", "newer", "new")] == [False] * 4 + [True]
     run_seconds(admission, range(5, 20, 5), lambda second: fleet(3, second))
     assert (admission.wanted[7], admission.wanted["newest"]) == (True, True)
+
+
+def test_every_format_is_shed_by_the_same_vehicles():
+    wanted = {vehicle: vehicle % 3 == 0 for vehicle in (*range(120, 132), 300, 301, 2**32 - 1, 2**32 - 2)}
+    cars = [CAR._replace(vehicle_id=vehicle) for vehicle in wanted]
+    payloads = [encode(car) for encode in (native.encode, encode_bsm, encode_cam) for car in cars]
+    payloads += [wsmp(car)[2:] for car in cars] + [native.encode_batch(cars), b"", b"garbage"]
+    intake = Intake("receive", 10, logged=False)
+    reports = intake.take([(CAR.time_s, payload) for payload in payloads], CAR.time_s, wanted)
+    assert reports.vehicle.tolist() == [vehicle for vehicle in wanted if wanted[vehicle]] * 5
+    counts = intake.counts
+    assert (counts.shed, counts.shed_messages, counts.received, counts.rejected) == (50, 40, 27, 2)

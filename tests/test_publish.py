@@ -103,6 +103,5 @@ def test_a_broker_that_refuses_gets_one_message(tmp_path):
     with mosquitto(settings="allow_anonymous false") as broker:
         result = wayside(*arguments(Bench(tmp_path, broker), drive(duration_s=2)))
     assert result.returncode == 2
-    assert (
-        result.stderr == f"wayside publish: the broker at {broker} refused the connection (Not authorized)\n"
-    )
+    refusal = "refused the connection (Not authorized): it may want a --username"
+    assert result.stderr == f"wayside publish: the broker at {broker} {refusal}\n"

@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import compress
 from math import inf
 from typing import Literal
 
@@ -12,7 +13,7 @@ from wayside_edge import formats
 from wayside_edge.arrays import Bools, Floats, Ints
 from wayside_edge.clock import CLOCK_TOLERANCE_S, resolve_times
 from wayside_edge.formats.identity import vehicle_number
-from wayside_edge.formats.peeking import decode_wanted
+from wayside_edge.formats.peeking import decode_wanted, may_be_wanted
 from wayside_edge.message_clock import MessageClock
 from wayside_edge.reports import Report, Reports
 
@@ -80,6 +81,8 @@ class Intake:
             self._logged_reasons, self._logged_since_s = set(), now_s
         if self._message_clock is None:
             self.time_s = now_s
+        if wanted is not None and messages:
+            messages = self._sieve(messages, wanted)
         decoded, sizes = self._decode(messages, wanted)
         if not decoded:
             return Reports.empty()
@@ -107,6 +110,14 @@ class Intake:
         if self._message_clock is not None:
             self._message_clock.flush()
             self._read(self._message_clock)
+
+    def _sieve(
+        self, messages: Sequence[tuple[float, bytes]], wanted: Mapping[int | str, bool]
+    ) -> list[tuple[float, bytes]]:
+        kept = list(compress(messages, may_be_wanted([payload for _, payload in messages], wanted).tolist()))
+        self.counts.shed += len(messages) - len(kept)
+        self.counts.shed_messages += len(messages) - len(kept)
+        return kept
 
     def _decode(
         self, messages: Sequence[tuple[float, bytes]], wanted: Mapping[int | str, bool] | None

@@ -67,10 +67,11 @@ def decode(payload: bytes) -> list[Report]:
 def decode_wanted(payload: bytes, wanted: Mapping[int | str, bool]) -> tuple[list[Report], int]:
     """As `decode`, but only the reports of wanted ids, and a count of the others."""
     items = _unpack(payload)
-    if len(items) == 6 and type(items[0]) in _ID_TYPES and type(items[1]) is not list:
+    if len(items) == 6 and type(items[0]) in _ID_TYPES:
         if not wanted[items[0] if type(items[0]) is not bytes else items[0].hex().upper()]:
             return [], 1
-        return _unless_all_unreadable([_read_record(items)]), 0
+        if (report := _read_record(items)) is not UNREADABLE:
+            return [report], 0
     reports = [
         _read_record(item)
         for item in items

@@ -18,7 +18,9 @@ from wayside_edge.traffic.tracks import MAX_REPORTS_PER_S
 
 # Five times a full site: 12 km of three lanes at a standstill.
 MAX_VEHICLES = 5000
-# A tick of that many at 10 Hz, in some 20 MB.
+# Twice a full site. The pipeline compares each new vehicle with all those near it, in case an id has changed.
+MAX_NEW_VEHICLES_A_TICK = 2000
+# A tick of MAX_VEHICLES at 10 Hz, in some 20 MB.
 MAX_WAITING_REPORTS = 250_000
 # A vehicle counts until this many whole ticks have passed without it: one report lost at the slowest rate.
 _SILENT_TICKS = 2
@@ -55,7 +57,7 @@ class Admission:
         self.muted: dict[int, int] = {}
         # For shedding before decoding. What it lets through still goes to `admit`.
         self.wanted = _Verdicts(self._judge)
-        self._tick = 0
+        self._tick = self._new_vehicles = 0
         # The tick in which each vehicle was last heard.
         self._heard: dict[int, int] = {}
         self._sent: Counter[int] = Counter()
@@ -64,6 +66,10 @@ class Admission:
     @property
     def vehicles(self) -> int:
         return len(self._heard)
+
+    @property
+    def has_room(self) -> bool:
+        return len(self._heard) < MAX_VEHICLES and self._new_vehicles < MAX_NEW_VEHICLES_A_TICK
 
     @property
     def fullness(self) -> float:
@@ -113,13 +119,14 @@ class Admission:
                 refused.append(vehicle)
             elif counts[vehicle] == 1 and not self.strangers.meet(vehicle):
                 lat, lon = reports.lat.item(rows[vehicle]), reports.lon.item(rows[vehicle])
-                if len(self._heard) >= MAX_VEHICLES or not self.strangers.trusts(lat, lon):
+                if not (self.has_room and self.strangers.trusts(lat, lon)):
                     self.unconfirmed += 1
                     refused.append(vehicle)
             else:
                 self.strangers.forget(vehicle)
-                if len(self._heard) < MAX_VEHICLES:
+                if self.has_room:
                     self._heard[vehicle] = self._tick
+                    self._new_vehicles += 1
                 else:
                     refused.append(vehicle)
         return refused
@@ -140,7 +147,7 @@ class Admission:
         if tick < self._tick:
             self._heard.clear()
             self._waiting.clear()
-        self._tick = tick
+        self._tick, self._new_vehicles = tick, 0
         self._heard = {who: heard for who, heard in self._heard.items() if tick - heard <= _SILENT_TICKS}
         self._waiting = Counter({due: count for due, count in self._waiting.items() if due >= tick})
         # At half the rate that muted it, so that a sender near the limit does not come and go.

@@ -77,7 +77,7 @@ class Feed:
         }
 
     def _note_problems(self) -> None:
-        if self._admission.share.value < 1:
+        if self._admission.share.value < 1 or not self._admission.has_room:
             self._problems.note("overloaded: whole vehicles are being shed")
         if self.inbox.dropped > self._overflowed:
             self._overflowed = self.inbox.dropped
