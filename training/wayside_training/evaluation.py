@@ -12,6 +12,7 @@ from wayside_edge.pipeline import Pipeline
 from wayside_edge.traffic.fixes import TICK_S
 from wayside_edge.traffic.segments import Segments
 from wayside_sim.channel import Channel
+from wayside_sim.events import Event
 from wayside_sim.workers import run_jobs
 from wayside_training.examples import km_days
 from wayside_training.runs import Run, recorded_s
@@ -28,6 +29,8 @@ class RunResult:
     recorded_s: float
     # With a queue of two segments or more, as the first channel shows it.
     congested_s: float
+    # Incidents that began where the first channel already showed a queue.
+    in_queue: list[Event]
     # By detector, then in the order of the channels.
     outcomes: dict[str, list[Outcome]]
 
@@ -56,12 +59,15 @@ def evaluate_run(
     segments = pipeline.monitor.segments
     others = {name: (make(segments), OpeningLog(road_ids)) for name, make in baselines.items()}
     alerts: list[Alert] = []
-    congested_s = 0.0
+    congested_s, in_queue = 0.0, []
     for batch, now_s in stacked.deliveries():
         pipeline.add(batch)
         for tick, raised in pipeline.step(now_s):
             alerts += raised
             congested_s += TICK_S * (tick.conditions.congested[segments.road < len(road_ids)].sum() >= 2)
+            for event in (event for event in run.events if 0 <= event.start_s - tick.end_s < TICK_S):
+                slot = segments.slot_at(road_ids.index(event.road), event.position_m)
+                in_queue += [event] * bool(tick.conditions.congested[slot])
             for detector, log in others.values():
                 log.note(detector.update(tick))
     views = range(len(channels))
@@ -71,7 +77,7 @@ def evaluate_run(
     outcomes = {
         name: [score(found, run.events, exposure) for found in by_view] for name, by_view in openings.items()
     }
-    return RunResult(run, recorded_s(reports), float(congested_s), outcomes)
+    return RunResult(run, recorded_s(reports), float(congested_s), in_queue, outcomes)
 
 
 def _openings(alerts: Sequence[Alert], view: int) -> list[Opening]:

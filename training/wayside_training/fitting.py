@@ -9,7 +9,7 @@ from wayside_training.examples import Examples
 from wayside_training.networks import ScoringNetwork
 
 BATCH_STRIPS = 64
-WEIGHT_DECAY = 0.05
+WEIGHT_DECAY = 0.2
 # Most strips are plain traffic that is learned at once. They are drawn less often as their loss falls
 # towards this floor, which leaves the time for queues and incidents.
 EASY_LOSS = 0.05

@@ -8,7 +8,9 @@ from wayside_edge.detectors.network import ANOMALY, CAUSES, FIRST_CAUSE, OFFSET_
 from wayside_training.targets import CAUSE, WEIGHT
 
 OFFSET_UNIT_M = 100.0
-DROPOUT_SLOTS = 24
+WIDTH = 64
+DROPOUT, DROPOUT_SLOTS = 0.2, 24
+UNSEEN_SHARE = 0.1
 MARKED_WEIGHT = 16.0
 
 
@@ -62,13 +64,12 @@ class PaperNetwork(ScoringNetwork):
 class NeighbourNetwork(ScoringNetwork):
     """Reads each segment, then compares it with others up to eight segments either way."""
 
-    def __init__(self, inputs: int, width: int = 64, dropout: float = 0.1, unseen: float = 0.1) -> None:
+    def __init__(self, inputs: int) -> None:
         super().__init__()
-        self.read = nn.Linear(inputs, width)
+        self.read = nn.Linear(inputs, WIDTH)
         self.reaches = (1, 2, 4, 1)
-        self.compare = nn.ModuleList(nn.Linear(3 * width, width) for _ in self.reaches)
-        self.dropout, self.unseen = dropout, unseen
-        self.answer = nn.Linear(width, FIRST_CAUSE + len(CAUSES))
+        self.compare = nn.ModuleList(nn.Linear(3 * WIDTH, WIDTH) for _ in self.reaches)
+        self.answer = nn.Linear(WIDTH, FIRST_CAUSE + len(CAUSES))
         with torch.no_grad():
             self.answer.bias[ANOMALY] = -4
 
@@ -86,7 +87,7 @@ class NeighbourNetwork(ScoringNetwork):
             raw[:, :2], targets[:, :2], reduction="none"
         ).T
         # Some incidents leave no trace, as in a queue. Forced to find those, it would learn to guess.
-        forgiving = -torch.log(self.unseen + (1 - self.unseen) * raw[:, ANOMALY].sigmoid())
+        forgiving = -torch.log(UNSEEN_SHARE + (1 - UNSEEN_SHARE) * raw[:, ANOMALY].sigmoid())
         anomaly = torch.where(targets[:, ANOMALY] > 0, forgiving, anomaly)
         offset = functional.smooth_l1_loss(
             raw[:, OFFSET_M], targets[:, OFFSET_M] / OFFSET_UNIT_M, reduction="none"
@@ -112,7 +113,5 @@ class NeighbourNetwork(ScoringNetwork):
         """Dropout that shares its mask along a stretch of road, since neighbours would fill each other in."""
         if not self.training:
             return values
-        mask = functional.dropout(
-            values.new_ones(len(values) // DROPOUT_SLOTS + 1, values.shape[1]), self.dropout
-        )
+        mask = functional.dropout(values.new_ones(len(values) // DROPOUT_SLOTS + 1, values.shape[1]), DROPOUT)
         return values * mask.repeat_interleave(DROPOUT_SLOTS, dim=0)[: len(values)]

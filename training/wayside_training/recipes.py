@@ -81,7 +81,7 @@ RECIPES = {
         method="default",
         features=FeatureSettings(5.0, WaveletFilter("haar", 3, 32, 3.0)),
         decision=Decision(
-            threshold=0.5, persistence=2, classify_after_s=180.0, merge_m=450.0, conviction=8.0
+            threshold=0.5, persistence=2, classify_after_s=120.0, merge_m=450.0, conviction=2.0
         ),
         draw_views=_any_fleet,
         marked_m=(-130.0, 90.0),

@@ -50,6 +50,14 @@ def _row(results: Sequence[RunResult], detector: str, index: int, channel: Chann
             model: asdict(summarise([o for o, name in zip(outcomes, drivers, strict=True) if name == model]))
             for model in sorted({name for name in drivers if name})
         },
+        "begun_in_queue": {
+            "incidents": sum(len(result.in_queue) for result in results),
+            "detected": sum(
+                event in result.in_queue
+                for result, outcome in zip(results, outcomes, strict=True)
+                for event, _ in outcome.detected
+            ),
+        },
         "by_cause": {cause: _of_cause(outcomes, cause) for cause in sorted(causes)},
     }
 

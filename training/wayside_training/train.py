@@ -31,7 +31,8 @@ NETWORKS: dict[str, type[NeighbourNetwork | PaperNetwork]] = {
 }
 VALIDATION_SHARE = 0.2
 # Without --steps: this many looks at each example, but enough steps for a small set to converge.
-EPOCHS, MIN_STEPS = 10, 800
+# Longer fits learn the training roads by heart, and do worse on others.
+EPOCHS, MIN_STEPS = 3, 1200
 CHECKED_SLOTS = 4000
 
 

@@ -27,6 +27,8 @@ from wayside_edge.traffic.fixes import (
 MAX_REPORTS_PER_S = 50
 # A new id can continue a track that ended this recently: one report lost at the slowest rate.
 MAX_HANDOVER_S = 10.0
+# More vehicles than fit in that much driving on five lanes. It bounds the work when ids are made up.
+MAX_HANDOVER_CANDIDATES = 48
 FORGET_IDS_EVERY_TICKS = 12
 # Old ticks are kept only for late reports. Those of some 300 vehicles or more are worth packing.
 MIN_PACKED_FIXES = 1500
@@ -121,7 +123,9 @@ def _match_ends(heads: Floats, tails: Floats) -> list[tuple[int, int]]:
     """Pairs of (new track, old track), in time order, where one starts just where the other was heading."""
     tails = tails[:, np.argsort(tails[ALONG_M])]
     first = np.searchsorted(tails[ALONG_M], heads[ALONG_M] - (heads[SPEED_MPS] + 5) * MAX_HANDOVER_S)
-    owner, rank = expand_counts(np.searchsorted(tails[ALONG_M], heads[ALONG_M] + 10) - first)
+    last = np.searchsorted(tails[ALONG_M], heads[ALONG_M] + 10)
+    first = np.maximum(first, last - MAX_HANDOVER_CANDIDATES)
+    owner, rank = expand_counts(last - first)
     head, tail = heads[:, owner], tails[:, first[owner] + rank]
     change = head - tail
     gap_s = change[TIME_S]
