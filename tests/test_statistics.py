@@ -16,7 +16,7 @@ END_S = 480
 
 def observe(reports, arrival_s=None, end_s=END_S, **settings):
     """The paper's statistics as (sample, segment, statistic), and each tally's sum by segment."""
-    monitor = Monitor(straight_site(**settings))
+    monitor = Monitor(straight_site(**{"late_window_s": end_s} | settings))
     paper = PaperStatistics(monitor.segments, 60.0, 6)
     for batch, now_s in [*deliveries(reports, arrival_s), (reports[:0], np.inf)]:
         monitor.add(batch)
@@ -96,7 +96,7 @@ def test_reports_later_than_the_window_are_lost():
     arrival_s = reports.time_s + np.where(reports.vehicle == 1, 100, 0)
     order = np.argsort(arrival_s)
     for window_s, passages in ((60, 1), (120, 2)):
-        _, sums = observe(reports[order], arrival_s[order], late_window_s=window_s)
+        _, sums = observe(reports[order], arrival_s[order], end_s=240, late_window_s=window_s)
         assert sums[Tally.PASSAGES, 5] == pytest.approx(passages, abs=1e-3)
 
 

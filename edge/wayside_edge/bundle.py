@@ -18,7 +18,7 @@ from wayside_edge.errors import InputError
 from wayside_edge.signing import ENVELOPE_BYTES, is_signed, unwrap
 from wayside_edge.site import Road, Site
 from wayside_edge.traffic.fixes import TICK_S
-from wayside_edge.traffic.history import KEPT_TICKS
+from wayside_edge.traffic.history import MIN_KEPT_TICKS
 from wayside_edge.traffic.monitor import Monitor
 
 FORMAT_VERSION = 1
@@ -135,7 +135,7 @@ def _check_settings(bundle: Bundle) -> None:
         "merge_m": decision.merge_m >= 0,
         "conviction": decision.conviction >= 0,
         "sample_s": 0 < sample_s <= MAX_SAMPLE_S and sample_s % TICK_S == 0,
-        "wavelet": 1 <= wavelet.levels <= 7 and 2 <= wavelet.window_samples <= KEPT_TICKS,
+        "wavelet": 1 <= wavelet.levels <= 7 and 2 <= wavelet.window_samples <= MIN_KEPT_TICKS,
     }
     for name in (name for name, passed in checks.items() if not passed):
         raise InputError(f"the bundle's {name} is out of range")

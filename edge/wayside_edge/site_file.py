@@ -24,8 +24,8 @@ log = logging.getLogger(__name__)
 
 # The segment lengths that the detection method is made for.
 SEGMENT_LENGTH_LIMITS_M = (100, 200)
-# The node holds this much history, and a report more than an hour late helps no alert.
-LATE_WINDOW_LIMITS_S = (0, 3600)
+# The node holds this much history, and a report more than ten minutes late helps no alert.
+LATE_WINDOW_LIMITS_S = (0, 600)
 # The widest toll plazas have about 50.
 LANE_LIMITS = (1, 50)
 # From walking pace to the fastest report that is believed.

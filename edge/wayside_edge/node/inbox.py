@@ -16,8 +16,8 @@ _CAPACITY_BYTES = 16 * 1024 * 1024
 _LOSSLESS_CAPACITY_BYTES = 8 * _CAPACITY_BYTES
 # About 400 single reports: enough to make the cost of each NumPy call small beside the decoding.
 _BATCH_BYTES = 80 * 1024
-# Some 10 ms of work, so that a backlog does not hold up health or a signal.
-_MAX_BATCH_BYTES = 4 * _BATCH_BYTES
+# Some 5 ms of work, so that a backlog does not hold up health or a signal.
+_MAX_BATCH_BYTES = 2 * _BATCH_BYTES
 # How long a thin feed is left to gather into a batch. The end of a tick cuts this short.
 _GATHER_S = 0.1
 # How often a held-back network thread looks for room.

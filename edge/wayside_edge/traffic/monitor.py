@@ -12,7 +12,7 @@ from wayside_edge.reports import Reports
 from wayside_edge.site import Site
 from wayside_edge.traffic.conditions import Conditions, read_conditions
 from wayside_edge.traffic.fixes import HEADING_AGREES, ROAD_STRIDE_M, SLOT, TICK_S, TIME_S
-from wayside_edge.traffic.history import KEPT_TICKS, History
+from wayside_edge.traffic.history import MAX_KEPT_TICKS, History
 from wayside_edge.traffic.placing import RoadMap
 from wayside_edge.traffic.segments import Segments
 from wayside_edge.traffic.steps import HISTORY_TICKS, Steps, find_steps
@@ -23,7 +23,7 @@ from wayside_edge.traffic.waiting import Waiting
 # A clock that steps back by less than this is waited for. A larger step starts the windows afresh.
 MAX_CLOCK_SLIP_S = 30.0
 # After this long without a report every window is empty and every alert has ended, so ticks can be skipped.
-IDLE_TICKS = 2 * KEPT_TICKS
+IDLE_TICKS = 2 * MAX_KEPT_TICKS
 # Ticks that are due together are tallied together, in blocks whose working arrays take a few megabytes.
 BLOCK_FIXES, BLOCK_SLOTS = 16_000, 450
 
@@ -56,13 +56,13 @@ class _Tallied:
 class Monitor:
     def __init__(self, site: Site) -> None:
         self.segments = Segments(site)
-        self.history = History(self.segments.slots)
+        self._late_ticks = min(int(site.late_window_s // TICK_S), MAX_KEPT_TICKS - 1)
+        self.history = History(self.segments.slots, self._late_ticks)
         self.placed = np.zeros(len(site.roads), dtype=np.int64)
         self.off_road = 0
         self.last_tick_s: float | None = None
         self._map = RoadMap(self.segments)
         self._tracks = Tracks()
-        self._late_ticks = min(int(site.late_window_s // TICK_S), KEPT_TICKS - 1)
         self._waiting = Waiting()
         self._heard_s = np.full(self.segments.slots, -np.inf)
         self._silent_ticks = IDLE_TICKS
