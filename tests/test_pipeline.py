@@ -80,6 +80,14 @@ def test_segments_are_unknown_until_and_after_there_is_data(traffic):
     assert states(pipeline) == ["unknown"] * 15
 
 
+def test_a_report_dated_years_ahead_makes_no_segment_known():
+    pipeline = Pipeline(straight_site(), speed_rule())
+    feed(pipeline, drive(60))
+    pipeline.add(shifted(drive(1), 1e8))
+    pipeline.advance(START_S + 400)
+    assert states(pipeline) == ["unknown"] * 15
+
+
 def test_years_without_rows_are_skipped(traffic, alerts):
     later_s = 86400.0 * 3000
     found = alerts_for(merged(drive(200), shifted(traffic, later_s)), speed_rule())

@@ -10,7 +10,7 @@ import numpy as np
 from wayside_edge.arrays import Floats
 from wayside_edge.reports import Reports
 from wayside_edge.site import Site
-from wayside_edge.traffic.conditions import Conditions, read_conditions
+from wayside_edge.traffic.conditions import KNOWN_FOR_S, Conditions, read_conditions
 from wayside_edge.traffic.fixes import HEADING_AGREES, ROAD_STRIDE_M, SLOT, TICK_S, TIME_S
 from wayside_edge.traffic.history import MAX_KEPT_TICKS, History
 from wayside_edge.traffic.placing import RoadMap
@@ -118,8 +118,9 @@ class Monitor:
     def conditions(self) -> Conditions:
         """As of the last tick, except that reports still waiting for theirs make a segment known."""
         waiting, heard_s = self._waiting.fixes, self._heard_s.copy()
-        _note_heard(heard_s, waiting)
         now_s = self.last_tick_s if self.last_tick_s is not None else waiting[TIME_S].max(initial=0)
+        # One that is dated far ahead would otherwise vouch for its segment until then.
+        _note_heard(heard_s, waiting[:, waiting[TIME_S] < now_s + KNOWN_FOR_S])
         return read_conditions(self.segments, self.history, now_s - heard_s)
 
     def _tally_block(self, first: int, now_s: float) -> None:

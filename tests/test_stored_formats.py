@@ -1,0 +1,56 @@
+"""Files written by released versions must keep opening. Add folders to tests/stored; never rewrite one."""
+
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from traffic import feed
+from wayside_edge.bundle import load_bundle
+from wayside_edge.detectors.features import FeatureSettings, make_features
+from wayside_edge.detectors.wavelet import WaveletFilter
+from wayside_edge.node.health import Problems
+from wayside_edge.node.ledger import Ledger
+from wayside_edge.pipeline import Pipeline
+from wayside_edge.site_file import load_site
+from wayside_edge.traffic.monitor import Monitor
+from wayside_edge.trajectories import read_trajectories
+
+# Six minutes of scripted traffic that crawls before 900 m from 280 s on, and the node that watched it.
+STORED = Path(__file__).parent / "stored" / "format-1"
+SETTINGS = FeatureSettings(30.0, WaveletFilter("haar", 2, 16, 3.0))
+
+
+def last_features(method):
+    monitor = Monitor(load_site(STORED / "site.toml"))
+    features = make_features(method, monitor.segments, SETTINGS)
+    monitor.add(reports := read_trajectories(STORED / "traffic.wayrec.gz").reports)
+    samples = [features.update(tick) for tick in monitor.ticks(reports.time_s[-1])]
+    return [sample for sample in samples if sample is not None][-1]
+
+
+def stored_pipeline():
+    return Pipeline(load_site(STORED / "site.toml"), load_bundle(STORED / "model.wayside"))
+
+
+def test_the_site_bundle_and_recording_give_their_alert():
+    alert = feed(stored_pipeline(), read_trajectories(STORED / "traffic.wayrec.gz").reports)[0]
+    assert (alert.id, alert.position_m) == ("test-000001", pytest.approx(800, abs=120))
+
+
+@pytest.mark.parametrize("method", ["default", "paper"])
+def test_a_method_still_computes_the_features_that_stored_bundles_were_trained_on(method):
+    np.testing.assert_allclose(
+        last_features(method), np.load(STORED / f"{method}-features.npy"), atol=0.01, rtol=0.01
+    )
+
+
+def test_node_state_opens_whole(tmp_path):
+    shutil.copy(STORED / "state.sqlite", tmp_path)
+    ledger = Ledger(pipeline := stored_pipeline(), "test", tmp_path, problems := Problems())
+    ledger.close()
+    assert problems.current() == []
+    assert [alert.id for alert in pipeline.open_alerts()] == ["test-000001"]
+    assert '"state": "new"' in ledger.outbox.letters[0].text
+    assert pipeline.segments()["segments"][2]["normal_speed_mps"] == pytest.approx(28, abs=1)
