@@ -54,7 +54,7 @@ def channel(penetration: float = 1.0, payload: str = "unlimited") -> Channel:
 def conduct(
     runs: Sequence[Run], channels: Sequence[Channel], workers: int | None, others: Baselines | None = None
 ) -> Experiment:
-    baselines = {"paper": partial(Detector.from_bundle, load_bundle("paper")), **(others or {})}
+    baselines: Baselines = {"paper": partial(Detector.from_bundle, load_bundle("paper")), **(others or {})}
     return Experiment(channels, evaluate(runs, load_bundle(), baselines, channels, 0, workers))
 
 

@@ -21,7 +21,9 @@ class Drive:
         """The distance still to drive to the queue at the first warning before it."""
         if self.queue_s is None or not warnings or warnings[0]["time"] >= self.queue_s:
             return None
-        return round(np.ptp(np.interp([warnings[0]["time"], self.queue_s], self.time_s, self.driven_m)))
+        return round(
+            float(np.ptp(np.interp([warnings[0]["time"], self.queue_s], self.time_s, self.driven_m)))
+        )
 
 
 def follow(reports: Reports, vehicle: int, limit_mps: float) -> Drive:

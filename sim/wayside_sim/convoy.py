@@ -10,8 +10,8 @@ import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass, field
+from functools import partial
 from itertools import pairwise
-from math import nan
 from typing import Any
 
 import numpy as np
@@ -111,7 +111,7 @@ class Convoy:
             ether.deliver(f"{root}/own", next(_batches(now[row : row + 1])))
         sent = []
         for journey, pose in zip(driving, poses, strict=True):
-            ether.wait_for(journey.name, "progress", lambda progress, t=pose.time_s: progress["time"] >= t)  # type: ignore[misc]
+            ether.wait_for(journey.name, "progress", partial(_has_reached, "time", pose.time_s))
             journey.warnings += map(json.loads, ether.take(journey.name, "warnings"))
             for payload in ether.take(journey.name, "relay"):
                 sent.append((journey, pose, payload))
@@ -131,9 +131,7 @@ class Convoy:
         for payload in _batches(reports[_distances_m(self._mast, reports) < self._radio.roadside_range_m]):
             ether.deliver(f"wayside/{self._site.name}/vehicles/radio", payload)
             self._sent_to_mast += 1
-            ether.wait_for(
-                self._site.name, "progress", lambda progress: progress["received"] >= self._sent_to_mast
-            )
+            ether.wait_for(self._site.name, "progress", partial(_has_reached, "received", self._sent_to_mast))
 
 
 @contextmanager
@@ -151,6 +149,10 @@ def _running(ether: Ether, name: str, node: Node | VehicleNode) -> Iterator[None
                 ether.deliver(f"wayside/{name}/{level}", b"", retain=True)
 
 
+def _has_reached(field: str, value: float, progress: dict[str, Any]) -> bool:
+    return bool(progress[field] >= value)
+
+
 def _distances_m(pose: Pose, reports: Reports) -> Floats:
     distances_m: Floats = np.hypot(*pose.offsets_m(reports.lat, reports.lon))
     return distances_m
@@ -159,7 +161,14 @@ def _distances_m(pose: Pose, reports: Reports) -> Floats:
 def _batches(reports: Reports) -> Iterator[bytes]:
     for start in range(0, len(reports), BATCH_REPORTS):
         part = reports[start : start + BATCH_REPORTS]
-        columns = (part.vehicle, part.time_s, part.lat, part.lon, part.speed_mps, part.heading_deg)
-        yield native.encode_batch(
-            [Report(*row, nan) for row in zip(*(c.tolist() for c in columns), strict=True)]
-        )  # type: ignore[call-arg]
+        accel_mps2 = np.full(len(part), np.nan)
+        columns = (
+            part.vehicle,
+            part.time_s,
+            part.lat,
+            part.lon,
+            part.speed_mps,
+            part.heading_deg,
+            accel_mps2,
+        )
+        yield native.encode_batch(list(map(Report, *(column.tolist() for column in columns))))

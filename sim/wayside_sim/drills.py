@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from wayside_sim.scenario import Scenario, Spell
+from wayside_sim.scenario import Incident, Scenario, Spell
 from wayside_sim.world import draw_features, draw_incident, draw_scenario, with_brake_taps
 
 CAUSES = (
@@ -27,7 +27,8 @@ def faint_incidents(seed: int) -> Scenario:
     layout = replace(scenario.layout, length_m=min(scenario.layout.length_m, 1900), exit_m=150.0)
     layout = replace(layout, features=tuple(f for f in layout.features if f.position_m + f.length_m < 1700))
     flow_vphpl = min(float(np.exp(rng.uniform(np.log(200), np.log(1400)))), 3600 / layout.lanes)
-    incidents, start_s = [], rng.uniform(60, 420)
+    incidents: list[Incident] = []
+    start_s = rng.uniform(60, 420)
     while start_s < 1150:
         incident = draw_incident(rng, layout, str(rng.choice(CAUSES)))
         if not incidents or abs(incident.position_m - incidents[-1].position_m) > APART_M:
