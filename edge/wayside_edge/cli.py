@@ -7,7 +7,7 @@ import sys
 from collections.abc import Sequence
 from importlib import import_module, metadata
 
-from wayside_edge.commands import COMMANDS, Command
+from wayside_edge.commands import COMMANDS, GROUPS, Command
 from wayside_edge.errors import InputError
 
 
@@ -16,9 +16,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     logging.basicConfig(stream=sys.stderr, level=logging.WARNING, format="%(levelname)s %(message)s")
     for package in ("wayside_edge", "wayside_sim", "wayside_training", "wayside_export"):
         logging.getLogger(package).setLevel(logging.INFO)
-    command = _choose(arguments[:1])
+    command = _choose(arguments)
     try:
-        return _run(command, arguments[1:])
+        return _run(command, arguments[len(command.name.split()) :])
     except InputError as error:
         print(f"wayside {command.name}: {error}", file=sys.stderr)
         return 2
@@ -30,18 +30,37 @@ def main(argv: Sequence[str] | None = None) -> int:
         return 1
 
 
-def _choose(first_argument: list[str]) -> Command:
-    commands = {command.name: command for command in COMMANDS}
+def _choose(arguments: list[str]) -> Command:
+    commands = list(COMMANDS)
     for entry_point in metadata.entry_points(group="wayside.commands"):
-        commands.update({command.name: command for command in entry_point.load()})
+        commands += entry_point.load()
     parser = argparse.ArgumentParser(
-        prog="wayside", description="Spot traffic incidents from the messages that vehicles broadcast."
+        prog="wayside",
+        description="Spot traffic incidents from the messages that vehicles broadcast.",
+        epilog="example:\n  wayside demo",
+        formatter_class=argparse.RawDescriptionHelpFormatter,
     )
     parser.add_argument("--version", action="version", version=f"wayside {metadata.version('wayside')}")
-    choices = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
-    for command in commands.values():
-        choices.add_parser(command.name, help=command.summary)
-    return commands[parser.parse_args(first_argument).command]
+    choices = {"": parser.add_subparsers(required=True, metavar="COMMAND")}
+    for command in commands:
+        group, _, name = command.name.rpartition(" ")
+        if group not in choices:
+            summary = GROUPS[group]
+            choices[group] = (
+                choices[""]
+                .add_parser(
+                    group,
+                    help=summary,
+                    description=summary,
+                    epilog=f"example:\n  {command.example}",
+                    formatter_class=argparse.RawDescriptionHelpFormatter,
+                )
+                .add_subparsers(required=True, metavar="COMMAND")
+            )
+        choices[group].add_parser(name, help=command.summary).set_defaults(command=command)
+    words = 2 if arguments and arguments[0] in GROUPS else 1
+    chosen: Command = parser.parse_args(arguments[:words]).command
+    return chosen
 
 
 def _run(command: Command, arguments: list[str]) -> int:

@@ -10,7 +10,7 @@ from wayside_edge.arrays import Floats
 from wayside_edge.bundle import Bundle, pack_bundle, parse_bundle
 from wayside_edge.detectors.features import FeatureSettings
 from wayside_edge.detectors.incidents import Decision
-from wayside_edge.errors import InputError
+from wayside_export.files import replace_file
 from wayside_export.onnx_graph import torch_outputs
 
 SELF_TEST_SLOTS = 64
@@ -35,9 +35,4 @@ def write_bundle(path: Path, bundle: Bundle) -> None:
     """Replaces the file in one step, and only with a bundle that loads."""
     data = pack_bundle(bundle)
     parse_bundle(data, str(path))
-    partial = path.with_name(path.name + ".partial")
-    try:
-        partial.write_bytes(data)
-        partial.replace(path)
-    except OSError as error:
-        raise InputError(f"{path}: cannot write the model: {error.strerror}") from error
+    replace_file(path, data)

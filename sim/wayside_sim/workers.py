@@ -1,20 +1,30 @@
 """Runs independent jobs in worker processes, with a progress bar."""
 
+import argparse
 import multiprocessing
 import os
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
-from typing import TypeVar
+from typing import TypeAlias, TypeVar
 
 from tqdm import tqdm
 
+from wayside_edge.commands.arguments import integer_from
+
 Job = TypeVar("Job")
 Result = TypeVar("Result")
+# A number of local processes, or None for one a core.
+Workers: TypeAlias = int | None
+
+
+def add_worker_arguments(parser: argparse.ArgumentParser) -> None:
+    """Sets `args.workers`."""
+    parser.add_argument("--workers", type=integer_from(1), help="processes (default: one a core)")
 
 
 def run_jobs(
-    work: Callable[[Job], Result], jobs: Sequence[Job], label: str, workers: int | None
+    work: Callable[[Job], Result], jobs: Sequence[Job], label: str, workers: Workers
 ) -> Iterator[Result]:
     """Yields results in the jobs' order. `workers` is one a core if None."""
     progress = partial(tqdm, total=len(jobs), desc=label, mininterval=1.0, disable=len(jobs) < 2)

@@ -14,6 +14,9 @@ class Command:
     extra: str | None = None
 
 
+# A command named "link fit" is in the group "link".
+GROUPS = {"link": "Detect incidents from flow and speed by link: loops or probe speeds."}
+
 COMMANDS = (
     Command(
         "run",
@@ -56,5 +59,11 @@ COMMANDS = (
         "Sign a model and send it to a site's node.",
         "wayside deploy model.wayside --key fleet.key --site site.toml --broker mqtt://localhost:1883",
         "wayside_edge.commands.deploy",
+    ),
+    Command(
+        "link detect",
+        "Score link data with a fitted model and print a CSV row for each row.",
+        "wayside link detect links.wayside today.csv",
+        "wayside_edge.commands.link_detect",
     ),
 )

@@ -10,7 +10,7 @@ from wayside_sim.drivers import MODELS
 from wayside_sim.scenario import Scenario
 from wayside_sim.simulate import simulate
 from wayside_sim.suites import SUITES, draw_mix
-from wayside_sim.workers import run_jobs
+from wayside_sim.workers import add_worker_arguments, run_jobs
 from wayside_sim.world import SCENARIOS, draw_scenario
 
 
@@ -33,7 +33,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--rate", type=int, choices=(1, 2, 10), default=1, help="reports a second (default: 1)"
     )
-    parser.add_argument("--workers", type=integer_from(1), help="processes (default: one a core)")
+    add_worker_arguments(parser)
 
 
 def run(args: argparse.Namespace) -> None:

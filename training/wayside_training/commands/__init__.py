@@ -17,4 +17,18 @@ COMMANDS = (
         "wayside_training.commands.evaluate",
         extra="train",
     ),
+    Command(
+        "link fit",
+        "Fit a method to link data and write a bundle.",
+        "wayside link fit auto history.csv --out links.wayside",
+        "wayside_training.commands.link_fit",
+        extra="train",
+    ),
+    Command(
+        "link evaluate",
+        "Score link methods on the later part of the data, after fitting them to the earlier part.",
+        "wayside link evaluate auto dftb snd --data history.csv --events incidents.csv",
+        "wayside_training.commands.link_evaluate",
+        extra="train",
+    ),
 )

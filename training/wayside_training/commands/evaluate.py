@@ -11,6 +11,7 @@ from wayside_edge.commands.arguments import integer_from, number_between
 from wayside_edge.detectors.detector import Detector
 from wayside_sim.channel import FIELD_CHANNEL, Channel, add_channel_arguments, channel_from
 from wayside_sim.drivers import HELD_OUT_MODEL
+from wayside_sim.workers import add_worker_arguments
 from wayside_training.baselines import queue_rule, variance_vote
 from wayside_training.evaluation import Baselines, evaluate
 from wayside_training.report import build_report, format_report
@@ -39,7 +40,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--no-baselines", action="store_true", help="score the model alone")
     parser.add_argument("--format", choices=("both", "table", "json"), default="both", help="default: both")
     parser.add_argument("--seed", type=integer_from(0), default=0, help="for the channel (default: 0)")
-    parser.add_argument("--workers", type=integer_from(1), help="processes (default: one a core)")
+    add_worker_arguments(parser)
 
 
 def run(args: argparse.Namespace) -> None:

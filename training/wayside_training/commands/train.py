@@ -6,8 +6,9 @@ from dataclasses import asdict
 from pathlib import Path
 
 from wayside_edge.commands.arguments import integer_from
-from wayside_edge.errors import InputError
 from wayside_export.bundles import write_bundle
+from wayside_export.files import prepare_output
+from wayside_sim.workers import add_worker_arguments
 from wayside_training.recipes import RECIPES
 from wayside_training.runs import find_runs
 from wayside_training.train import train
@@ -21,18 +22,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--steps", type=integer_from(20), help="of gradient descent (default: by the data's size)"
     )
-    parser.add_argument("--workers", type=integer_from(1), help="processes (default: one a core)")
+    add_worker_arguments(parser)
 
 
 def run(args: argparse.Namespace) -> None:
     runs = find_runs(args.folders)
-    # Found out now, not after an hour's training.
-    if args.out.is_dir():
-        raise InputError(f"{args.out}: is a folder; --out names the bundle's file")
-    try:
-        args.out.parent.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError(f"{args.out}: cannot make its folder: {error.strerror}") from error
+    prepare_output(args.out)
     bundle = train(runs, RECIPES[args.method], args.seed, args.steps, args.workers)
     write_bundle(args.out, bundle)
     print(json.dumps({"model": str(args.out), "decision": asdict(bundle.decision), **bundle.provenance}))

@@ -1,0 +1,24 @@
+"""Writes a result in one step, so that a failure never leaves half a file."""
+
+from pathlib import Path
+
+from wayside_edge.errors import InputError
+
+
+def prepare_output(path: Path) -> None:
+    """Call before long work, so that a wrong path is found out first."""
+    if path.is_dir():
+        raise InputError(f"{path}: is a folder; name a file to write")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"{path}: cannot make its folder: {error.strerror}") from error
+
+
+def replace_file(path: Path, data: bytes) -> None:
+    partial = path.with_name(path.name + ".partial")
+    try:
+        partial.write_bytes(data)
+        partial.replace(path)
+    except OSError as error:
+        raise InputError(f"{path}: cannot write it: {error.strerror}") from error
