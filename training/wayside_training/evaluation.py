@@ -13,7 +13,7 @@ from wayside_edge.traffic.fixes import TICK_S
 from wayside_edge.traffic.segments import Segments
 from wayside_sim.channel import Channel
 from wayside_sim.events import Event
-from wayside_sim.workers import run_jobs
+from wayside_sim.workers import Workers, run_jobs
 from wayside_training.examples import km_days
 from wayside_training.runs import Run, recorded_s
 from wayside_training.scoring import Opening, OpeningLog, Outcome, score
@@ -41,7 +41,7 @@ def evaluate(
     baselines: Baselines,
     channels: Sequence[Channel],
     seed: int,
-    workers: int | None,
+    workers: Workers,
 ) -> list[RunResult]:
     return list(
         run_jobs(partial(evaluate_run, bundle, baselines, channels, seed), runs, "evaluating", workers)
@@ -52,9 +52,9 @@ def evaluate_run(
     bundle: Bundle, baselines: Baselines, channels: Sequence[Channel], seed: int, run: Run
 ) -> RunResult:
     reports, road_ids = run.read_reports(), [road.id for road in run.site.roads]
-    # The same vehicles report on every channel of a run, whichever other runs are evaluated with it.
-    run_seed = zlib.crc32(run.site.name.encode()) ^ seed
-    stacked = side_by_side(run.site, reports, [View(channel, run_seed) for channel in channels])
+    stacked = side_by_side(
+        run.site, reports, [View(channel, channel_seed(run, seed)) for channel in channels]
+    )
     pipeline = Pipeline(stacked.site, bundle)
     segments = pipeline.monitor.segments
     others = {name: (make(segments), OpeningLog(road_ids)) for name, make in baselines.items()}
@@ -78,6 +78,11 @@ def evaluate_run(
         name: [score(found, run.events, exposure) for found in by_view] for name, by_view in openings.items()
     }
     return RunResult(run, recorded_s(reports), float(congested_s), in_queue, outcomes)
+
+
+def channel_seed(run: Run, seed: int) -> int:
+    """The same vehicles report on every channel of a run, whichever other runs are evaluated with it."""
+    return zlib.crc32(run.site.name.encode()) ^ seed
 
 
 def _openings(alerts: Sequence[Alert], view: int) -> list[Opening]:

@@ -9,7 +9,7 @@ from wayside_training.evaluation import RunResult
 from wayside_training.figures import summarise
 from wayside_training.scoring import Outcome
 
-_HEADER = (
+HEADER = (
     "Detector",
     "Reporting",
     "DR",
@@ -73,23 +73,27 @@ def _of_cause(outcomes: Sequence[Outcome], cause: str) -> dict[str, Any]:
 
 def format_report(report: dict[str, Any], drivers: str | None = None) -> str:
     """A Markdown table, of all runs or of those with one car-following model."""
+    return format_table(HEADER, table_rows(report, drivers))
+
+
+def table_rows(report: dict[str, Any], drivers: str | None = None) -> list[tuple[str, ...]]:
     rows = []
     for row in report["results"]:
         figures = row["by_drivers"][drivers] if drivers else row
         pooling = f", {row['payload_share']:g}R" if row["payload_share"] else ""
         rows.append((row["detector"], f"{row['penetration'] * 100:g}%{pooling}", *format_figures(figures)))
-    return format_table(_HEADER, rows)
+    return rows
 
 
 def format_figures(figures: dict[str, Any]) -> tuple[str, ...]:
     return (
-        _cell(figures["dr"], figures["dr_interval"], 2),
-        _cell(figures["far"], figures["far_interval"], 2),
-        _cell(figures["false_per_km_day"], figures["false_per_km_day_interval"], 1),
-        _cell(figures["median_time_to_detect_s"], figures["median_time_to_detect_interval_s"], 0),
-        _cell(figures["mean_time_to_detect_s"], None, 0),
-        _cell(figures["duplicates_per_incident"], None, 2),
-        _cell(figures["kind_accuracy"], figures["kind_accuracy_interval"], 2),
+        format_cell(figures["dr"], figures["dr_interval"], 2),
+        format_cell(figures["far"], figures["far_interval"], 2),
+        format_cell(figures["false_per_km_day"], figures["false_per_km_day_interval"], 1),
+        format_cell(figures["median_time_to_detect_s"], figures["median_time_to_detect_interval_s"], 0),
+        format_cell(figures["mean_time_to_detect_s"], None, 0),
+        format_cell(figures["duplicates_per_incident"], None, 2),
+        format_cell(figures["kind_accuracy"], figures["kind_accuracy_interval"], 2),
     )
 
 
@@ -102,7 +106,7 @@ def format_table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
     )
 
 
-def _cell(value: float | None, interval: Sequence[float] | None, digits: int) -> str:
+def format_cell(value: float | None, interval: Sequence[float] | None, digits: int) -> str:
     if value is None:
         return "-"
     return f"{value:.{digits}f}" + (

@@ -9,12 +9,14 @@ from pathlib import Path
 from wayside_edge.bundle import load_bundle
 from wayside_edge.commands.arguments import integer_from, number_between
 from wayside_edge.detectors.detector import Detector
+from wayside_export.files import prepare_output
 from wayside_sim.channel import FIELD_CHANNEL, Channel, add_channel_arguments, channel_from
 from wayside_sim.drivers import HELD_OUT_MODEL
 from wayside_sim.workers import add_worker_arguments
 from wayside_training.baselines import queue_rule, variance_vote
 from wayside_training.evaluation import Baselines, evaluate
 from wayside_training.report import build_report, format_report
+from wayside_training.reports.options import add_report_arguments
 from wayside_training.runs import find_runs
 
 
@@ -38,20 +40,26 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add_channel_arguments(parser, penetration=False)
     parser.add_argument("--no-baselines", action="store_true", help="score the model alone")
-    parser.add_argument("--format", choices=("both", "table", "json"), default="both", help="default: both")
+    add_report_arguments(parser)
     parser.add_argument("--seed", type=integer_from(0), default=0, help="for the channel (default: 0)")
     add_worker_arguments(parser)
 
 
 def run(args: argparse.Namespace) -> None:
     runs, bundle = find_runs(args.folders), load_bundle(args.model)
+    if args.report:
+        # Only a report needs matplotlib, which is slow to load.
+        from wayside_training.reports import page, vehicle_page
+
+        prepare_output(args.report)
     channel = channel_from(args, FIELD_CHANNEL if args.channel == "field" else Channel())
     channels = [replace(channel, penetration=penetration) for penetration in args.penetrations]
     baselines: Baselines = {}
     if not args.no_baselines:
         paper = partial(Detector.from_bundle, load_bundle("paper"))
         baselines = {"paper": paper, "variance vote": variance_vote, "queue rule": queue_rule}
-    report = build_report(evaluate(runs, bundle, baselines, channels, args.seed, args.workers), channels)
+    results = evaluate(runs, bundle, baselines, channels, args.seed, args.workers)
+    report = build_report(results, channels)
     if args.format != "json":
         print(
             f"{report['runs']} runs, {report['incidents']} incidents, {report['hours']:.1f} hours; "
@@ -64,3 +72,8 @@ def run(args: argparse.Namespace) -> None:
             print(format_report(report, HELD_OUT_MODEL), end="\n\n")
     if args.format != "table":
         print(json.dumps(report))
+    if args.report:
+        mistakes = vehicle_page.mistakes_section(results, channels, args.seed, args.max_plots, args.workers)
+        page.write_page(
+            args.report, vehicle_page.vehicle_page(Path(args.model).name, report, results, mistakes)
+        )
