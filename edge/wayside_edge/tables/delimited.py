@@ -2,8 +2,8 @@
 
 import csv
 import logging
+from collections import Counter
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 from itertools import chain, compress
 from pathlib import Path
 from typing import Any
@@ -13,8 +13,10 @@ from numpy.typing import NDArray
 
 from wayside_edge.arrays import Ints
 from wayside_edge.errors import InputError
-from wayside_edge.tables.columns import Cells, Column, Kind, count_known, locate_columns
-from wayside_edge.tables.encoding import TextLines
+from wayside_edge.tables.columns import Cells, Column, Kind
+from wayside_edge.tables.encoding import ByteStream, TextLines
+from wayside_edge.tables.headers import MAX_TITLE_LINES, Header, NoHeaderError, column_counter, given_names
+from wayside_edge.tables.options import TableOptions
 from wayside_edge.tables.plain_block import PlainBlock
 
 log = logging.getLogger(__name__)
@@ -22,56 +24,71 @@ log = logging.getLogger(__name__)
 DELIMITERS = ",;\t|"
 # Large enough to hide the cost of each call, small enough that one odd row slows few others.
 BLOCK_CHARS = 1 << 20
-# Exports put a title and some notes above the header, never pages of them.
-MAX_TITLE_LINES = 100
 
 
-def read_delimited(lines: TextLines, path: Path, columns: Sequence[Column]) -> Iterator[Cells]:
-    block = lines.take(BLOCK_CHARS)
-    header = _find_header(block[: MAX_TITLE_LINES + 1], path, columns)
-    splitter = _Splitter(lines, path, header, columns)
-    block = block[header.line :] or lines.take(BLOCK_CHARS)
-    while block:
-        yield splitter.split(block)
-        block = lines.take(BLOCK_CHARS)
+class DelimitedText:
+    def __init__(
+        self, stream: ByteStream, path: Path, known: Sequence[Column], options: TableOptions
+    ) -> None:
+        self._path = path
+        self._lines = TextLines(stream, path, options)
+        block = self._lines.take(BLOCK_CHARS)
+        top = [line[: csv.field_size_limit()].strip("\r\n") for line in block[: MAX_TITLE_LINES + 1]]
+        splits = {
+            (number, delimiter): next(csv.reader([text], delimiter=delimiter, skipinitialspace=True))
+            for number, text in enumerate(top, 1)
+            if text.strip()
+            for delimiter in DELIMITERS
+        }
+        if not splits:
+            raise NoHeaderError(path, known, options, empty=True)
+        if options.header:
+            line, (self._delimiter, width) = 0, _commonest_shape(splits, len(options.header))
+            self.header = Header(given_names(options, width), str(path))
+        else:
+            # The first line, with the delimiter, that names the most columns.
+            count_known = column_counter(known)
+            line, self._delimiter = max(splits, key=lambda split: count_known(splits[split]))
+            names = splits[line, self._delimiter]
+            if not count_known(names):
+                raise NoHeaderError(path, known, options, empty=False)
+            title = (splits.get((number, self._delimiter)) for number in range(1, line))
+            self.header = Header(tuple(names), f"{path}, line {line}", tuple(map(tuple, filter(None, title))))
+        self._first_block = block[line:]
+
+    def cells(self, columns: Sequence[Column]) -> Iterator[Cells]:
+        splitter = _Splitter(self._lines, self._path, self.header, self._delimiter, columns)
+        block = self._first_block or self._lines.take(BLOCK_CHARS)
+        while block:
+            yield splitter.split(block)
+            block = self._lines.take(BLOCK_CHARS)
 
 
-@dataclass(frozen=True)
-class _Header:
-    line: int
-    delimiter: str
-    names: list[str]
-
-
-def _find_header(lines: list[str], path: Path, columns: Sequence[Column]) -> _Header:
-    """The first line, with the delimiter, that names the most columns."""
-    candidates = [
-        _Header(number, delimiter, next(csv.reader([text], delimiter=delimiter, skipinitialspace=True)))
-        for number, line in enumerate(lines, 1)
-        if (text := line[: csv.field_size_limit()].strip("\r\n")).strip()
-        for delimiter in DELIMITERS
-    ]
-    best = max(candidates, key=lambda header: count_known(header.names, columns), default=None)
-    if best is None or not count_known(best.names, columns):
-        cause = "has no header" if best else "is empty"
-        needed = ",".join(column.name for column in columns if column.required)
-        raise InputError(f"{path}: {cause}; it needs a line that names the columns {needed}")
-    return best
+def _commonest_shape(splits: dict[tuple[int, str], list[str]], least_width: int) -> tuple[str, int]:
+    """The delimiter and the width of a file without a header."""
+    shapes = Counter(
+        (delimiter, len(row)) for (_, delimiter), row in splits.items() if len(row) >= least_width
+    )
+    # A comma may be a decimal mark, so it loses a tie.
+    return max(shapes, key=lambda shape: (shapes[shape], shape[0] != ","), default=(",", least_width))
 
 
 class _Splitter:
-    def __init__(self, lines: TextLines, path: Path, header: _Header, columns: Sequence[Column]) -> None:
+    def __init__(
+        self, lines: TextLines, path: Path, header: Header, delimiter: str, columns: Sequence[Column]
+    ) -> None:
         self._lines = lines
         self._path = path
-        self._delimiter = header.delimiter
+        self._delimiter = delimiter
         self._width = len(header.names)
         self._named_width = max(index for index, name in enumerate(header.names, 1) if name.strip())
-        self._positions = locate_columns(header.names, columns, f"{path}, line {header.line}")
+        self._positions = header.locate(columns)
         present = [(self._positions[c.name], c) for c in columns if c.name in self._positions]
         self._required_width = max((index + 1 for index, column in present if column.required), default=1)
         # With other delimiters 1.234 may mean 1234, which the C parser cannot know.
-        self._point_is_usual = header.delimiter == ","
-        self._numeric = [index for index, c in present if c.kind is not Kind.TEXT and self._point_is_usual]
+        self._point_is_usual = delimiter == ","
+        textual = {index for index, column in present if column.kind is Kind.TEXT or column.verbatim}
+        self._numeric = [index for index, _ in present if index not in textual and self._point_is_usual]
         self._warned_of_short_row = False
 
     def split(self, block: list[str]) -> Cells:

@@ -4,18 +4,19 @@ import codecs
 import gzip
 import io
 import logging
-import os
 import re
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import TypeAlias
 
 from wayside_edge.errors import InputError
+from wayside_edge.tables.options import NO_OPTIONS, TableOptions
 
 log = logging.getLogger(__name__)
 
-ENCODING_VARIABLE = "WAYSIDE_ENCODING"
+ByteStream: TypeAlias = io.BufferedReader | gzip.GzipFile
 
 # UTF-32 comes first, because its little-endian mark starts like that of UTF-16.
 _MARKS = {
@@ -30,7 +31,7 @@ _STRAY_BYTE = re.compile("[\udc80-\udcff]")
 
 
 @contextmanager
-def open_bytes(path: Path) -> Iterator[io.BufferedReader | gzip.GzipFile]:
+def open_bytes(path: Path) -> Iterator[ByteStream]:
     """Open a file, unpacking gzip. A failure to read, then or later, becomes an InputError."""
     try:
         with path.open("rb") as file:
@@ -45,18 +46,24 @@ def open_bytes(path: Path) -> Iterator[io.BufferedReader | gzip.GzipFile]:
         raise InputError(f"{path}: cannot be read: {error.strerror or error}") from error
 
 
+class _BorrowedText(io.TextIOWrapper):
+    def close(self) -> None:
+        """Leave the stream to whoever opened it."""
+
+
 class TextLines:
     """The lines of a file with their line ends, counted as they are taken."""
 
-    def __init__(self, stream: io.BufferedReader | gzip.GzipFile, path: Path) -> None:
+    def __init__(self, stream: ByteStream, path: Path, options: TableOptions = NO_OPTIONS) -> None:
         self.taken = 0
         self._path = path
         self._warned = False
-        self._encoding = _choose_encoding(stream.peek(4))
+        self._setting = options.setting("encoding")
+        self._encoding = _marked_encoding(stream.peek(4)) or options.stated("encoding") or "utf-8"
         try:
-            self._text = io.TextIOWrapper(stream, self._encoding, errors="surrogateescape", newline="")
+            self._text = _BorrowedText(stream, self._encoding, errors="surrogateescape", newline="")
         except LookupError as error:
-            raise InputError(f"{ENCODING_VARIABLE}={self._encoding} is not a known encoding") from error
+            raise InputError(f"{self._setting}={self._encoding} is not a known encoding") from error
 
     def take(self, chars: int = -1) -> list[str]:
         """Whole lines up to about this many characters, or all. None are left when the list is empty."""
@@ -77,7 +84,7 @@ class TextLines:
             log.warning(
                 "%s, line %d: is not %s, so it is read as Windows-1252. For another code page, "
                 "set %s (to cp1251 or gbk, for example) or save the file as UTF-8",
-                *(self._path, number, self._encoding.removesuffix("-sig").upper(), ENCODING_VARIABLE),
+                *(self._path, number, self._encoding.removesuffix("-sig").upper(), self._setting),
             )
         return _STRAY_BYTE.sub(_as_windows_1252, line)
 
@@ -88,7 +95,7 @@ def _as_windows_1252(stray: re.Match[str]) -> str:
     return byte.decode("cp1252", "ignore") or byte.decode("latin-1")
 
 
-def _choose_encoding(start: bytes) -> str:
+def _marked_encoding(start: bytes) -> str | None:
     for mark, encoding in _MARKS.items():
         if start.startswith(mark):
             return encoding
@@ -98,4 +105,4 @@ def _choose_encoding(start: bytes) -> str:
         return "utf-16-le"
     if zeros == [True, False, True, False]:
         return "utf-16-be"
-    return os.environ.get(ENCODING_VARIABLE) or "utf-8"
+    return None

@@ -9,6 +9,7 @@ import numpy as np
 
 from wayside_edge.arrays import Floats
 from wayside_edge.tables.conventions import AmbiguousCellError, Convention
+from wayside_edge.tables.options import DECIMAL_MARKS
 
 # What databases, R, pandas and spreadsheets write for no value.
 NO_VALUE = frozenset({"", "-", "na", "n/a", "#n/a", "nan", "null", "none", "\\n"})
@@ -40,7 +41,7 @@ def readings(text: str) -> dict[str, float]:
     }
 
 
-DECIMAL_MARK = Convention("WAYSIDE_DECIMAL_MARK", tuple(_MARKS), lambda cell: set(readings(plain(cell))))
+DECIMAL_MARK = Convention("decimal_mark", DECIMAL_MARKS, lambda cell: set(readings(plain(cell))))
 
 
 class NumberParser:
@@ -82,6 +83,7 @@ class NumberParser:
         if marks and self._point_is_usual and "." in text:
             return values["point"]
         raise AmbiguousCellError(
+            DECIMAL_MARK.option,
             f"is {values['point']:g} with a decimal point and {values['comma']:g} with a decimal comma, and "
-            f"the other numbers do not tell which: set {DECIMAL_MARK.variable} to point or comma"
+            "the other numbers do not tell which: set {setting} to point or comma",
         )

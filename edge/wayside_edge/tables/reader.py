@@ -1,14 +1,20 @@
 """Any table as a stream of typed chunks. The format is recognised from the file's first bytes."""
 
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
 from importlib import metadata
 from pathlib import Path
+from typing import Protocol
 
 from wayside_edge.errors import InputError
 from wayside_edge.tables.columns import Cells, Chunk, Column
-from wayside_edge.tables.delimited import read_delimited
-from wayside_edge.tables.encoding import TextLines, open_bytes
+from wayside_edge.tables.delimited import DelimitedText
+from wayside_edge.tables.encoding import ByteStream, open_bytes
 from wayside_edge.tables.faults import SkippedRows
+from wayside_edge.tables.headers import Header
+from wayside_edge.tables.options import NO_OPTIONS, TableOptions
+from wayside_edge.tables.rows import join_dates, with_broken_rows, with_date_columns
 from wayside_edge.tables.values import Converter
 
 # These need libraries that a device lacks, so each is read by the `wayside.tables` entry point of its name.
@@ -18,32 +24,76 @@ _BINARY_FORMATS = {
     b"\xd0\xcf\x11\xe0": ("xls", "an Excel 97 workbook"),
 }
 
-_PlugIn = Callable[[Path, Sequence[Column]], Iterator[Cells]]
+
+class Source(Protocol):
+    """An open file of one format, whose header has been found."""
+
+    header: Header
+
+    def cells(self, columns: Sequence[Column]) -> Iterator[Cells]: ...
 
 
-def read_table(path: Path, columns: Sequence[Column], skipped: SkippedRows | None = None) -> Iterator[Chunk]:
-    """Yield the rows in the file's order, in bounded memory.
-
-    A row that cannot be read is an InputError, unless `skipped` is there to count it.
-    """
-    faults = SkippedRows() if skipped is None else skipped
-    # A pipe cannot be read a second time.
-    converter = Converter(path, columns, lambda: _read_cells(path, columns) if path.is_file() else ())
-    for cells in _read_cells(path, columns):
-        chunk = converter.convert(cells, faults)
-        if skipped is None and faults.count:
-            raise InputError(f"{path}, {faults.first_fault}")
-        if len(chunk):
-            yield chunk
+_PlugIn = Callable[[ByteStream, Path, Sequence[Column], TableOptions], Source]
 
 
-def _read_cells(path: Path, columns: Sequence[Column]) -> Iterator[Cells]:
+@dataclass
+class Table:
+    """An open table. What its header reveals may go into `options` before the rows are read."""
+
+    path: Path
+    options: TableOptions
+    _known: Sequence[Column]
+    _source: Source
+
+    @property
+    def header(self) -> Header:
+        return self._source.header
+
+    def chunks(
+        self, columns: Sequence[Column], skipped: SkippedRows | None = None, keep_all: bool = False
+    ) -> Iterator[Chunk]:
+        """Yield the rows, once, in the file's order and in bounded memory.
+
+        A row that cannot be read is an InputError, unless `skipped` is there to count it. With `keep_all` it
+        is yielded too, with NaN for what cannot be read, and clock changes are left to the caller.
+        """
+        faults = SkippedRows() if skipped is None else skipped
+        converter = Converter(self.path, columns, self.options, lambda: self._reread(columns), keep_all)
+        for cells in self._cells(columns):
+            chunk = converter.convert(with_broken_rows(cells) if keep_all else cells, faults)
+            if skipped is None and faults.count:
+                raise InputError(f"{self.path}, {faults.first_fault}")
+            if len(chunk):
+                yield chunk
+
+    def _cells(self, columns: Sequence[Column]) -> Iterator[Cells]:
+        return (join_dates(cells, columns) for cells in self._source.cells(with_date_columns(columns)))
+
+    def _reread(self, columns: Sequence[Column]) -> Iterator[Cells]:
+        # A pipe cannot be read a second time.
+        if self.path.is_file():
+            with open_table(self.path, self._known, self.options) as again:
+                yield from again._cells(columns)
+
+
+@contextmanager
+def open_table(path: Path, known: Sequence[Column], options: TableOptions = NO_OPTIONS) -> Iterator[Table]:
+    """Find the header, which is the row that names the most `known` columns, so as to choose from it."""
     with open_bytes(path) as stream:
         binary_format = _BINARY_FORMATS.get(stream.peek(4)[:4])
-        if binary_format:
-            yield from _load_plug_in(path, *binary_format)(path, columns)
-        else:
-            yield from read_delimited(TextLines(stream, path), path, columns)
+        open_source = _load_plug_in(path, *binary_format) if binary_format else DelimitedText
+        yield Table(path, options, known, open_source(stream, path, known, options))
+
+
+def read_table(
+    path: Path,
+    columns: Sequence[Column],
+    skipped: SkippedRows | None = None,
+    options: TableOptions = NO_OPTIONS,
+) -> Iterator[Chunk]:
+    """`Table.chunks`, for a caller that knows its columns beforehand."""
+    with open_table(path, columns, options) as table:
+        yield from table.chunks(columns, skipped)
 
 
 def _load_plug_in(path: Path, name: str, description: str) -> _PlugIn:

@@ -4,20 +4,23 @@ import math
 import re
 from collections.abc import Callable
 from contextlib import suppress
-from datetime import UTC, date, datetime, timedelta
+from datetime import date, datetime, timedelta
 from functools import lru_cache
+from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from wayside_edge.arrays import Bools, Floats
+from wayside_edge.arrays import Floats
 from wayside_edge.tables.conventions import AmbiguousCellError, Convention
 from wayside_edge.tables.numbers import NO_VALUE, plain, readings
+from wayside_edge.tables.options import DATE_ORDERS
 
 # Clocks change on a quarter hour at the finest, so one look-up serves all the times within one.
 OFFSET_STEP_S = 900
 # As in POSIX, a two-digit year from 69 on is in the 1900s.
 FIRST_SHORT_YEAR = 1969
 
+_DAY_S = 86_400
 _EPOCH = datetime(1970, 1, 1)
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _DATE_AND_TIME = re.compile(
@@ -29,6 +32,7 @@ _DATE_AND_TIME = re.compile(
     )?""",
     re.VERBOSE,
 )
+_PLAIN_CLOCK = re.compile(r"(\d\d?):(\d\d)(?::(\d\d))?", re.ASCII)
 
 
 @lru_cache(maxsize=4096)
@@ -65,7 +69,7 @@ def _fitting_orders(cell: str) -> set[str]:
     return set(_dates(match["date"])) if match and _needs_order(match["date"]) else set()
 
 
-DATE_ORDER = Convention("WAYSIDE_DATE_ORDER", ("dmy", "mdy", "ymd"), _fitting_orders)
+DATE_ORDER = Convention("date_order", DATE_ORDERS, _fitting_orders)
 
 
 class TimeParser:
@@ -74,9 +78,23 @@ class TimeParser:
     def __init__(self, orders: Callable[[], set[str]], parse_number: Callable[[str], float]) -> None:
         self._orders = orders
         self._parse_number = parse_number
+        # Interval data has few dates and few times of day, in very many pairs.
+        self._midnights_s: dict[str, float] = {}
+        self._clocks_s: dict[str, float] = {}
 
     def parse(self, cell: str) -> tuple[float, bool]:
         """Seconds since 1970, and whether they are on the local clock. Raises ValueError with the cause."""
+        day, _, clock = cell.partition(" ")
+        if day in self._midnights_s and clock in self._clocks_s:
+            return self._midnights_s[day] + self._clocks_s[clock], True
+        time_s, local = self._parse_anew(cell)
+        if local and (plain_clock := _PLAIN_CLOCK.fullmatch(clock)):
+            hour, minute, second = map(int, plain_clock.groups("0"))
+            self._clocks_s[clock] = 3600 * hour + 60 * minute + second
+            self._midnights_s[day] = time_s - self._clocks_s[clock]
+        return time_s, local
+
+    def _parse_anew(self, cell: str) -> tuple[float, bool]:
         text = plain(cell)
         if text[4:5] == "-" and text[10:11] in "T ":
             try:
@@ -105,7 +123,8 @@ class TimeParser:
             orders = self._orders()
             if not orders:
                 raise AmbiguousCellError(
-                    "is one of the file's dates, which mix day first and month first: write them all alike"
+                    DATE_ORDER.option,
+                    "is one of the file's dates, which mix day first and month first: write them all alike",
                 )
             if not orders & dates.keys():
                 raise ValueError(f"is not a date in the file's order ({' or '.join(sorted(orders))})")
@@ -113,14 +132,16 @@ class TimeParser:
         if len(set(dates.values())) > 1:
             options = " or ".join(f"{order} for {day:%d %B %Y}" for order, day in dates.items())
             raise AmbiguousCellError(
+                DATE_ORDER.option,
                 "has more than one reading, and the other dates do not tell whether the day or the month "
-                f"is first: set {DATE_ORDER.variable} to {options}",
+                f"is first: set {{setting}} to {options}",
             )
         return next(iter(dates.values()))
 
 
 def _extended(text: str) -> str:
     """ISO 8601's basic form, 20260302t080000, with its separators put in."""
+    text = re.sub(r"^(\d{4})(\d\d)(\d\d)(?= \d\d?:)", r"\1-\2-\3", text)
     return re.sub(r"^(\d{4})(\d\d)(\d\d)t(\d\d)(\d\d)(\d\d)", r"\1-\2-\3t\4:\5:\6", text)
 
 
@@ -137,17 +158,27 @@ def _clock_s(match: re.Match[str]) -> float:
     return 3600 * hour + seconds + (offset_s if match["sign"] == "-" else -offset_s)
 
 
-def local_to_unix(clock_s: Floats) -> tuple[Floats, Bools]:
-    """Local clock readings as Unix seconds, and which of them a clock change repeats or skips."""
-    steps, step_of_row = np.unique(np.floor(clock_s / OFFSET_STEP_S), return_inverse=True)
-    offsets_s = np.array([_offsets_s(step * OFFSET_STEP_S) for step in steps]).reshape(-1, 2)[step_of_row]
-    return clock_s - offsets_s[:, 0], np.abs(offsets_s[:, 0] - offsets_s[:, 1]) > 0
+def local_to_unix(clock_s: Floats, zone: str | None) -> tuple[Floats, Floats]:
+    """Local clock readings as Unix seconds, and what the offset after a clock change would add to each."""
+    tz = None if zone is None else ZoneInfo(zone)
+
+    def offsets_s(readings_s: Floats) -> Floats:
+        distinct, index = np.unique(readings_s, return_inverse=True)
+        return np.array([_offsets_s(reading_s, tz) for reading_s in distinct.tolist()]).reshape(-1, 2)[index]
+
+    # Asking at midnight is enough, except on the days when the answers differ.
+    days_s, day = np.unique(np.floor(clock_s / _DAY_S) * _DAY_S, return_inverse=True)
+    at_start_s = offsets_s(days_s)
+    changing = (at_start_s[:, 0] != offsets_s(days_s + _DAY_S)[:, 1])[day]
+    found_s = at_start_s[day]
+    found_s[changing] = offsets_s(np.floor(clock_s[changing] / OFFSET_STEP_S) * OFFSET_STEP_S)
+    return clock_s - found_s[:, 0], np.nan_to_num(found_s[:, 0] - found_s[:, 1])
 
 
-def _offsets_s(clock_s: float) -> list[float]:
-    """The local zone's offset from UTC before and after a clock change. Equal at any other time."""
+def _offsets_s(clock_s: float, tz: ZoneInfo | None) -> list[float]:
+    """The zone's offset from UTC before and after a clock change. Equal at any other time."""
     try:
         moment = _EPOCH + timedelta(seconds=clock_s)
-        return [moment.replace(tzinfo=UTC).timestamp() - moment.replace(fold=n).timestamp() for n in (0, 1)]
+        return [clock_s - moment.replace(tzinfo=tz, fold=fold).timestamp() for fold in (0, 1)]
     except (ValueError, OverflowError, OSError):
         return [math.nan, math.nan]  # No time, or a database's stand-in for none such as the year 1.

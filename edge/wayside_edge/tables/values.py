@@ -3,6 +3,7 @@
 import logging
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import suppress
 from functools import cache
 from itertools import chain
 from pathlib import Path
@@ -17,6 +18,7 @@ from wayside_edge.tables.columns import Cells, Chunk, Column, Kind, Texts, facto
 from wayside_edge.tables.conventions import AmbiguousCellError
 from wayside_edge.tables.faults import SkippedRows
 from wayside_edge.tables.numbers import DECIMAL_MARK, NumberParser
+from wayside_edge.tables.options import TableOptions
 from wayside_edge.tables.spreadsheet import text_of
 from wayside_edge.tables.times import DATE_ORDER, TimeParser, local_to_unix
 
@@ -31,22 +33,38 @@ MAX_CELL_SHOWN_CHARS = 60
 
 # Marks a cell that could not be read. No column may hold an infinity, so one check finds both.
 _UNREADABLE = math.inf
+_TRUTH_VALUES = {"true": 1.0, "yes": 1.0, "false": 0.0, "no": 0.0}
 
 
 class Converter:
     """Converts the blocks of one file. `reread` yields them all again, for what one block leaves open."""
 
-    def __init__(self, path: Path, columns: Sequence[Column], reread: Callable[[], Iterable[Cells]]) -> None:
+    def __init__(
+        self,
+        path: Path,
+        columns: Sequence[Column],
+        options: TableOptions,
+        reread: Callable[[], Iterable[Cells]],
+        keep_all: bool,
+    ) -> None:
         self._path = path
         self._columns = columns
+        self._options = options
         self._reread = reread
+        self._keep_all = keep_all
         self._cells = Cells(np.empty(0, dtype=np.int64), {})
-        self._marks = cache(lambda: DECIMAL_MARK.settle(self._evidence(Kind.NUMBER, Kind.TIME)))
-        self._orders = cache(lambda: DATE_ORDER.settle(self._evidence(Kind.TIME)))
+        self._marks = cache(lambda: DECIMAL_MARK.settle(self._evidence(*set(Kind) - {Kind.TEXT}), options))
+        self._orders = cache(self._settle_date_order)
         self._warnings: set[str] = set()
+        self._missing_texts = {marker.strip().casefold() for marker in options.missing}
+        self._missing_numbers = []
+        for marker in options.missing:
+            with suppress(ValueError):
+                self._missing_numbers.append(float(marker))
 
     def convert(self, cells: Cells, skipped: SkippedRows) -> Chunk:
-        """The rows that can be read. The others go to `skipped`."""
+        """The rows that can be read. The others are counted in `skipped`, and kept only if all are."""
+        self._shifts_s: dict[str, Floats] = {}
         self._cells = cells
         self._numbers = NumberParser(self._marks, cells.point_is_usual)
         self._times = TimeParser(self._orders, self._numbers.parse)
@@ -57,36 +75,45 @@ class Converter:
         kept = np.ones(len(cells.rows), dtype=bool)
         for column in self._columns:
             raw = cells.columns.get(column.name)
-            if column.kind is Kind.TEXT:
+            if column.kind is Kind.TEXT or column.verbatim:
                 texts[column.name] = np.full(len(kept), "", dtype=object) if raw is None else _texts(raw)
-            elif raw is None:
+            if column.kind is Kind.TEXT:
+                continue
+            if raw is None:
                 numbers[column.name] = np.full(len(kept), np.nan)
-            else:
-                numbers[column.name] = values = self._values(column, raw)
-                limit = MAX_UNIX_TIME_S if column.kind is Kind.TIME else _UNREADABLE
-                faulty = kept & (np.abs(values) >= limit)
-                if faulty.any():
-                    first = int(faulty.argmax())
-                    cause = self._explain(column, raw[first])
-                    skipped.add(int(faulty.sum()), int(cells.rows[first]), cells.row_word, cause)
-                    kept &= ~faulty
-        rows = slice(None) if kept.all() else kept
+                continue
+            values = self._values(column, raw)
+            unreadable = np.abs(values) >= (MAX_UNIX_TIME_S if column.kind is Kind.TIME else _UNREADABLE)
+            if (faulty := kept & unreadable).any():
+                first = int(faulty.argmax())
+                cause = self._explain(column, raw[first])
+                skipped.add(int(faulty.sum()), int(cells.rows[first]), cells.row_word, cause)
+                kept &= ~faulty
+            numbers[column.name] = np.where(unreadable, np.nan, values) if unreadable.any() else values
+        rows = slice(None) if self._keep_all or kept.all() else kept
         return Chunk(
             cells.rows[rows],
             cells.row_word,
             {name: values[rows] for name, values in numbers.items()},
             {name: values[rows] for name, values in texts.items()},
+            {name: values[rows] for name, values in self._shifts_s.items()},
         )
+
+    def _settle_date_order(self) -> set[str]:
+        orders = DATE_ORDER.settle(self._evidence(Kind.TIME), self._options)
+        return orders & {self._options.usual_date_order} or orders
 
     def _values(self, column: Column, raw: NDArray[Any]) -> Floats:
         if raw.dtype.kind == "M":
             clock_s = (raw - np.datetime64(0, "s")) / np.timedelta64(1, "s")
-            return self._from_local(clock_s, np.ones(len(raw), dtype=bool))
+            return self._from_local(column, clock_s, np.ones(len(raw), dtype=bool))
         values = self._numbers.parse_all(raw.tolist()) if raw.dtype == object else raw
         if values is None:
             values = self._parse_each(column, raw)
         if column.kind is Kind.TIME:
             self._warn_of_lookalike_times(values)
+        elif self._missing_numbers:
+            values = np.where(np.isin(values, self._missing_numbers), np.nan, values)
         return values
 
     def _parse_each(self, column: Column, raw: Texts) -> Floats:
@@ -99,13 +126,21 @@ class Converter:
                 value, is_local = _UNREADABLE, False
             except AmbiguousCellError as error:
                 place = self._place(raw.tolist().index(cell))
-                raise InputError(f"{place}: {column.name} {cell.strip()!r} {error}") from error
+                cause = str(error).format(setting=self._options.setting(error.option))
+                raise InputError(f"{place}: {column.name} {cell.strip()!r} {cause}") from error
             values.append(value)
             local.append(is_local)
-        return self._from_local(np.array(values)[codes], np.array(local, dtype=bool)[codes])
+        return self._from_local(column, np.array(values)[codes], np.array(local, dtype=bool)[codes])
 
     def _parse(self, column: Column, cell: str) -> tuple[float, bool]:
-        return self._times.parse(cell) if column.kind is Kind.TIME else (self._numbers.parse(cell), False)
+        if column.kind is Kind.TIME:
+            return self._times.parse(cell)
+        word = cell.strip().casefold()
+        if word in self._missing_texts:
+            return math.nan, False
+        if column.kind is Kind.LABEL and word in _TRUTH_VALUES:
+            return _TRUTH_VALUES[word], False
+        return self._numbers.parse(cell), False
 
     def _explain(self, column: Column, cell: object) -> str:
         text = cell.strip() if isinstance(cell, str) else str(cell).removesuffix(".0")
@@ -119,14 +154,18 @@ class Converter:
                 cause += " for Unix seconds: if the times are milliseconds, divide them by 1000"
         return f"{column.name} {text[:MAX_CELL_SHOWN_CHARS]!r} {cause}"
 
-    def _from_local(self, times_s: Floats, local: Bools) -> Floats:
-        times_s[local], unclear = local_to_unix(times_s[local])
-        if unclear.any():
-            self._warn_once(
-                int(np.flatnonzero(local)[unclear.argmax()]),
-                "a change of the clocks repeats or skips this local time, so it is read with the offset "
-                "before the change. Add UTC offsets to the times, or set TZ to the zone that they are in",
-            )
+    def _from_local(self, column: Column, times_s: Floats, local: Bools) -> Floats:
+        shifts_s = np.zeros(len(times_s))
+        times_s[local], shifts_s[local] = local_to_unix(times_s[local], self._options.zone)
+        if shifts_s.any():
+            self._shifts_s[column.name] = shifts_s
+            if not self._keep_all:
+                self._warn_once(
+                    int(np.flatnonzero(shifts_s)[0]),
+                    "a change of the clocks repeats or skips this local time, so it is read with the offset "
+                    f"before the change. Add UTC offsets to the times, or set "
+                    f"{self._options.setting('zone')} to the zone that they are in",
+                )
         return times_s
 
     def _warn_of_lookalike_times(self, times_s: Floats) -> None:

@@ -1,0 +1,89 @@
+"""The quantities of link data: what headers call them, and the units that they come in."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from wayside_edge.links.panel import DENSITY, FLOW, OCCUPANCY, SPEED
+from wayside_edge.tables.headers import name_key
+
+KM_PER_MILE = 1.609344
+HOUR_S = 3600
+
+
+@dataclass(frozen=True)
+class Unit:
+    # To the panel's unit.
+    factor: float
+    # A count must also be divided by the length of its interval in seconds, once that is known.
+    is_count: bool = False
+    # The interval that the unit itself names, as "vehicles in 5 minutes" does.
+    interval_s: float | None = None
+
+
+@dataclass(frozen=True)
+class Quantity:
+    # Its key in a panel.
+    name: str
+    # What headers call it. The first also names its options.
+    words: tuple[str, ...]
+    # Each unit under its spellings, of which options take the first.
+    spellings: Mapping[tuple[str, ...], Unit]
+
+    @property
+    def word(self) -> str:
+        return self.words[0]
+
+    @property
+    def units(self) -> dict[str, Unit]:
+        return {names[0]: unit for names, unit in self.spellings.items()}
+
+    def after_word(self, column: str) -> str | None:
+        """What follows the quantity's word in a column's name; None if the name is about something else."""
+        named = re.match(f"(?:average|avg|mean|total|traffic)?(?:{'|'.join(self.words)})(.*)", _key(column))
+        return named[1] if named else None
+
+    def unit_of(self, column: str) -> Unit | None:
+        """The unit that ends a column's name."""
+        words = re.findall(r"[^\W_]+", column.replace("%", " pct "))
+        endings = [self.after_word(column) or "", *(_key("".join(words[i:])) for i in range(len(words)))]
+        return next(filter(None, map(self.unit_named, endings)), None)
+
+    def unit_named(self, key: str) -> Unit | None:
+        if self.name == FLOW and (
+            count := re.fullmatch(r"(?:veh|vehicles)?(?:per)?([1-9]\d*)min(?:ute)?s?", key)
+        ):
+            return Unit(60 / int(count[1]), interval_s=60 * int(count[1]))
+        return next((unit for names, unit in self.spellings.items() if key in names), None)
+
+
+def _key(column: str) -> str:
+    return name_key(column.replace("%", "pct"))
+
+
+KNOWN_QUANTITIES = (
+    Quantity(
+        FLOW,
+        ("flow", "volume", "count"),
+        {
+            ("vph", "vehh", "vehhr", "vehhour", "vehperhour", "vehiclesperhour", "perhour"): Unit(1),
+            ("vpm", "vehmin", "vehminute"): Unit(60),
+            ("count", "perinterval"): Unit(HOUR_S, is_count=True),
+        },
+    ),
+    Quantity(
+        SPEED,
+        ("speed",),
+        {
+            ("kmh", "kph", "kmph", "kmhr"): Unit(1),
+            ("mph", "mih"): Unit(KM_PER_MILE),
+            ("mps", "ms"): Unit(3.6),
+        },
+    ),
+    Quantity(
+        DENSITY,
+        ("density",),
+        {("vpkm", "vehkm"): Unit(1), ("vpmi", "vehmi", "vehmile"): Unit(1 / KM_PER_MILE)},
+    ),
+    Quantity(OCCUPANCY, ("occupancy", "occ"), {("pct", "percent"): Unit(1), ("fraction",): Unit(100)}),
+)
