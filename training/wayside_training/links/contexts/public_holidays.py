@@ -16,6 +16,11 @@ def public_holidays(region: str, first_day: int, stop_day: int) -> dict[int, str
     return {(day - _EPOCH).days: name for day, name in sorted(calendar.items()) if first <= day < stop}
 
 
+def weekend_of(region: str) -> set[int]:
+    """The weekdays that are days off. Monday is 0."""
+    return set(_calendar(region, range(0)).weekend)
+
+
 def date_of(day: int) -> date:
     return _EPOCH + timedelta(days=int(day))
 
