@@ -100,12 +100,14 @@ def test_reports_later_than_the_window_are_lost():
         assert sums[Tally.PASSAGES, 5] == pytest.approx(passages, abs=1e-3)
 
 
-def test_a_stopped_vehicle_counts_whatever_its_heading_but_one_across_the_median_does_not():
+@pytest.mark.parametrize("new_id_s", [200, 52])
+def test_a_stopped_vehicle_counts_whatever_its_heading_but_one_across_the_median_does_not(new_id_s):
     time_s = np.arange(10.0, 110)
     speed_mps = np.clip(20 - 4 * (time_s - 10), 0, None)
     along_m = 600 + np.cumsum(speed_mps) - speed_mps / 2
-    ours = reports_at(0, time_s, along_m, speed_mps, 0, np.where(speed_mps > 0, 0, 135))
-    theirs = reports_at(1, time_s, 250, 0, -8, 180)
+    renamed = 2 * (time_s >= new_id_s)
+    ours = reports_at(renamed, time_s, along_m, speed_mps, 0, np.where(speed_mps > 0, 0, 135))
+    theirs = reports_at(1 + renamed, time_s, 250, 0, -8, 180)
     _, sums = observe(merged(ours, theirs))
     assert sums[Tally.STOPPED_S, 6] == pytest.approx(94, abs=1)
     assert sums[Tally.VEHICLE_S, 2] == 0

@@ -22,6 +22,7 @@ from wayside_edge.traffic.fixes import (
     track_time_key,
     unpack,
 )
+from wayside_edge.traffic.placing import STANDSTILL_MPS
 
 # Five times the standards' 10 Hz leaves room for being heard by several radios. More is a faulty sender.
 MAX_REPORTS_PER_S = 50
@@ -80,8 +81,12 @@ class Tracks:
     def _identify(self, vehicle: Ints, fixes: Floats) -> Floats:
         vehicles, owner = np.unique(vehicle, return_inverse=True)
         track = np.array([self._track_of.get(who, -1) for who in vehicles.tolist()])
-        # Only a report whose heading agrees with the road can start a track.
-        unknown = np.flatnonzero((track[owner] < 0) & (fixes[HEADING_AGREES] > 0))
+        # Only a report whose heading agrees with the road can start a track. A vehicle that stands may have
+        # no such heading, so it gets a track on trial, which it keeps only if that continues an old one.
+        agrees = fixes[HEADING_AGREES] > 0
+        on_trial = (track < 0) & (np.bincount(owner, agrees, len(vehicles)) == 0)
+        standing = fixes[SPEED_MPS] < STANDSTILL_MPS
+        unknown = np.flatnonzero((track[owner] < 0) & (agrees | (on_trial[owner] & standing)))
         # Numbered by first report, so that results do not depend on how ids hash.
         first_report = dict(zip(owner[unknown[::-1]].tolist(), unknown[::-1].tolist(), strict=True))
         heads = np.array(sorted(first_report.values()), dtype=np.int64)
@@ -89,15 +94,20 @@ class Tracks:
             track[index] = self._next_track
             self._name(self._next_track, int(vehicles[index]))
             self._next_track = (self._next_track + 1) % MAX_TRACKS
-        fixes[TRACK] = track[owner]
-        self._heard_tick.update(dict.fromkeys(track.tolist(), int(fixes[TIME_S, -1] // TICK_S)))
+        fixes[TRACK], trials = track[owner], track[on_trial & (track >= 0)]
         # A vehicle first heard before a road's start is simply arriving.
         heads = heads[fixes[ALONG_M, heads] % ROAD_STRIDE_M < ROAD_STRIDE_M / 2]
         if len(heads):
             latest = np.zeros(len(vehicles), dtype=np.int64)
             np.maximum.at(latest, owner, np.arange(len(owner)))
             self._join_changed_ids(track, fixes[:, heads], fixes[:, latest[track >= 0]])
-            fixes[TRACK] = track[owner]
+        if len(trials):
+            failed = set(trials.tolist()).intersection(track.tolist()).difference(track[~on_trial].tolist())
+            for number in failed:
+                del self._track_of[self._vehicle_of.pop(number)]
+            track[np.isin(track, list(failed))] = -1
+        fixes[TRACK] = track[owner]
+        self._heard_tick.update(dict.fromkeys(track.tolist(), int(fixes[TIME_S, -1] // TICK_S)))
         return fixes if track.min() >= 0 else fixes[:, fixes[TRACK] >= 0]
 
     def _join_changed_ids(self, track: Ints, heads: Floats, latest: Floats) -> None:
