@@ -30,7 +30,7 @@ lint: $(VENV)/.installed-dev
 
 models: $(VENV)/.installed-all
 	$(BIN)/wayside simulate --suite train --out $(WORK)/train
-	$(BIN)/wayside train $(WORK)/train/0000* $(WORK)/train/0001[0-3]* --method paper --out $(MODELS)/paper.wayside
+	$(BIN)/wayside train $(WORK)/train/0000* $(WORK)/train/0001[0-3]* --method paper --steps 800 --out $(MODELS)/paper.wayside
 	$(BIN)/wayside train $(WORK)/train --out $(MODELS)/default.wayside
 
 results: $(VENV)/.installed-all

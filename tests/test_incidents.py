@@ -104,6 +104,23 @@ def test_without_vehicles_it_ends_late_and_says_why():
     assert "Too few vehicles" in alert.evidence
 
 
+@pytest.mark.parametrize("silent_samples", [100, 118])
+def test_an_outage_is_no_all_clear(silent_samples):
+    scene, high = Scene(), {850: (0, 0.9)}
+    scene.play(10, high)
+    outage = scene.play(silent_samples, known=ONES < 0, passages=ONES * 0)
+    # The score needs some samples to come back.
+    assert outage + scene.play(6) + scene.play(10, high) == []
+
+
+def test_a_transient_that_grows_a_lasting_queue_becomes_a_precursor():
+    scene, worse = Scene(replace(DECISION, escalate_after_s=60.0)), {850: (1, 1)}
+    assert scene.play(10, {850: (0, 0.9)})[-1].kind == "transient"
+    alerts = scene.play(20, worse) + scene.play(11, worse, queue_m=(450, 850))
+    assert {alert.kind for alert in alerts} == {"transient"}
+    assert [alert.kind for alert in scene.play(1, worse, queue_m=(450, 850))] == ["precursor"]
+
+
 def test_no_data_is_never_an_alert():
     assert Scene().play(50, {850: (1, 1)}, known=ONES < 0) == []
 

@@ -100,6 +100,7 @@ def _check_settings(bundle: Bundle) -> None:
         "classify_after_s": decision.classify_after_s >= 0,
         "merge_m": decision.merge_m >= 0,
         "conviction": decision.conviction >= 0,
+        "escalate_after_s": (decision.escalate_after_s or 0) >= 0,
         "sample_s": 0 < sample_s <= MAX_SAMPLE_S and sample_s % TICK_S == 0,
         "wavelet": 1 <= wavelet.levels <= 7 and 2 <= wavelet.window_samples <= MIN_KEPT_TICKS,
     }

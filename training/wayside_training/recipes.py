@@ -81,14 +81,19 @@ RECIPES = {
         method="default",
         features=FeatureSettings(5.0, WaveletFilter("haar", 3, 32, 3.0)),
         decision=Decision(
-            threshold=0.5, persistence=2, classify_after_s=120.0, merge_m=450.0, conviction=2.0
+            threshold=0.5,
+            persistence=2,
+            classify_after_s=120.0,
+            merge_m=450.0,
+            conviction=2.0,
+            escalate_after_s=60.0,
         ),
         draw_views=_any_fleet,
         marked_m=(-130.0, 90.0),
         kept_share=(0.35, 0.2),
         stored_as="float16",
         learning_rate=3e-3,
-        false_alert_budget=1.5,
+        false_alert_budget=1.0,
     ),
     "paper": Recipe(
         method="paper",

@@ -38,6 +38,8 @@ class Decision:
     # How much must also add up at one place, in log-odds over the threshold for each vehicle that passes.
     # A clear case needs one or two vehicles and a doubtful one many, whatever the penetration.
     conviction: float = 0.0
+    # A transient becomes a precursor once it has held a queue for this long. The paper's never does.
+    escalate_after_s: float | None = None
 
 
 @dataclass(eq=False)
@@ -52,6 +54,10 @@ class Incident:
     queued_s: float = 0.0
     quiet_s: float = 0.0
     quiet_passages: float = 0.0
+    # The end of `quiet_s` during which reports came. Silence says nothing about the road.
+    seen_quiet_s: float = 0.0
+    # For how long a transient has looked like a precursor, with a queue behind it.
+    escalating_s: float = 0.0
     # Equation 3's sums, for a transient and for a precursor.
     kind_support: list[float] = field(default_factory=lambda: [0.0, 0.0])
     cause_support: list[float] = field(default_factory=lambda: [0.0] * len(CAUSES))
@@ -67,6 +73,10 @@ class Incident:
         likelihoods = ((1 - precursor_output) * anomaly_output, precursor_output * anomaly_output)
         for index, likelihood in enumerate(likelihoods):
             self.kind_support[index] += likelihood**2 / max(sum(likelihoods), 1e-12)
+
+    def sustain(self) -> None:
+        self.quiet_s = self.quiet_passages = self.seen_quiet_s = 0.0
+        self.ending = None
 
     def classify(self) -> None:
         self.kind = "precursor" if self.kind_support[1] > self.kind_support[0] else "transient"
@@ -118,14 +128,16 @@ class IncidentTracker:
         incident.confidence = float(score[peak])
         self._observe(incident, peak, scores, conditions)
         if score[peak] > SUSTAIN_SHARE * self._decision.threshold:
-            incident.quiet_s = incident.quiet_passages = 0.0
+            incident.sustain()
             return
+        slot = self._segments.slot_at(incident.road, incident.position_m)
         incident.quiet_s += self._sample_s
-        passages = conditions.passages[self._segments.slot_at(incident.road, incident.position_m)]
-        incident.quiet_passages += float(passages) * self._sample_s / TICK_S
-        if incident.quiet_s >= CLEAR_S and incident.quiet_passages >= CLEAR_PASSAGES:
+        incident.seen_quiet_s = incident.seen_quiet_s + self._sample_s if conditions.known[slot] else 0.0
+        incident.quiet_passages += float(conditions.passages[slot]) * self._sample_s / TICK_S
+        if incident.seen_quiet_s >= CLEAR_S and incident.quiet_passages >= CLEAR_PASSAGES:
             incident.ending = "cleared"
-        elif incident.quiet_s >= LOST_S:
+        # Reports that have just come back get their time to show it.
+        elif incident.quiet_s >= LOST_S and not 0 < incident.seen_quiet_s < CLEAR_S:
             incident.ending = "no_data"
         if incident.ending and incident.kind == "unclassified":
             incident.classify()
@@ -140,6 +152,11 @@ class IncidentTracker:
             incident.cause_support[index] += likelihood * outputs[ANOMALY]
         incident.queue_tail_m = self._queue_tail_m(incident, conditions.congested)
         incident.queued_s += self._sample_s * (incident.queue_tail_m is not None)
+        if incident.kind == "transient" and self._decision.escalate_after_s is not None:
+            worse = incident.queue_tail_m is not None and outputs[PRECURSOR] > self._decision.threshold
+            incident.escalating_s = incident.escalating_s + self._sample_s if worse else 0.0
+            if worse and incident.escalating_s >= self._decision.escalate_after_s:
+                incident.kind = "precursor"
 
     def _queue_tail_m(self, incident: Incident, congested: Bools) -> float | None:
         tail = head = self._segments.slot_at(incident.road, incident.position_m)
@@ -158,8 +175,7 @@ class IncidentTracker:
             )
             if in_queue or abs(position_m - incident.position_m) <= self._decision.merge_m:
                 # Still the same incident, however its score has moved about.
-                incident.quiet_s = incident.quiet_passages = 0.0
-                incident.ending = None
+                incident.sustain()
                 return True
         return False
 
