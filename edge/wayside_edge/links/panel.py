@@ -50,8 +50,7 @@ class Panel:
 
     @property
     def weekday(self) -> Ints:
-        """Monday is 0."""
-        return (self.day + _EPOCH_WEEKDAY) % 7
+        return weekday_of(self.day)
 
     @property
     def time_of_day_s(self) -> Floats:
@@ -95,6 +94,11 @@ class Panel:
         for name, column in values.items():
             column[:, index >= 0] = self.values[name][:, index[index >= 0]]
         return replace(self, links=tuple(links), values=values)
+
+
+def weekday_of(day: Ints) -> Ints:
+    """For days since 1970. Monday is 0."""
+    return (day + _EPOCH_WEEKDAY) % 7
 
 
 def wall_clock_s(time_s: Floats, zone: str | None) -> Floats:
