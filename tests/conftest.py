@@ -1,6 +1,12 @@
 """Fixtures that any test may use."""
 
+import os
+
 import pytest
+
+# Tests run side by side, and threads that wait for each other on busy cores are many times slower than one.
+for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "POLARS_MAX_THREADS"):
+    os.environ.setdefault(variable, "1")
 
 
 @pytest.fixture
