@@ -8,7 +8,7 @@ import numpy as np
 
 from wayside_edge.tables.columns import Cells, Column, Kind, factorize
 
-# A small bare number is joined too, so that an hour beside a date is refused and not read as Unix seconds.
+# Any small number is joined too, lest it pass for Unix seconds in 1970.
 _TIME_OF_DAY = re.compile(r"\s*(\d\d?:\d\d.*|\d{1,6}([.,]\d*)?\s*)")
 # Databases and dataframes write a date as its midnight.
 _MIDNIGHT = re.compile(r"[T ]0?0:00(:00(\.0+)?)?$")
@@ -33,9 +33,15 @@ def join_dates(cells: Cells, columns: Sequence[Column]) -> Cells:
         prefixes = np.array([_MIDNIGHT.sub("", text.strip()) + " " for text in days], dtype=object)
         joined[column.name] = times = times.copy()
         times[undated] = (
-            prefixes[day] + np.array([text.strip() for text in clocks], dtype=object)[clock[undated]]
+            prefixes[day]
+            + np.array([_as_clock(text.strip()) for text in clocks], dtype=object)[clock[undated]]
         )
     return replace(cells, columns=joined)
+
+
+def _as_clock(text: str) -> str:
+    """Hourly tables give the hour alone."""
+    return f"{text}:00" if len(text) <= 2 else text
 
 
 def with_broken_rows(cells: Cells) -> Cells:

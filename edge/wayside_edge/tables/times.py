@@ -9,6 +9,7 @@ from functools import lru_cache
 from zoneinfo import ZoneInfo
 
 import numpy as np
+from numpy.typing import NDArray
 
 from wayside_edge.arrays import Floats
 from wayside_edge.tables.conventions import AmbiguousCellError, Convention
@@ -20,6 +21,7 @@ OFFSET_STEP_S = 900
 # As in POSIX, a two-digit year from 69 on is in the 1900s.
 FIRST_SHORT_YEAR = 1969
 
+_DIGITS_TO_ZERO = str.maketrans("123456789", "0" * 9)
 _DAY_S = 86_400
 _EPOCH = datetime(1970, 1, 1)
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
@@ -137,6 +139,20 @@ class TimeParser:
                 f"is first: set {{setting}} to {options}",
             )
         return next(iter(dates.values()))
+
+
+def parse_year_first(cells: list[str]) -> NDArray[np.datetime64] | None:
+    """The quick way, for local times that are all spelled like 2026-03-02 08:00:00. None for any others."""
+    shape = cells[0].translate(_DIGITS_TO_ZERO) if cells else ""
+    if not re.fullmatch(r"0000([-/])00(?:\1)00[T ]00:00(:00)?", shape):
+        return None
+    joined = "\n".join(cells)
+    if joined.translate(_DIGITS_TO_ZERO) != "\n".join([shape] * len(cells)):
+        return None
+    try:
+        return np.array(joined.replace("/", "-").split("\n"), dtype="datetime64[s]")
+    except ValueError:
+        return None
 
 
 def _extended(text: str) -> str:

@@ -20,7 +20,7 @@ from wayside_edge.tables.faults import SkippedRows
 from wayside_edge.tables.numbers import DECIMAL_MARK, NumberParser
 from wayside_edge.tables.options import TableOptions
 from wayside_edge.tables.spreadsheet import text_of
-from wayside_edge.tables.times import DATE_ORDER, TimeParser, local_to_unix
+from wayside_edge.tables.times import DATE_ORDER, TimeParser, local_to_unix, parse_year_first
 
 log = logging.getLogger(__name__)
 
@@ -104,6 +104,8 @@ class Converter:
         return orders & {self._options.usual_date_order} or orders
 
     def _values(self, column: Column, raw: NDArray[Any]) -> Floats:
+        if column.kind is Kind.TIME and raw.dtype == object:
+            raw = raw if (clocks := parse_year_first(raw.tolist())) is None else clocks
         if raw.dtype.kind == "M":
             clock_s = (raw - np.datetime64(0, "s")) / np.timedelta64(1, "s")
             return self._from_local(column, clock_s, np.ones(len(raw), dtype=bool))
@@ -195,7 +197,8 @@ class Converter:
 
 
 def _texts(raw: Texts) -> Texts:
-    if all(text_of(cell) == cell for cell in set(raw.tolist())):
+    cells = raw.tolist()
+    if "'" not in "".join(cells) and list(map(str.strip, cells)) == cells:
         return raw
     distinct, codes = factorize(raw)
     return np.array([text_of(cell) for cell in distinct], dtype=object)[codes]

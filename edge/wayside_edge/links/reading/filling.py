@@ -95,10 +95,11 @@ class Filler:
 
     def _allocate(self, steps: int, links: int, interval_s: float) -> dict[str, Floats]:
         if steps * links > max(MAX_SPARSE_CELLS, MAX_CELLS_PER_RECORD * self._record_count):
+            days = steps * interval_s / DAY_S
             raise InputError(
                 f"{self._intake.records.blocks[0].path}: {self._record_count:,} rows are too few for "
-                f"{links:,} links at intervals of {interval_s:g} s over {steps * interval_s / DAY_S:,.0f} days. "
-                "Check the dates and the link column, or split the data by period"
+                f"{links:,} links at intervals of {interval_s:g} s over {days:,.0f} days. Check the dates "
+                "and the link column, or split the data by period"
             )
         return empty_grids(self._names, steps, links)
 

@@ -131,10 +131,8 @@ class _FileReader:
 
         has_counts = any(measure.unit.is_count for measure in self._measures.values())
         end_times = self._source.link_format.end_times and not interval_s
-        block = Block(self._path, chunk.row_word, list(self._measures), has_counts, end_times)
-        self._records.append(
-            block, link, time_s, rows, values, np.repeat(chunk.texts[layout.time.name], count)
-        )
+        block = Block(self._path, chunk.row_word, list(self._measures), has_counts, end_times, count)
+        self._records.append(block, link, time_s, rows, values, chunk.texts[layout.time.name])
         self._forward += int(np.nansum(np.sign(np.diff(time_s[link == link[0]]))))
         if len(index := np.flatnonzero((shift_s > 0) & np.isfinite(time_s))):
             quantities = values[index][:, self._is_quantity]

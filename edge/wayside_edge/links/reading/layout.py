@@ -111,7 +111,7 @@ def _time_column(header: Header, link_format: LinkFormat) -> Column:
         raise NotLinkDataError(
             f"{header.place}: no column named time; {header.describe()}. Name it with --time-column"
         )
-    return Column(name, Kind.TIME, dates=dates, verbatim=True)
+    return Column(name, Kind.TIME, dates=() if name == header.find(*dates) else dates, verbatim=True)
 
 
 def _measures(
@@ -142,7 +142,9 @@ def _guess_column(
         return own
     endings = {name: ending for name in free if (ending := quantity.after_word(name)) is not None}
     with_unit = [name for name, ending in endings.items() if quantity.unit_named(ending)]
-    others = {name: ending for name, ending in endings.items() if not _holds(further, name)}
+    others = {
+        name: ending for name, ending in endings.items() if quantity.is_in(name) and not _holds(further, name)
+    }
     # A bracket holds a unit, if not a known one. Any other ending may make it something else: speed_limit.
     fitting = with_unit or [name for name, ending in others.items() if not ending or name[-1] in ")]"]
     if len(fitting) > 1:

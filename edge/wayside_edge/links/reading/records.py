@@ -9,7 +9,7 @@ import numpy as np
 
 from wayside_edge.arrays import Floats, Ints
 from wayside_edge.links.reading.storage import Spool
-from wayside_edge.tables.columns import Texts, factorize
+from wayside_edge.tables.columns import Texts
 
 
 @dataclass
@@ -23,6 +23,7 @@ class Block:
     # Whether flow is still to be divided by the length of its interval.
     has_counts: bool
     end_times: bool
+    records_per_row: int
     ticket: int = 0
     written_ticket: int = 0
     # Seconds to add to the times of records, by their index, that proved to be after a clock change.
@@ -42,11 +43,11 @@ class Records:
     def append(
         self, block: Block, link: Ints, time_s: Floats, rows: Ints, values: Floats, written: Texts
     ) -> None:
-        """The time is NaN for a record that has no place in the panel."""
-        texts, codes = factorize(written)
+        """The time is NaN for a record that has no place in the panel. `written` has one for each row."""
         block.ticket = self._spool.write(link.astype(np.int32), time_s, rows, values)
-        packed = np.frombuffer(json.dumps(texts).encode(), np.uint8)
-        block.written_ticket = self._spool.write(packed, codes.astype(np.int32))
+        block.written_ticket = self._spool.write(
+            np.frombuffer(json.dumps(written.tolist()).encode(), np.uint8)
+        )
         self.blocks.append(block)
 
     def times(self) -> Iterator[tuple[Block, Ints, Floats]]:
@@ -61,6 +62,6 @@ class Records:
         return rows, values
 
     def written_times(self, block: Block) -> Texts:
-        packed, codes = self._spool.read(block.written_ticket, 2)
-        written: Texts = np.array(json.loads(packed.tobytes()), dtype=object)[codes]
-        return written
+        """One for each record."""
+        [packed] = self._spool.read(block.written_ticket, 1)
+        return np.repeat(np.array(json.loads(packed.tobytes()), dtype=object), block.records_per_row)

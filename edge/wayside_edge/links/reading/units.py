@@ -40,13 +40,21 @@ class Quantity:
 
     def after_word(self, column: str) -> str | None:
         """What follows the quantity's word in a column's name; None if the name is about something else."""
-        named = re.match(f"(?:average|avg|mean|total|traffic)?(?:{'|'.join(self.words)})(.*)", _key(column))
+        named = re.match(
+            f"(?:average|avg|mean|total|traffic)?(?:{'|'.join(self.words)})(.*)", "".join(_words(column))
+        )
         return named[1] if named else None
 
+    def is_in(self, column: str) -> bool:
+        """Whether a column's name has the quantity's word, and not just its letters as county has."""
+        return self.after_word(column) == "" or any(word in self.words for word in _words(column))
+
     def unit_of(self, column: str) -> Unit | None:
-        """The unit that ends a column's name."""
-        words = re.findall(r"[^\W_]+", column.replace("%", " pct "))
-        endings = [self.after_word(column) or "", *(_key("".join(words[i:])) for i in range(len(words)))]
+        """The unit in a column's name."""
+        words = _words(column)
+        # flow_vph_5min is a rate, where count_5min is not.
+        named = [word for word in words if word in self.units and word not in self.words]
+        endings = [self.after_word(column) or "", *named, *("".join(words[i:]) for i in range(len(words)))]
         return next(filter(None, map(self.unit_named, endings)), None)
 
     def unit_named(self, key: str) -> Unit | None:
@@ -57,8 +65,8 @@ class Quantity:
         return next((unit for names, unit in self.spellings.items() if key in names), None)
 
 
-def _key(column: str) -> str:
-    return name_key(column.replace("%", "pct"))
+def _words(column: str) -> list[str]:
+    return [name_key(word) for word in re.findall(r"[^\W_]+", column.replace("%", " pct "))]
 
 
 KNOWN_QUANTITIES = (
@@ -68,6 +76,7 @@ KNOWN_QUANTITIES = (
         {
             ("vph", "vehh", "vehhr", "vehhour", "vehperhour", "vehiclesperhour", "perhour"): Unit(1),
             ("vpm", "vehmin", "vehminute"): Unit(60),
+            ("vpd", "vehday"): Unit(1 / 24),
             ("count", "perinterval"): Unit(HOUR_S, is_count=True),
         },
     ),
