@@ -31,8 +31,7 @@ class Detector:
         on_loop_s, gap_s = self._times_s(panel)
         period = periods(panel)
         score = np.minimum(on_loop_s / self._longest_on_loop_s[period], self._shortest_gap_s[period] / gap_s)
-        run = run_lengths(score > 1)
-        alert = run >= PERSISTENCE[period, None]
+        alert = run_lengths(score > 1) >= PERSISTENCE[period, None]
         return Verdicts(score[first:], alert[first:])
 
     def explain(self, panel: Panel, step: int, link: int) -> str:
@@ -54,7 +53,7 @@ class Detector:
 def periods(panel: Panel) -> Ints:
     """1 in a peak, and 0 otherwise."""
     hour = panel.time_of_day_s / 3600
-    return sum(((start <= hour) & (hour < end) for start, end in PEAKS_H), np.zeros(len(panel), np.int64))
+    return np.searchsorted(np.ravel(PEAKS_H), hour, side="right") % 2
 
 
 def loop_times_s(panel: Panel, from_occupancy: bool) -> Floats:

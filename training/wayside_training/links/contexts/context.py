@@ -1,5 +1,6 @@
 """A context and its occurrences, as callers give them."""
 
+import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime
@@ -37,4 +38,4 @@ class Context:
         """The name as one short line."""
         words = " ".join(self.name.split())
         # Control characters would act on a terminal.
-        return "".join(char for char in words if char.isprintable())[:MAX_NAME_CHARS]
+        return "".join(char for char in words if unicodedata.category(char) != "Cc")[:MAX_NAME_CHARS]

@@ -65,13 +65,15 @@ def schedule_of(context: Context, zone: str | None) -> Schedule:
     if (backwards := end_s < start_s - 3600).any():
         start = datetime.fromtimestamp(start_s[backwards][0], UTC)
         raise InputError(f"the context {context.label!r} of {start:%Y-%m-%d %H:%M} ends before it starts")
-    anchor_s = np.where(np.isnan(reference_s), start_s, reference_s)
+    referenced = np.isfinite(reference_s)
+    anchor_s = start_s.copy()
+    anchor_s[referenced] = reference_s[referenced]
     if (end_s - start_s <= DAY_S).all():
         from_s = start_s // DAY_S * DAY_S
         whole_day = end_s - start_s == DAY_S
         until_s = np.maximum(from_s + DAY_S, np.where(whole_day, end_s, end_s + AFTERMATH_S))
         return Schedule(context.label, Encoding.SINGLE_DAY, start_s, end_s, anchor_s, from_s, until_s)
-    if np.isnan(reference_s).all():
+    if not referenced.any():
         return Schedule(context.label, Encoding.SEVERAL_DAYS, start_s, end_s, end_s, start_s, end_s)
     encoding = Encoding.SEVERAL_DAYS_WITH_REFERENCE
     return Schedule(context.label, encoding, start_s, end_s, anchor_s, start_s, end_s)

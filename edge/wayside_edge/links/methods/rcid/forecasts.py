@@ -23,10 +23,11 @@ class Forecasts:
         # Profile numbers as (day, link), and as (weekday, link) for days on which no context is on.
         self._daily: Ints = fitted.arrays["daily"]
         self._weekly: Ints = fitted.arrays["weekly"]
-        self.stop_day = self._first_day + len(self._daily)
+        self.stop_day: int = self._first_day + len(self._daily)
 
     def expired(self, panel: Panel) -> Bools:
-        return panel.day >= self.stop_day
+        expired: Bools = panel.day >= self.stop_day
+        return expired
 
     def covers(self, panel: Panel) -> Bools:
         return (panel.day >= self._first_day) & ~self.expired(panel)

@@ -37,7 +37,7 @@ def fit(panel: Panel, events: Sequence[LinkEvent], options: Options, workers: Wo
     forecasts = list(by_link.values())
 
     uses = np.array([np.isin(np.arange(len(schedules)), forecast.contexts) for forecast in forecasts])
-    used = [schedule for schedule, is_used in zip(schedules, uses.any(axis=0), strict=True) if is_used]
+    used = [schedules[context] for context in np.flatnonzero(uses.any(axis=0))]
     if options.contexts or options.holidays:
         _advise(used, panel)
     settings = {
