@@ -1,8 +1,8 @@
-"""The one pipeline: reports and the time in, alerts out. It has no sockets, files or clock."""
+"""The one pipeline: reports, link records and the time in, alerts out. It has no sockets, files or clock."""
 
 import math
 from collections.abc import Iterator
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -14,7 +14,11 @@ from wayside_edge.detectors.detector import Detector
 from wayside_edge.reports import Reports
 from wayside_edge.site import Site
 from wayside_edge.snapshot import restore_snapshot, take_snapshot
+from wayside_edge.traffic.fixes import TICK_S
 from wayside_edge.traffic.monitor import Monitor, Tick
+
+if TYPE_CHECKING:
+    from wayside_edge.links.live.watch import LinkWatch
 
 # An incident disturbs traffic this far around its cause and queue, so none of that is learned as normal...
 DISTURBED_BEFORE_M, DISTURBED_AFTER_M = 500.0, 500.0
@@ -27,6 +31,7 @@ class Pipeline:
         self.monitor = Monitor(site)
         self._detector = Detector.from_bundle(bundle, self.monitor.segments)
         self._desk = AlertDesk(self.monitor.segments)
+        self.links: LinkWatch | None = None
 
     @property
     def placed(self) -> dict[str, int]:
@@ -47,13 +52,22 @@ class Pipeline:
         self._detector = Detector.from_bundle(bundle, self.monitor.segments)
         self._detector.tracker.open = incidents
 
+    def watch_links(self) -> "LinkWatch":
+        """The link detectors' part. It is imported and made on first use, so it costs other nodes nothing."""
+        if self.links is None:
+            from wayside_edge.links.live.watch import LinkWatch
+
+            self.links = LinkWatch(self.monitor.segments, self._desk)
+        return self.links
+
     def add(self, reports: Reports) -> None:
         """Reports count from the first tick that closes after both their time and this call."""
         self.monitor.add(reports)
 
     def advance(self, now_s: float) -> list[Alert]:
-        """Closes every tick that ends at or before `now_s`."""
-        return [alert for _, alerts in self.step(now_s) for alert in alerts]
+        """Closes every tick, and every link interval that is due, that ends at or before `now_s`."""
+        alerts = [alert for _, alerts in self.step(now_s) for alert in alerts]
+        return alerts if self.links is None else alerts + self.links.advance(now_s)
 
     def step(self, now_s: float) -> Iterator[tuple[Tick, list[Alert]]]:
         """As `advance`, a tick at a time, so that other detectors can be shown the same traffic."""
@@ -65,10 +79,15 @@ class Pipeline:
                 tail_m = incident.position_m if incident.queue_tail_m is None else incident.queue_tail_m
                 reach_m = (tail_m - DISTURBED_BEFORE_M, incident.position_m + DISTURBED_AFTER_M)
                 tick.history.hold(self.monitor.segments.span(incident.road, *reach_m))
-            yield tick, self._desk.review(tick.end_s, incidents, tick.conditions)
+            # Intervals that ended while ticks were being skipped come first.
+            earlier = [] if self.links is None else self.links.advance(tick.end_s - TICK_S)
+            alerts = self._desk.review(tick.end_s, incidents, tick.conditions)
+            yield tick, alerts if self.links is None else earlier + self.links.follow(tick, alerts)
 
     def open_alerts(self) -> list[Alert]:
         """The last message of each alert that has not ended."""
+        if self.links is not None:
+            return self.links.merger.open_alerts()
         return [announcement.alert for announcement in self._desk.announced.values()]
 
     def segments(self) -> dict[str, Any]:
@@ -77,6 +96,8 @@ class Pipeline:
         states = np.where(conditions.congested, "congested", "clear")
         for incident in self._desk.announced:
             states[segments.slot_at(incident.road, incident.position_m)] = "anomaly"
+        for road, position_m in () if self.links is None else self.links.merger.causes():
+            states[segments.slot_at(road, position_m)] = "anomaly"
         states[~conditions.known] = "unknown"
         real = segments.real
         columns = {
@@ -93,11 +114,17 @@ class Pipeline:
 
     def snapshot(self) -> dict[str, Any]:
         """What must survive a restart, as plain values."""
-        return take_snapshot(self.monitor, self._detector.tracker, self._desk)
+        snapshot = take_snapshot(self.monitor, self._detector.tracker, self._desk)
+        return snapshot if self.links is None else snapshot | {"links": self.links.snapshot()}
 
     def restore(self, snapshot: dict[str, Any]) -> None:
         """Raises ValueError, and changes nothing, if the snapshot is damaged."""
+        links = snapshot.get("links")
+        # Alerts that link models opened must be ended, even if no such model runs any more.
+        wanted = self.links is not None or (isinstance(links, dict) and links.get("cases"))
+        restore_links = self.watch_links().prepare_restore(links) if wanted else lambda: None
         restore_snapshot(snapshot, self.monitor, self._detector.tracker, self._desk)
+        restore_links()
 
 
 def _rounded(values: Floats) -> list[float | None]:

@@ -4,7 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from wayside_edge.alerts.alert import Alert
 from wayside_edge.arrays import Floats
+from wayside_edge.pipeline import Pipeline
 from wayside_edge.reports import Reports
 from wayside_edge.traffic.fixes import TICK_S, tick_of
 
@@ -19,6 +21,12 @@ def sample_vehicles(reports: Reports, penetration: float, seed: int) -> Reports:
     return reports[
         (np.random.default_rng(seed).random(reports.vehicle.max() + 1) < penetration)[reports.vehicle]
     ]
+
+
+def play(pipeline: Pipeline, reports: Reports) -> Iterator[Alert]:
+    for batch, now_s in deliveries(reports):
+        pipeline.add(batch)
+        yield from pipeline.advance(now_s)
 
 
 def deliveries(reports: Reports, arrival_s: Floats | None = None) -> Iterator[tuple[Reports, float]]:

@@ -14,6 +14,16 @@ class Road:
 
 
 @dataclass(frozen=True)
+class LinkPlace:
+    """The stretch of a road that a link's records describe. A point detector's ends where it starts."""
+
+    id: str
+    road: str
+    start_m: float
+    end_m: float
+
+
+@dataclass(frozen=True)
 class DenmSettings:
     # One of denm.formats.FORMATS.
     format: str
@@ -38,3 +48,5 @@ class Site:
     trusted_keys: tuple[str, ...] = ()
     # Without these, no DENM is sent.
     denm: DenmSettings | None = None
+    # A link that is not among these, and has the id of a road, is that whole road.
+    links: tuple[LinkPlace, ...] = ()

@@ -7,7 +7,7 @@ read through a Section of its own in `parse_site` and written in `dump_site`.
 import logging
 import re
 import tomllib
-from dataclasses import fields
+from dataclasses import fields, replace
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
@@ -15,10 +15,11 @@ from typing import Any
 from wayside_edge.denm.formats import FORMATS
 from wayside_edge.errors import InputError
 from wayside_edge.signing import is_public_key
-from wayside_edge.site import DenmSettings, Road, Site
+from wayside_edge.site import DenmSettings, LinkPlace, Road, Site
 from wayside_edge.stacks import STACKS
 from wayside_edge.tables.encoding import TextLines, open_bytes
 from wayside_edge.toml_section import Section, is_number, show
+from wayside_edge.traffic.segments import Centerline
 
 log = logging.getLogger(__name__)
 
@@ -40,10 +41,13 @@ MAX_DENM_TOPIC_BYTES = 1000
 STATION_ID_LIMITS = (0, 2**32 - 1)
 # Some 100 km. No road runs straight for so long, so a longer step is most likely a typing mistake.
 LONG_STEP_DEG = 1.0
+# A centerline cuts the bends, so it is a little shorter than the road's own chainage.
+CHAINAGE_TOLERANCE = 1.02
 
 _SITE_KEYS = tuple(field.name for field in fields(Site))
 _ROAD_KEYS = tuple(field.name for field in fields(Road))
 _DENM_KEYS = tuple(field.name for field in fields(DenmSettings))
+_LINK_KEYS = (*(field.name for field in fields(LinkPlace)), "position_m")
 # Control characters and Unicode's non-characters, for which brokers drop the connection.
 _NOT_IN_TOPICS = re.compile(
     "[\x00-\x1f\x7f-\x9f\ufdd0-\ufdef"
@@ -62,7 +66,7 @@ def load_site(path: Path, roads_required: bool = True) -> Site:
 def parse_site(text: str, source: str, roads_required: bool = True) -> Site:
     """`source` names the text in messages."""
     top = Section(_parse_toml(text, source), source, _SITE_KEYS)
-    return Site(
+    site = Site(
         name=_read_name(top),
         roads=_read_roads(top) if roads_required or "roads" in top else (),
         segment_length_m=top.number("segment_length_m", SEGMENT_LENGTH_LIMITS_M, Site.segment_length_m),
@@ -72,6 +76,7 @@ def parse_site(text: str, source: str, roads_required: bool = True) -> Site:
         trusted_keys=_read_trusted_keys(top),
         denm=_read_denm(top) if "denm" in top else None,
     )
+    return replace(site, links=_read_links(top, site.roads))
 
 
 def dump_site(site: Site) -> str:
@@ -102,6 +107,9 @@ def dump_site(site: Site) -> str:
             *(f"    [{float(lat)}, {float(lon)}]," for lat, lon in road.centerline),
             "]",
         ]
+    for link in site.links:
+        lines += ["", "[[links]]", f"id = {_quote(link.id)}", f"road = {_quote(link.road)}"]
+        lines += [f"start_m = {float(link.start_m)}", f"end_m = {float(link.end_m)}"]
     return "\n".join(lines) + "\n"
 
 
@@ -188,10 +196,7 @@ def _read_roads(top: Section) -> tuple[Road, ...]:
     roads: dict[str, Road] = {}
     for number, table in enumerate(tables, 1):
         place = f"{top.place}, road {number}" + (f" ({show(table['id'])})" if "id" in table else "")
-        # TOML gives a key at the end of the file to the last road. A `name` there may well be the road's.
-        for key in table:
-            if key in _SITE_KEYS and key != "name":
-                raise InputError(f"{place}: {key} is for the whole site: move it above the first [[roads]]")
+        _refuse_site_keys(table, place)
         section = Section(table, place, _ROAD_KEYS)
         road = Road(
             id=section.text("id"),
@@ -203,6 +208,37 @@ def _read_roads(top: Section) -> tuple[Road, ...]:
             section.fail(f"road {list(roads).index(road.id) + 1} has the same id: give each its own")
         roads[road.id] = road
     return tuple(roads.values())
+
+
+def _read_links(top: Section, roads: tuple[Road, ...]) -> tuple[LinkPlace, ...]:
+    tables = top.items("links", "sections headed [[links]]", default=[])
+    if not all(isinstance(table, dict) for table in tables):
+        top.fail("links must be sections, each headed [[links]]")
+    lengths_m = {road.id: Centerline(road).length_m for road in roads} if tables else {}
+    links: dict[str, LinkPlace] = {}
+    for number, table in enumerate(tables, 1):
+        place = f"{top.place}, link {number}" + (f" ({show(table['id'])})" if "id" in table else "")
+        _refuse_site_keys(table, place)
+        section = Section(table, place, _LINK_KEYS)
+        link_id, road = section.text("id"), section.choice("road", lengths_m)
+        if link_id in links:
+            section.fail(f"link {list(links).index(link_id) + 1} has the same id: give each its own")
+        if ("position_m" in section) == ("start_m" in section or "end_m" in section):
+            section.fail("give either start_m and end_m, or one position_m")
+        keys = ("position_m", "position_m") if "position_m" in section else ("start_m", "end_m")
+        limits_m = (0, round(lengths_m[road] * CHAINAGE_TOLERANCE))
+        start_m, end_m = (section.number(key, limits_m) for key in keys)
+        if end_m < start_m:
+            section.fail("end_m is before start_m: positions count in the direction of travel")
+        links[link_id] = LinkPlace(link_id, road, start_m, end_m)
+    return tuple(links.values())
+
+
+def _refuse_site_keys(table: dict[str, Any], place: str) -> None:
+    """TOML gives a key at the end of the file to the last section. `name` and `links` may well be its own."""
+    for key in table:
+        if key in _SITE_KEYS and key not in ("name", "links"):
+            raise InputError(f"{place}: {key} is for the whole site: move it above the first [[roads]]")
 
 
 def _read_centerline(road: Section) -> tuple[tuple[float, float], ...]:

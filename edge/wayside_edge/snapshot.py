@@ -86,6 +86,8 @@ def recount(snapshot: dict[str, Any], alerts: list[Alert], issued: int) -> list[
     for road in snapshot["roads"].values():
         for last in (entry["announced"]["alert"] for entry in road["incidents"] if entry["announced"]):
             last["id"] = ids.get(last["id"], last["id"])
+    for case in snapshot.get("links", {}).get("cases", ()):
+        case["alert"]["id"] = ids.get(case["alert"]["id"], case["alert"]["id"])
     return [replace(alert, id=ids.get(alert.id, alert.id)) for alert in alerts]
 
 

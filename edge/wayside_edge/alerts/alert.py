@@ -1,8 +1,12 @@
 """One message on the alerts topic."""
 
 import json
-from dataclasses import asdict, dataclass
+import math
+from dataclasses import asdict, dataclass, field
 from typing import Any
+
+# The detector that works on vehicle messages. The others are named by their link method.
+MICRO = "micro"
 
 
 @dataclass(frozen=True)
@@ -13,11 +17,13 @@ class Alert:
     time: float
     road: str
     position_m: int
+    # NaN, and null in the message, for a link that has no place in the site.
     lat: float
     lon: float
     # "unclassified", then "transient" or "precursor".
     kind: str
     confidence: float
+    # The one that opened the alert.
     detector: str
     # When the alert was opened.
     since: float
@@ -26,9 +32,17 @@ class Alert:
     queue_tail_m: int | None
     queue_length_m: int
     evidence: str
+    # All that hold the alert open, and the links on which they do. `link` is the one nearest the cause.
+    detectors: list[str] = field(default_factory=lambda: [MICRO])
+    link: str | None = None
+    links: list[str] = field(default_factory=list)
+
+    @property
+    def located(self) -> bool:
+        return not math.isnan(self.lat)
 
     def as_dict(self) -> dict[str, Any]:
-        return asdict(self)
+        return asdict(self) | ({} if self.located else {"lat": None, "lon": None})
 
     def as_json(self) -> str:
         return json.dumps(self.as_dict())

@@ -1,8 +1,9 @@
 """An alert's life cycle: one id for each incident, and a message only when there is news."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
-from wayside_edge.alerts.alert import Alert
+from wayside_edge.alerts.alert import MICRO, Alert
 from wayside_edge.alerts.evidence import describe
 from wayside_edge.alerts.recurrence import Recurrence
 from wayside_edge.detectors.incidents import Incident
@@ -32,7 +33,13 @@ class AlertDesk:
         self.announced: dict[Incident, Announcement] = {}
         # Alerts from before a restart, on roads that the site no longer has in that form.
         self.orphans: list[Alert] = []
+        # Given a new alert that has no id yet, the id of another detector's alert on the same incident.
+        self.join: Callable[[Alert], str | None] = lambda _: None
         self._segments = segments
+
+    def next_id(self) -> str:
+        self.issued += 1
+        return f"{self._segments.site.name}-{self.issued:06d}"
 
     def review(self, time_s: float, incidents: list[Incident], conditions: Conditions) -> list[Alert]:
         alerts = [replace(alert, state="end", time=time_s, evidence=ROAD_CHANGED) for alert in self.orphans]
@@ -61,10 +68,9 @@ class AlertDesk:
 
     def _announce(self, state: str, time_s: float, incident: Incident, conditions: Conditions) -> Alert:
         site = self._segments.site
-        self.issued += state == "new"
         lat, lon = self._segments.centerlines[incident.road].locate(incident.position_m)
         alert = Alert(
-            id=f"{site.name}-{self.issued:06d}" if state == "new" else self.announced[incident].alert.id,
+            id="" if state == "new" else self.announced[incident].alert.id,
             state=state,
             time=time_s,
             road=site.roads[incident.road].id,
@@ -73,13 +79,15 @@ class AlertDesk:
             lon=round(lon, 6),
             kind=incident.kind,
             confidence=round(incident.confidence, 2),
-            detector="micro",
+            detector=MICRO,
             since=incident.opened_s,
             cause=incident.cause,
             queue_tail_m=None if incident.queue_tail_m is None else round(incident.queue_tail_m),
             queue_length_m=_queue_length_m(incident),
             evidence=describe(incident, self._segments, conditions),
         )
+        if state == "new":
+            alert = replace(alert, id=self.join(alert) or self.next_id())
         self.announced[incident] = Announcement(alert, incident.age_s)
         return alert
 

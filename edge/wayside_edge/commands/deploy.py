@@ -6,10 +6,13 @@ from contextlib import closing
 from pathlib import Path
 
 from wayside_edge import signing
-from wayside_edge.bundle import load_bundle, pack_bundle
+from wayside_edge.archive import blaming, read_manifest
+from wayside_edge.bundle import MAX_BUNDLE_BYTES, Bundle, pack_bundle
 from wayside_edge.commands.arguments import number_between
 from wayside_edge.commands.broker_options import add_broker_arguments, broker_from
+from wayside_edge.commands.model_options import load_model
 from wayside_edge.errors import InputError
+from wayside_edge.links.bundle import pack_link_bundle
 from wayside_edge.node.address import BrokerAddress
 from wayside_edge.node.courier import Courier
 from wayside_edge.node.storage import write_atomically
@@ -24,7 +27,9 @@ MAX_WAIT_S = 86_400.0
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("bundle", metavar="BUNDLE", help="a bundle file, or the shipped 'default' or 'paper'")
+    parser.add_argument(
+        "bundle", metavar="BUNDLE", help="a vehicle or link bundle, or the shipped 'default' or 'paper'"
+    )
     parser.add_argument("--key", type=Path, required=True, help="the private key from wayside keygen")
     parser.add_argument("--site", type=Path, help="the node's site file; needed with --broker")
     destination = parser.add_mutually_exclusive_group(required=True)
@@ -43,8 +48,15 @@ def run(args: argparse.Namespace) -> None:
     if args.out is None and args.site is None:
         raise InputError("--broker needs --site, to tell which node the model is for")
     site = None if args.site is None else load_site(args.site)
-    bundle = load_bundle(args.bundle)
-    signed = signing.sign(pack_bundle(bundle), args.key)
+    bundle = load_model(args.bundle)
+    if isinstance(bundle, Bundle):
+        packed, link_method = pack_bundle(bundle), None
+    else:
+        packed, link_method = pack_link_bundle(bundle), bundle.method
+    # A link bundle may be larger as a file than a node takes over MQTT.
+    with blaming(f"{args.bundle} cannot be deployed"):
+        read_manifest(packed, MAX_BUNDLE_BYTES)
+    signed = signing.sign(packed, args.key)
     # Only a warning: the node's own copy of the site file decides.
     if site is not None and signing.signer(signed) not in site.trusted_keys:
         log.warning("%s: trusted_keys lacks this key, %s", args.site, signing.signer(signed))
@@ -52,7 +64,7 @@ def run(args: argparse.Namespace) -> None:
         _write(args.out, signed, args.key)
         print(f"signed version {bundle.version} as {args.out}")
     elif site is not None:
-        _send(signed, site, broker_from(args), args.wait_s)
+        _send(signed, link_method, site, broker_from(args), args.wait_s)
         print(f"{site.name} accepted version {bundle.version}")
 
 
@@ -65,8 +77,8 @@ def _write(path: Path, signed: bytes, key_path: Path) -> None:
         raise InputError(f"{path}: cannot write the signed bundle: {error.strerror}") from error
 
 
-def _send(signed: bytes, site: Site, broker: BrokerAddress, wait_s: float) -> None:
-    with closing(Courier(broker, site)) as courier:
+def _send(signed: bytes, link_method: str | None, site: Site, broker: BrokerAddress, wait_s: float) -> None:
+    with closing(Courier(broker, site, link_method)) as courier:
         courier.leave(signed)
         verdict = courier.await_verdict(signing.digest(signed), wait_s)
         if verdict is None:

@@ -4,10 +4,12 @@ import argparse
 import logging
 from pathlib import Path
 
-from wayside_edge.bundle import load_bundle
 from wayside_edge.commands.arguments import integer_from, number_between
+from wayside_edge.commands.model_options import add_model_argument, load_models
+from wayside_edge.errors import InputError
 from wayside_edge.pipeline import Pipeline
-from wayside_edge.replay import deliveries, sample_vehicles
+from wayside_edge.replay import play, sample_vehicles
+from wayside_edge.reports import Reports
 from wayside_edge.site_file import load_site
 from wayside_edge.trajectories import read_trajectories
 
@@ -16,10 +18,23 @@ log = logging.getLogger(__name__)
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "file", type=Path, help="trajectories as CSV or Parquet, a recording, or a pcap or pcapng"
+        "file", type=Path, nargs="?", help="trajectories as CSV or Parquet, a recording, or a pcap or pcapng"
     )
     parser.add_argument("--site", type=Path, required=True, help="the site file")
-    parser.add_argument("--model", default="default", help="a bundle, or a shipped model: default or paper")
+    add_model_argument(parser)
+    links = parser.add_mutually_exclusive_group()
+    links.add_argument(
+        "--link-data",
+        type=Path,
+        metavar="DATA",
+        help="give the link models this table, and not records derived from the trajectories",
+    )
+    links.add_argument(
+        "--link-records",
+        type=Path,
+        metavar="FILE.csv",
+        help="write the derived link records, to fit a model to",
+    )
     parser.add_argument(
         "--penetration",
         type=number_between(0, 1),
@@ -30,14 +45,29 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    pipeline = Pipeline(load_site(args.site), load_bundle(args.model))
-    reports = sample_vehicles(read_trajectories(args.file).reports, args.penetration, args.seed)
-    for batch, now_s in deliveries(reports):
-        pipeline.add(batch)
-        for alert in pipeline.advance(now_s):
-            print(alert.as_json(), flush=True)
+    if args.file is None and args.link_data is None:
+        raise InputError("name a file of trajectories, or --link-data")
+    site, models = load_site(args.site), load_models(args.model)
+    if args.link_data is not None and not models.links:
+        raise InputError("--link-data needs a --model from wayside link fit")
+    if args.link_records is not None and args.link_records.resolve() in (
+        args.file.resolve(),
+        args.site.resolve(),
+    ):
+        raise InputError(f"{args.link_records}: is an input; name another file for --link-records")
+    pipeline, reports = Pipeline(site, models.vehicle), Reports.empty()
+    if args.file is not None:
+        reports = sample_vehicles(read_trajectories(args.file).reports, args.penetration, args.seed)
+    if models.links or args.link_records is not None:
+        from wayside_edge.links.live.replay import replay_with_links
+
+        alerts = replay_with_links(pipeline, reports, models.links, args.link_data, args.link_records)
+    else:
+        alerts = play(pipeline, reports)
+    for alert in alerts:
+        print(alert.as_json(), flush=True)
     placed = sum(pipeline.placed.values())
     if len(reports) and not placed:
         log.warning("none of the %d reports is on a road of %s, in its direction", len(reports), args.site)
-    else:
+    elif args.file is not None:
         log.info("%d reports, %d of them on the site's roads", len(reports), placed)

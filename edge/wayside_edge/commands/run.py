@@ -9,10 +9,9 @@ from contextlib import closing
 from pathlib import Path
 from typing import Any
 
-from wayside_edge.bundle import load_bundle
 from wayside_edge.commands.arguments import number_between
 from wayside_edge.commands.broker_options import add_broker_arguments, broker_from
-from wayside_edge.detectors.features import METHODS
+from wayside_edge.commands.model_options import add_model_argument, load_models
 from wayside_edge.errors import InputError
 from wayside_edge.node.loop import Node
 from wayside_edge.node.printer import Printer
@@ -28,8 +27,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--site", type=Path, help="the site file; in a vehicle, optional settings without roads"
     )
     add_broker_arguments(parser)
+    add_model_argument(parser)
     parser.add_argument(
-        "--model", default="default", help="a bundle file, or the shipped 'default' or 'paper'"
+        "--derive-links",
+        action="store_true",
+        help="make link records each minute from the vehicle reports, in place of taking them from a topic",
     )
     parser.add_argument(
         "--state-dir", type=Path, metavar="DIR", help="keep learned state and alerts across restarts"
@@ -85,9 +87,20 @@ def _by_the_road(args: argparse.Namespace, vitals: Vitals, printer: Printer) -> 
         raise InputError("--site is required, unless this is a --vehicle")
     if args.payload_share is not None:
         raise InputError("--payload-share is for a --vehicle: a roadside node does not relay")
-    broker, site, bundle = broker_from(args), load_site(args.site), load_bundle(args.model)
+    broker, site, models = broker_from(args), load_site(args.site), load_models(args.model)
     outputs = [lambda alert: printer.print(alert.as_dict())]
-    return Node(site, bundle, broker, args.clock, args.state_dir, outputs, args.model in METHODS, vitals)
+    return Node(
+        site,
+        models.vehicle,
+        broker,
+        args.clock,
+        args.state_dir,
+        outputs,
+        models.shipped,
+        vitals,
+        models.links,
+        args.derive_links,
+    )
 
 
 def _in_vehicle(args: argparse.Namespace, vitals: Vitals, printer: Printer) -> VehicleNode:
@@ -95,8 +108,9 @@ def _in_vehicle(args: argparse.Namespace, vitals: Vitals, printer: Printer) -> V
     settings = load_site(args.site, roads_required=False) if args.site else Site("vehicle", ())
     if settings.roads:
         raise InputError(f"{args.site}: a vehicle takes its roads from roadside nodes: leave out [[roads]]")
-    updates = ModelUpdates(
-        load_bundle(args.model), settings.trusted_keys, args.state_dir, args.model in METHODS
-    )
+    models = load_models(args.model)
+    if models.links or args.derive_links:
+        raise InputError("link models and --derive-links are for a roadside node, not for a --vehicle")
+    updates = ModelUpdates(models.vehicle, settings.trusted_keys, args.state_dir, models.shipped)
     options = VehicleOptions(args.clock, args.payload_share or 1.0)
     return VehicleNode(settings, updates, broker, options, [printer.print], vitals)

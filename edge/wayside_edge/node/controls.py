@@ -19,8 +19,13 @@ def control_topic(site_name: str, level: Literal["site", "model", "deploy"]) -> 
     return f"wayside/{site_name}/{level}"
 
 
+def deploy_topic(site_name: str, link_method: str | None = None) -> str:
+    """A broker retains one message a topic, so each link method has its own."""
+    return control_topic(site_name, "deploy") + ("" if link_method is None else f"/{link_method}")
+
+
 # No site's control messages are vehicle input, however wide the node's filters are.
-CONTROL_FILTERS = (control_topic("+", "site"), control_topic("+", "model"), control_topic("+", "deploy"))
+CONTROL_FILTERS = (control_topic("+", "site"), control_topic("+", "model"), deploy_topic("+", "#"))
 
 
 class ControlMessage(NamedTuple):

@@ -13,7 +13,7 @@ from paho.mqtt.reasoncodes import ReasonCode
 from wayside_edge.errors import InputError
 from wayside_edge.node.address import BrokerAddress
 from wayside_edge.node.client import WatchedClient
-from wayside_edge.node.controls import control_topic
+from wayside_edge.node.controls import deploy_topic
 from wayside_edge.node.topics import Topics
 from wayside_edge.site import Site
 
@@ -33,9 +33,10 @@ class Verdict:
 class Courier:
     """A broker that cannot be reached, or will not take part, raises InputError."""
 
-    def __init__(self, address: BrokerAddress, site: Site) -> None:
-        self._address = address
-        self._deploy_topic, self._health_topic = control_topic(site.name, "deploy"), Topics(site).health
+    def __init__(self, address: BrokerAddress, site: Site, link_method: str | None = None) -> None:
+        """`link_method` is None for the vehicle model."""
+        self._address, self._link_method = address, link_method
+        self._deploy_topic, self._health_topic = deploy_topic(site.name, link_method), Topics(site).health
         self._healths: SimpleQueue[MQTTMessage] = SimpleQueue()
         self._subscribed = False
         self._fault: str | None = None
@@ -62,21 +63,26 @@ class Courier:
                     health = json.loads(message.payload)
                 except (ValueError, RecursionError):
                     continue
-                match health:
-                    case {"status": "down"}:
-                        break
-                    case _ if message.retain:
-                        # From before this deployment.
-                        continue
-                    case {"updates": {"digest": running}} if running == digest:
+                if isinstance(health, dict) and health.get("status") == "down":
+                    break
+                # A retained one is from before this deployment.
+                match None if message.retain else self._updates_in(health):
+                    case {"digest": running} if running == digest:
                         return Verdict(accepted=True)
-                    case {"updates": {"last_refusal": {"digest": refused, "cause": str(cause)}}}:
-                        if refused == digest:
-                            return Verdict(False, cause if cause.isprintable() else repr(cause))
+                    case {"last_refusal": {"digest": refused, "cause": str(cause)}} if refused == digest:
+                        return Verdict(False, cause if cause.isprintable() else repr(cause))
         return None
 
     def close(self) -> None:
         self._client.close()
+
+    def _updates_in(self, health: object) -> object:
+        match health:
+            case {"updates": updates} if self._link_method is None:
+                return updates
+            case {"links": {"updates": dict(by_method)}}:
+                return by_method.get(self._link_method)
+        return None
 
     def _wait_until(self, condition: Callable[[], bool], timeout_s: float, complaint: str) -> None:
         deadline_s = time.monotonic() + timeout_s

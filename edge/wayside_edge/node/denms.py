@@ -21,7 +21,7 @@ class DenmOutput:
         self._schedule: DenmSchedule | None = None
         if site.denm is not None:
             self._format = DenmFormat(site.denm, site.name)
-            self._schedule = DenmSchedule(site, site.denm.station_id, open_alerts)
+            self._schedule = DenmSchedule(site, site.denm.station_id, _located(open_alerts))
             self.topic_filters = self._format.topic_filters
 
     @property
@@ -35,5 +35,10 @@ class DenmOutput:
             return
         if not has_its_time(time_s):
             self._problems.note("the clock is outside ITS time, which starts in 2004: no DENM can be sent")
-        for denm in self._schedule.update(alerts, time_s, time.monotonic()):
+        for denm in self._schedule.update(_located(alerts), time_s, time.monotonic()):
             self.sent += broadcast(*self._format.encode(denm))
+
+
+def _located(alerts: Iterable[Alert]) -> list[Alert]:
+    """A driver cannot be warned of a link that has no place."""
+    return [alert for alert in alerts if alert.located]

@@ -47,8 +47,10 @@ class Link:
         self._inbox = inbox
         self._last_complaint = ""
         self._logged_complaints: set[str] = set()
-        self._not_input = filters_pattern((*CONTROL_FILTERS, *not_input))
+        self._not_input = filters_pattern((*CONTROL_FILTERS, topics.link_input, *not_input))
         self._followed: list[str] = []
+        self._link_pattern = filters_pattern((topics.link_input,))
+        self._take_link_message: Callable[[bytes], None] | None = None
         self._control_pattern = filters_pattern(())
         # The filters of each subscription that the broker has yet to answer. None while offline.
         self._unanswered: dict[int | None, list[str]] | None = None
@@ -95,6 +97,11 @@ class Link:
                 self._followed.append(topic_filter)
                 self._reroute()
                 self._subscribe([topic_filter])
+
+    def follow_link_records(self, take: Callable[[bytes], None]) -> None:
+        """`take` is given each message of link records, in the network thread."""
+        self._take_link_message = take
+        self.follow(self.topics.link_input)
 
     def unfollow(self, topic_filter: str) -> None:
         with self._subscribing:
@@ -164,7 +171,10 @@ class Link:
 
     def _on_message(self, client: Client, userdata: None, message: MQTTMessage) -> None:
         topic = message.topic
-        if self._control_pattern.fullmatch(topic):
+        if self._take_link_message is not None and self._link_pattern.fullmatch(topic):
+            if not message.retain:
+                self._take_link_message(bytes(message.payload))
+        elif self._control_pattern.fullmatch(topic):
             if self.controls.put(topic, bytes(message.payload)):
                 self._inbox.wake()
         # A retained report is of unknown age, and would come again with every reconnection.

@@ -5,26 +5,30 @@ import time
 from collections.abc import Callable, Sequence
 from math import inf
 from pathlib import Path
-from typing import Literal
+from typing import TYPE_CHECKING, Literal
 
 from wayside_edge.alerts.alert import Alert
 from wayside_edge.bundle import Bundle
 from wayside_edge.clock import CLOCK_TOLERANCE_S
 from wayside_edge.node.address import BrokerAddress
 from wayside_edge.node.announcer import Announcer
-from wayside_edge.node.controls import control_topic
+from wayside_edge.node.controls import deploy_topic
 from wayside_edge.node.denms import DenmOutput
 from wayside_edge.node.feed import Feed
 from wayside_edge.node.ledger import Ledger
 from wayside_edge.node.link import Link
 from wayside_edge.node.segments import SegmentsTopic
 from wayside_edge.node.topics import Topics
-from wayside_edge.node.updates import ModelUpdates
+from wayside_edge.node.updates import ModelUpdates, has_link_models
 from wayside_edge.node.vitals import InferenceWatch, Vitals, age_s
 from wayside_edge.pipeline import Pipeline
 from wayside_edge.site import Site
 from wayside_edge.traffic.fixes import TICK_S
 from wayside_edge.traffic.monitor import MAX_CLOCK_SLIP_S
+
+if TYPE_CHECKING:
+    from wayside_edge.links.bundle import LinkBundle
+    from wayside_edge.links.live.service import LinkService
 
 log = logging.getLogger(__name__)
 
@@ -51,12 +55,15 @@ class Node:
         outputs: Sequence[Callable[[Alert], None]] = (),
         shipped: bool = False,
         vitals: Vitals | None = None,
+        link_bundles: Sequence["LinkBundle"] = (),
+        derive_links: bool = False,
     ) -> None:
         """Each of `outputs` is given every alert, after the alerts topic.
 
         `shipped` says that the bundle came with Wayside, so that its version holds back no deployment.
+        `derive_links` takes link records from the vehicle reports, and not from their topic.
         """
-        self._site, self._clock, self._outputs = site, clock, outputs
+        self._site, self._clock, self._outputs, self._state_dir = site, clock, outputs, state_dir
         self._vitals = vitals or Vitals()
         self._problems = self._vitals.problems
         self._watch = InferenceWatch()
@@ -64,10 +71,15 @@ class Node:
         self._inbox, self._intake = self._feed.inbox, self._feed.intake
         self._models = ModelUpdates(bundle, site.trusted_keys, state_dir, shipped)
         self._pipeline = Pipeline(site, self._models.bundle)
+        wanted = link_bundles or derive_links or has_link_models(state_dir)
+        self._link_service = self._make_link_service(link_bundles, derive_links) if wanted else None
         self._ledger = Ledger(self._pipeline, site.name, state_dir, self._problems)
         self._denms = DenmOutput(site, self._pipeline.open_alerts(), self._problems)
         self._link = Link(broker, Topics(site), self._inbox, self._denms.topic_filters)
-        self._link.follow(control_topic(site.name, "deploy"))
+        for topic_filter in (deploy_topic(site.name), deploy_topic(site.name, "+")):
+            self._link.follow(topic_filter)
+        if self._pipeline.links is not None:
+            self._start_link_service()
         self._segments = SegmentsTopic(self._link, self._pipeline)
         self._announcer = Announcer(self._link, site, self._pipeline, self._models)
         self._started_s = time.monotonic()
@@ -88,22 +100,42 @@ class Node:
             self._vitals.close()
             self._finish()
         finally:
-            self._inbox.close()
+            self.stop()
             self._segments.withdraw()
             self._link.close(self._health(running=False))
+            if self._link_service is not None:
+                self._link_service.history.close()
             self._ledger.close()
 
     def stop(self) -> None:
         """Safe to call from a signal handler or another thread."""
         self._inbox.close()
+        if self._link_service is not None:
+            self._link_service.feed.inbox.close()
+
+    def _make_link_service(self, bundles: Sequence["LinkBundle"] = (), derive: bool = False) -> "LinkService":
+        # Here, so that a node without link models does not hold their code in memory.
+        from wayside_edge.links.live.service import LinkService
+
+        watch = self._pipeline.watch_links()
+        return LinkService(self._site, watch, bundles, derive, self._clock, self._state_dir, self._problems)
+
+    def _start_link_service(self) -> "LinkService":
+        self._link_service = self._link_service or self._make_link_service()
+        self._link_service.start(self._link, self._inbox.wake)
+        return self._link_service
+
+    @property
+    def _has_queue(self) -> bool:
+        return bool(self._inbox) or (self._link_service is not None and self._link_service.feed.waiting)
 
     def _finish(self) -> None:
         deadline_s = time.monotonic() + _DRAIN_S[self._clock]
-        while self._inbox and time.monotonic() < deadline_s:
+        while self._has_queue and time.monotonic() < deadline_s:
             self._receive()
         self._inbox.discard()
-        self._intake.flush()
-        self._advance(self._intake.time_s)
+        self._flush_due_s = -inf
+        self._receive()
         deadline_s = time.monotonic() + _LAST_ALERTS_S
         while self._ledger.outbox.letters and self._link.ready and time.monotonic() < deadline_s:
             time.sleep(_ACKNOWLEDGED_POLL_S)
@@ -113,9 +145,12 @@ class Node:
             log.warning("stopping with %d alert messages that the broker has not acknowledged", waiting)
 
     def _take_models(self) -> None:
-        for _, payload in self._link.controls.take():
+        for topic, payload in self._link.controls.take():
             signed = self._models.signed
-            self._models.offer(payload, self._pipeline.switch_model)
+            if topic == deploy_topic(self._site.name):
+                self._models.offer(payload, self._pipeline.switch_model)
+            elif payload:
+                (self._link_service or self._start_link_service()).offer(topic.rpartition("/")[2], payload)
             if self._models.signed is not signed:
                 self._announcer.resend()
             # Whoever sent it is waiting for the answer.
@@ -124,20 +159,24 @@ class Node:
     def _receive(self) -> None:
         now_s = self._read_clock()
         messages = self._inbox.take()
-        if messages and self._inbox:
+        if behind := bool(messages and self._inbox):
             # Behind a backlog, a tick must stay open for its messages that are still queued.
             now_s = min(now_s, messages[-1][0])
         reports = self._feed.admit(messages, now_s)
         if len(reports):
             self._pipeline.add(reports)
             self._segments.touch(time.monotonic(), heard=True)
-        if messages and self._clock == "message":
+        link_feed = None if self._link_service is None else self._link_service.feed
+        heard_links = link_feed is not None and link_feed.receive(now_s, behind)
+        if (messages or heard_links) and self._clock == "message":
             self._flush_due_s = time.monotonic() + _IDLE_S
             self._publish_progress()
         elif time.monotonic() >= self._flush_due_s:
             self._flush_due_s = inf
             self._intake.flush()
-        self._advance(self._intake.time_s)
+            if link_feed is not None:
+                link_feed.flush()
+        self._advance(self._intake.time_s if link_feed is None else link_feed.keep_time(self._intake.time_s))
 
     def _read_clock(self) -> float:
         """The time of day, once the pipeline is ready for any step that it has made."""
@@ -162,7 +201,9 @@ class Node:
             alerts += news
             if tick.end_s % self._models.bundle.features.sample_s == 0:
                 self._watch.note_inference()
-        if self._pipeline.last_tick_s != last_tick_s:
+        if self._link_service is not None:
+            alerts += self._link_service.judge(time_s)
+        if alerts or self._pipeline.last_tick_s != last_tick_s:
             self._segments.touch(time.monotonic(), heard=False)
         if alerts:
             alerts = self._ledger.record(alerts)
@@ -195,12 +236,19 @@ class Node:
             self._ledger.save()
         if now_s >= self._health_due_s:
             self._report_health(now_s)
+        if self._link_service is not None:
+            self._link_service.history.save_if_due(now_s)
+            if self._link_service.feed.waiting:
+                return now_s
         return min(outbox_due_s, topics_due_s, self._ledger.due_s, self._health_due_s, self._flush_due_s)
 
     def _publish_progress(self) -> None:
         """A broker drops what a slow subscriber leaves queued, so a harness must know how far we are."""
         if self._clock == "message":
-            self._link.retain(self._link.topics.progress, {"received": self._intake.counts.received})
+            progress = {"received": self._intake.counts.received}
+            if self._link_service is not None:
+                progress["link_messages"] = self._link_service.feed.counts.messages
+            self._link.retain(self._link.topics.progress, progress)
 
     def _report_health(self, now_s: float) -> None:
         self._health_due_s = now_s + self._vitals.interval_s
@@ -218,6 +266,7 @@ class Node:
         for topic_filter in self._link.refused_filters:
             self._problems.note(f"the broker refused the subscription to {topic_filter}")
         feed, updates = self._feed.health(), self._models.health()
+        links = {} if self._link_service is None else {"links": self._link_service.health()}
         problems = self._problems.current()
         return {
             "status": "down" if not running else "degraded" if problems else "up",
@@ -235,4 +284,5 @@ class Node:
             "last_tick": self._pipeline.last_tick_s,
             "last_inference_age_s": age_s(self._watch.inferred_s),
             **self._ledger.health(),
+            **links,
         }

@@ -43,6 +43,24 @@ _METRICS = (
     ("time", "health_timestamp_seconds", "When the node's loop gave these figures."),
     ("uptime_s", "uptime_seconds", "Time since the start."),
 )
+# The same for the fields of `links`, and for those of each of its models.
+_LINK_METRICS = (
+    ("messages", "link_messages_total", "Messages of link records."),
+    ("dropped", "link_messages_dropped_total", "Messages of link records that the queue had no room for."),
+    ("used", "link_records_used_total", "Link records that a model took."),
+    ("rejected", "link_records_rejected_total", "Malformed link records, and messages that hold none."),
+    ("unknown", "link_records_unknown_total", "Records of a link, or of columns, that no model has."),
+    ("duplicate", "link_records_duplicate_total", "Link records that had come before."),
+    ("late", "link_records_late_total", "Link records of an interval that had closed."),
+    ("ahead", "link_records_ahead_total", "Link records dated in the future."),
+)
+_LINK_MODEL_METRICS = (
+    ("version", "link_model_version", "The running link bundle's version."),
+    ("failures", "link_model_failures_total", "Times that a link detector raised an error."),
+    ("links_judged", "link_model_links_judged", "Links with a verdict in the last interval."),
+    ("last_interval", "link_model_last_interval_timestamp_seconds", "The end of the last closed interval."),
+    ("expires", "link_model_expiry_timestamp_seconds", "When the model's frozen forecasts run out."),
+)
 
 
 def render(health: Mapping[str, Any]) -> str:
@@ -51,13 +69,20 @@ def render(health: Mapping[str, Any]) -> str:
     site = f"site={_quote(health['site'])}"
     lines = ["# HELP wayside_status 1 for the node's status.", "# TYPE wayside_status gauge"]
     lines += [f'wayside_status{{{site},status="{one}"}} {int(one == health["status"])}' for one in _STATUSES]
-    for field, name, description in _METRICS:
-        if (value := values.get(field)) is None:
+    links = health.get("links", {})
+    models = links.get("models", {})
+    families = [(values.get(field), "road", name, text) for field, name, text in _METRICS]
+    families += [(links.get(field), "", name, text) for field, name, text in _LINK_METRICS]
+    for field, name, text in _LINK_MODEL_METRICS:
+        by_method = {method: model[field] for method, model in models.items() if model[field] is not None}
+        families.append((by_method or None, "method", name, text))
+    for value, label, name, description in families:
+        if value is None:
             continue
         kind = "counter" if name.endswith("_total") else "gauge"
         lines += [f"# HELP wayside_{name} {description}", f"# TYPE wayside_{name} {kind}"]
         if isinstance(value, dict):
-            lines += [f"wayside_{name}{{{site},road={_quote(road)}}} {one}" for road, one in value.items()]
+            lines += [f"wayside_{name}{{{site},{label}={_quote(key)}}} {one}" for key, one in value.items()]
         else:
             lines.append(f"wayside_{name}{{{site}}} {value}")
     return "\n".join([*lines, ""])
