@@ -14,7 +14,7 @@ demo: $(VENV)/.installed-demo
 	$(BIN)/wayside demo
 
 test: $(VENV)/.installed-dev
-	$(BIN)/pytest
+	$(BIN)/pytest --numprocesses 3 --dist loadfile
 
 test-arm: $(VENV)/.installed-demo
 	.ci/check-arm $(BIN)/python $(WORK)/arm
