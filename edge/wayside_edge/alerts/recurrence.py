@@ -11,6 +11,7 @@ MEMORY_DAYS = 15
 SAME_PLACE_M = 200.0
 # Wide enough for a change to or from summer time.
 SAME_TIME_S = 5400.0
+YOUNG_QUEUE_S = 60.0
 MAX_EPISODES = 2000
 
 
@@ -20,7 +21,7 @@ class Recurrence:
         self.episodes: list[tuple[int, float, float]] = []
 
     def remember(self, incident: Incident) -> None:
-        if incident.queued_s >= MIN_QUEUED_S and incident.cause != "stopped_vehicle":
+        if incident.queued_s >= MIN_QUEUED_S:
             episode = (incident.road, incident.position_m, incident.opened_s)
             self.episodes = [*self.episodes[1 - MAX_EPISODES :], episode]
 
@@ -32,4 +33,6 @@ class Recurrence:
             same_place = road == incident.road and abs(position_m - incident.position_m) <= SAME_PLACE_M
             if same_place and same_time and 1 <= days_ago <= MEMORY_DAYS:
                 days.add(days_ago)
-        return len(days) >= RECURRING_DAYS and incident.cause != "stopped_vehicle"
+        # Once there is a queue, the vehicles that wait in it look like stopped ones.
+        broken_down = incident.cause == "stopped_vehicle" and incident.queued_s < YOUNG_QUEUE_S
+        return len(days) >= RECURRING_DAYS and not broken_down
