@@ -62,11 +62,11 @@ def draw_gallery(evaluation: Evaluation, max_plots: int) -> Gallery:
         gallery.overviews[f"{stem}-overview"] = Picture(method, png)
         spot = _example(evaluation, method)
         gallery.examples[f"{stem}-series"] = _series(evaluation, spot)
-        if (excerpt := _excerpt(evaluation, spot)).outlines():
+        excerpt = _excerpt(evaluation, spot)
+        if contour := excerpt.contour():
             caption = f"{method}: the same steps, and the contour at {evaluation.moment(excerpt.focus)}."
-            gallery.examples[f"{stem}-contour"] = Picture(
-                caption, render(partial(draw_contour, excerpt), 5.0)
-            )
+            png = render(partial(draw_contour, excerpt, *contour), 5.0)
+            gallery.examples[f"{stem}-contour"] = Picture(caption, png)
         missed = _misses(evaluation, method)
         queues += [missed, _false_alerts(evaluation, method, max_plots)]
         gallery.mistakes_found += len(missed) + scores.overall.false_alerts

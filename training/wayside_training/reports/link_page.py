@@ -4,6 +4,9 @@ from wayside_training.links.report import PAIRED_HEADER, Evaluation, paired_rows
 from wayside_training.reports.link_gallery import Gallery
 from wayside_training.reports.page import Block, Page, Section, Table, left_out_note
 
+# Those between three methods. More would push the plots out of sight.
+MAX_UNFOLDED_TESTS = 9
+
 _RATES = "An alert is an unbroken run of alerted intervals on one link. Brackets hold 95% intervals."
 _DEFINITIONS = (
     "An event is detected by an alert on any of its links while it lasts, and the time to detect runs to "
@@ -37,7 +40,9 @@ def link_page(evaluation: Evaluation, gallery: Gallery) -> Page:
     ]
     sections = [Section("Figures", figures)]
     if tests := paired_rows(evaluation.paired_tests()):
-        sections.append(Section("Paired tests", [_PAIRED, Table(PAIRED_HEADER, tests, text_columns=2)]))
+        summary = f"All {len(tests)} tests" if len(tests) > MAX_UNFOLDED_TESTS else None
+        table = Table(PAIRED_HEADER, tests, text_columns=2, summary=summary)
+        sections.append(Section("Paired tests", [_PAIRED, table]))
     note = left_out_note(len(gallery.mistakes), gallery.mistakes_found)
     mistakes = "Misses and false alerts" if evaluation.labelled else "Alerts"
     sections += [

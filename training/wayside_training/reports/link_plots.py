@@ -1,5 +1,6 @@
 """Plots of one link around an event or an alert, and of all links over the test period."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Protocol, runtime_checkable
 
@@ -31,8 +32,11 @@ MAX_LINK_LABELS, MAX_LABEL_CHARS = 40, 28
 
 @runtime_checkable
 class HasContour(Protocol):
+    # For each link DENSITY, or OCCUPANCY where that stands in for it.
+    axes: Sequence[str]
+
     def contour(self, panel: Panel, step: int, link: int) -> list[Floats]:
-        """The outlines of typical traffic at a step, each (point, 2) of density and flow."""
+        """The outlines of typical traffic at a step, each (point, 2) of the link's axis and flow."""
 
 
 @runtime_checkable
@@ -63,11 +67,13 @@ class Excerpt:
     def shown(self) -> Panel:
         return self.panel.steps(self.steps.start, self.steps.stop).select([self.link])
 
-    def outlines(self) -> list[Floats]:
+    def contour(self) -> tuple[str, list[Floats]] | None:
+        """The quantity that is plotted against flow, and the outlines at the focus."""
         if not (self.fitted and isinstance(detector := self.bundle.detector, HasContour)):
-            return []
+            return None
         recent = self._with_history(self.focus, self.focus + 1)
-        return detector.contour(recent, len(recent) - 1, self.bundle.fitted.links.index(self.link))
+        link = self.bundle.fitted.links.index(self.link)
+        return detector.axes[link], detector.contour(recent, len(recent) - 1, link)
 
     def bands(self) -> dict[str, list[Floats]]:
         if not (self.fitted and isinstance(detector := self.bundle.detector, HasBand)):
@@ -110,19 +116,19 @@ def draw_series(excerpt: Excerpt, figure: Figure) -> None:
     add_legend(figure)
 
 
-def draw_contour(excerpt: Excerpt, figure: Figure) -> None:
+def draw_contour(excerpt: Excerpt, axis: str, outlines: list[Floats], figure: Figure) -> None:
     axes, first, alert = figure.subplots(), excerpt.steps.start, excerpt.verdicts.alert
     earlier = excerpt.panel.steps(max(0, first - CLOUD_STEPS), first).select([excerpt.link])
-    cloud = earlier.get(DENSITY)[:, 0], earlier.get(FLOW)[:, 0]
+    cloud = earlier.get(axis)[:, 0], earlier.get(FLOW)[:, 0]
     axes.plot(*cloud, ".", color=GREY, alpha=0.4, markersize=3, mew=0, label="Earlier traffic, at all hours")
-    for outline in excerpt.outlines():
+    for outline in outlines:
         axes.plot(*np.vstack([outline, outline[:1]]).T, color=BLUE, linewidth=2, zorder=4, label="Contour")
-    density, flow = excerpt.shown.get(DENSITY)[:, 0], excerpt.shown.get(FLOW)[:, 0]
-    axes.plot(density, flow, ".-", color=INK, linewidth=0.8, markersize=5, label="Trajectory")
-    axes.plot(density[:1], flow[:1], "s", color=GREEN, markersize=8, label="Its start")
+    crowding, flow = excerpt.shown.get(axis)[:, 0], excerpt.shown.get(FLOW)[:, 0]
+    axes.plot(crowding, flow, ".-", color=INK, linewidth=0.8, markersize=5, label="Trajectory")
+    axes.plot(crowding[:1], flow[:1], "s", color=GREEN, markersize=8, label="Its start")
     if alert.any():
-        axes.plot(density[alert], flow[alert], "o", color=RED, markersize=6, label="Alert")
-    axes.set(xlabel=LABELS[DENSITY], ylabel=LABELS[FLOW], xlim=(0, None), ylim=(0, None))
+        axes.plot(crowding[alert], flow[alert], "o", color=RED, markersize=6, label="Alert")
+    axes.set(xlabel=LABELS[axis], ylabel=LABELS[FLOW], xlim=(0, None), ylim=(0, None))
     axes.grid()
     add_legend(figure)
 
@@ -153,7 +159,8 @@ def _clock(panel: Panel, steps: NDArray[Any]) -> Floats:
 
 
 def _label_time(axes: Axes) -> None:
-    locator = dates.AutoDateLocator(tz="UTC")
+    locator = dates.AutoDateLocator(tz="UTC")  # type: ignore[no-untyped-call]
     axes.xaxis.set_major_locator(locator)
-    axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator, tz="UTC"))
+    formatter = dates.ConciseDateFormatter(locator, tz="UTC")  # type: ignore[no-untyped-call]
+    axes.xaxis.set_major_formatter(formatter)
     axes.set_xlabel("Local time")
