@@ -1,4 +1,5 @@
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -7,8 +8,9 @@ from sklearn.metrics import f1_score, precision_recall_curve, roc_auc_score
 from wayside_edge.links.detector import Verdicts
 from wayside_edge.links.panel import FLOW, Panel
 from wayside_training.links.comparison import compare
+from wayside_training.links.event_files import events_from_labels
 from wayside_training.links.events import LinkEvent, mark_events
-from wayside_training.links.metrics import Truth, events_from_marks, measure, performance_index
+from wayside_training.links.metrics import Truth, measure, performance_index
 
 
 def flat_panel(steps=288, links="ab"):
@@ -44,7 +46,7 @@ def test_auc_and_f1_agree_with_scikit_learn():
     rng, panel = np.random.default_rng(0), flat_panel()
     marks = rng.random((288, 2)) < 0.1
     score = np.round(rng.normal(size=marks.shape) + marks, 1)
-    events = events_from_marks(panel, marks)
+    events = events_from_labels(replace(panel, values={"label": marks}), "label")
     assert (mark_events(panel, events) == marks).all()
     scores = measure(Truth(panel, events), Verdicts(score, score > 1))
     precision, recall, _ = precision_recall_curve(marks.ravel(), score.ravel())

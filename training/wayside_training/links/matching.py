@@ -98,13 +98,3 @@ def find_runs(flags: Bools) -> Runs:
     edges = np.diff(flags.T.astype(np.int8), prepend=0, append=0)
     link, first = np.nonzero(edges > 0)
     return Runs(link, first, np.nonzero(edges < 0)[1])
-
-
-def events_from_marks(panel: Panel, marks: Bools) -> list[LinkEvent]:
-    """For data that is labelled step by step: each unbroken run of marked steps is an event."""
-    runs = find_runs(marks)
-    starts_s, ends_s = (panel.start_s + steps * panel.interval_s for steps in (runs.first, runs.stop))
-    return [
-        LinkEvent(start_s, end_s, (panel.links[link],))
-        for link, start_s, end_s in zip(runs.link.tolist(), starts_s.tolist(), ends_s.tolist(), strict=True)
-    ]

@@ -1,6 +1,6 @@
 """The one evaluator of link methods.
 
-    truth = Truth(test_panel, events)  # or events_from_marks(test_panel, labels)
+    truth = Truth(test_panel, events)
     scores = measure(truth, verdicts)  # scores.overall.dr, scores.by_link["a"].auc, scores.mean("auc")
     cost = performance_index(truth, verdicts)  # quick, for choosing thresholds
 
@@ -16,9 +16,9 @@ from wayside_edge.arrays import Bools, Floats
 from wayside_edge.links.detector import Verdicts
 from wayside_edge.links.panel import DAY_S
 from wayside_training.figures import Interval, _median_interval, _rate_interval, _ratio, share_interval
-from wayside_training.links.matching import Matches, Truth, events_from_marks
+from wayside_training.links.matching import Matches, Truth
 
-__all__ = ["LinkFigures", "LinkScores", "Truth", "events_from_marks", "measure", "performance_index"]
+__all__ = ["LinkFigures", "LinkScores", "Truth", "measure", "performance_index"]
 
 # Equation 8 of Kalair and Connaughton. They keep a perfect DR or FAR from making the product zero.
 DR_CEILING, FAR_FLOOR = 1.01, 0.001
