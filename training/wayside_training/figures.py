@@ -50,18 +50,18 @@ def summarise(outcomes: Sequence[Outcome]) -> Figures:
         duplicates=duplicates,
         kinds_right=kinds_right,
         km_days=km_days,
-        dr=_ratio(detected, incidents),
+        dr=ratio(detected, incidents),
         dr_interval=share_interval(detected, incidents),
-        far=_ratio(false, false + detected),
+        far=ratio(false, false + detected),
         far_interval=share_interval(false, false + detected),
-        false_per_km_day=_ratio(false, km_days),
-        false_per_km_day_interval=_rate_interval(false, km_days),
-        duplicates_per_incident=_ratio(duplicates, incidents),
+        false_per_km_day=ratio(false, km_days),
+        false_per_km_day_interval=rate_interval(false, km_days),
+        duplicates_per_incident=ratio(duplicates, incidents),
         median_time_to_detect_s=float(np.median(delays_s)) if delays_s else None,
-        median_time_to_detect_interval_s=_median_interval(delays_s),
+        median_time_to_detect_interval_s=median_interval(delays_s),
         # The paper's equation 5 divides by all incidents, which rewards a miss.
-        mean_time_to_detect_s=_ratio(sum(delays_s), detected),
-        kind_accuracy=_ratio(kinds_right, detected),
+        mean_time_to_detect_s=ratio(sum(delays_s), detected),
+        kind_accuracy=ratio(kinds_right, detected),
         kind_accuracy_interval=share_interval(kinds_right, detected),
     )
 
@@ -73,11 +73,11 @@ def share_interval(count: int, total: int) -> Interval | None:
     return float(low), float(high)
 
 
-def _ratio(amount: float, total: float) -> float | None:
+def ratio(amount: float, total: float) -> float | None:
     return amount / total if total else None
 
 
-def _rate_interval(count: int, exposure: float) -> Interval | None:
+def rate_interval(count: int, exposure: float) -> Interval | None:
     """Exact, for a Poisson count."""
     if not exposure:
         return None
@@ -85,7 +85,7 @@ def _rate_interval(count: int, exposure: float) -> Interval | None:
     return float(low / exposure), float(stats.gamma.ppf(0.975, count + 1) / exposure)
 
 
-def _median_interval(ordered: list[float]) -> Interval | None:
+def median_interval(ordered: list[float]) -> Interval | None:
     """Between two order statistics, whatever the distribution. Under six values, none reaches 95%."""
     outside = int(stats.binom.ppf(0.025, len(ordered), 0.5)) if ordered else 0
     return (ordered[outside - 1], ordered[-outside]) if outside else None

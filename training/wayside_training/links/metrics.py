@@ -15,7 +15,7 @@ import numpy as np
 from wayside_edge.arrays import Bools, Floats
 from wayside_edge.links.detector import Verdicts
 from wayside_edge.links.panel import DAY_S
-from wayside_training.figures import Interval, _median_interval, _rate_interval, _ratio, share_interval
+from wayside_training.figures import Interval, median_interval, rate_interval, ratio, share_interval
 from wayside_training.links.matching import Matches, Truth
 
 __all__ = ["LinkFigures", "LinkScores", "Truth", "measure", "performance_index"]
@@ -67,7 +67,7 @@ class LinkScores:
     def mean(self, figure: str) -> float | None:
         """Over the links that have this figure."""
         values = [value for link in self.by_link.values() if (value := getattr(link, figure)) is not None]
-        return _ratio(sum(values), len(values))
+        return ratio(sum(values), len(values))
 
 
 def measure(truth: Truth, verdicts: Verdicts) -> LinkScores:
@@ -100,17 +100,17 @@ def _figures(truth: Truth, verdicts: Verdicts, matches: Matches, links: range) -
         detected=detected,
         false_alerts=false,
         link_days=link_days,
-        scored_share=_ratio(int((judged & ~np.isnan(score)).sum()), int(judged.sum())),
-        dr=_ratio(detected, events),
+        scored_share=ratio(int((judged & ~np.isnan(score)).sum()), int(judged.sum())),
+        dr=ratio(detected, events),
         dr_interval=share_interval(detected, events),
         far_of_intervals=far,
-        far_of_alarms=_ratio(false, false + detected),
+        far_of_alarms=ratio(false, false + detected),
         far_of_alarms_interval=share_interval(false, false + detected),
-        false_per_link_day=_ratio(false, link_days),
-        false_per_link_day_interval=_rate_interval(false, link_days),
-        mean_time_to_detect_s=_ratio(sum(delays_s), detected),
+        false_per_link_day=ratio(false, link_days),
+        false_per_link_day_interval=rate_interval(false, link_days),
+        mean_time_to_detect_s=ratio(sum(delays_s), detected),
         median_time_to_detect_s=float(np.median(delays_s)) if delays_s else None,
-        median_time_to_detect_interval_s=_median_interval(delays_s),
+        median_time_to_detect_interval_s=median_interval(delays_s),
         performance_index=_index(cases_s, far),
         auc=auc,
         f1=2 * hits / (positives + int(alert.sum())) if positives else None,
@@ -119,7 +119,7 @@ def _figures(truth: Truth, verdicts: Verdicts, matches: Matches, links: range) -
 
 
 def _far_of_intervals(alert: Bools, free: Bools) -> float | None:
-    return _ratio(int((alert & free).sum()), int(free.sum()))
+    return ratio(int((alert & free).sum()), int(free.sum()))
 
 
 def _index(cases_s: list[float], far: float | None) -> float | None:
@@ -138,4 +138,4 @@ def _over_thresholds(in_event: Floats, free: Floats) -> tuple[float | None, floa
     below, not_above = np.searchsorted(free, found, "left"), np.searchsorted(free, found, "right")
     hits = len(found) - np.searchsorted(found, found, "left")
     f1 = 2 * hits / (len(in_event) + hits + len(free) - below)
-    return _ratio(float((below + not_above).sum()) / 2, len(in_event) * len(free)), float(f1.max(initial=0))
+    return ratio(float((below + not_above).sum()) / 2, len(in_event) * len(free)), float(f1.max(initial=0))

@@ -83,7 +83,7 @@ class Detector:
 
     def _matters(self, seen: Floats, usual: Floats) -> Bools:
         """Where speed can be told, traffic that flows freely is no incident, however odd its volume."""
-        with np.errstate(divide="ignore", invalid="ignore"):
+        with np.errstate(all="ignore"):
             shares = dict(zip(self._quantities, np.moveaxis(seen / usual, -1, 0), strict=True))
             unknown = np.full(seen.shape[:-1], np.nan)
             flow, speed = shares.get(FLOW, unknown), shares.get(SPEED, unknown)
