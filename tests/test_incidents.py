@@ -7,6 +7,7 @@ import pytest
 
 from traffic import straight_site
 from wayside_edge.alerts.desk import AlertDesk
+from wayside_edge.alerts.recurrence import Recurrence
 from wayside_edge.detectors.incidents import Decision, Incident, IncidentTracker
 from wayside_edge.traffic.conditions import Conditions
 from wayside_edge.traffic.segments import Segments
@@ -119,6 +120,14 @@ def test_a_transient_that_grows_a_lasting_queue_becomes_a_precursor():
     alerts = scene.play(20, worse) + scene.play(11, worse, queue_m=(450, 850))
     assert {alert.kind for alert in alerts} == {"transient"}
     assert [alert.kind for alert in scene.play(1, worse, queue_m=(450, 850))] == ["precursor"]
+
+
+def test_at_a_daily_bottleneck_only_a_vehicle_that_stops_before_the_queue_is_news():
+    recurrence, stopped = Recurrence(), Incident(0, 2050, 0, 1, queued_s=1200, cause_support=[0, 1, 0])
+    for day in range(2):
+        recurrence.remember(replace(stopped, opened_s=day * 86400))
+    assert recurrence.expects(replace(stopped, opened_s=2 * 86400, queued_s=5))
+    assert not recurrence.expects(replace(stopped, opened_s=2 * 86400, queued_s=0))
 
 
 def test_no_data_is_never_an_alert():

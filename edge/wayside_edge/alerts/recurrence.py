@@ -11,7 +11,6 @@ MEMORY_DAYS = 15
 SAME_PLACE_M = 200.0
 # Wide enough for a change to or from summer time.
 SAME_TIME_S = 5400.0
-YOUNG_QUEUE_S = 60.0
 MAX_EPISODES = 2000
 
 
@@ -34,5 +33,5 @@ class Recurrence:
             if same_place and same_time and 1 <= days_ago <= MEMORY_DAYS:
                 days.add(days_ago)
         # Once there is a queue, the vehicles that wait in it look like stopped ones.
-        broken_down = incident.cause == "stopped_vehicle" and incident.queued_s < YOUNG_QUEUE_S
+        broken_down = incident.cause == "stopped_vehicle" and not incident.queued_s
         return len(days) >= RECURRING_DAYS and not broken_down
