@@ -131,6 +131,7 @@ def test_units(read, name, flags, quantity, expected):
         ("when,link,flow_vph", [], [], "--time-column"),
         ("0,a,1", [], [], "has no header.*--header"),
         (HEADER, [], [], "has no row"),
+        (HEADER, ["46095.25,a,1", "46095.5,a,1"], [], "day numbers"),
         (HEADER, ["0,a,1"], [], "interval is not known"),
         (HEADER, ["0,a,x", "60,a,y"], [], "line 2: flow_vph 'x' is not a number"),
         (HEADER, ["0,a,1"], ["--further-columns", "rain"], "no column named rain"),
@@ -217,6 +218,11 @@ def test_a_speed_of_zero_counts_only_with_vehicles(read):
     table = read("time,flow_vph,speed_kmh,occupancy_pct", ["0,0,0,0", "60,0,0,100", "120,60,255,101"])
     np.testing.assert_array_equal(column(table, SPEED), [NAN, 0, NAN])
     assert counts(table) == {"impossible": 2, "speeds_of_nothing": 1}
+
+
+def test_what_a_spreadsheet_adds_to_cells(read):
+    table = read("time,link,occupancy_pct", ["0,A 1,7.5%", "60,A\u00a01,8 %", "120,A 1\0,9"])
+    assert (table.panel.links, column(table, OCCUPANCY).tolist()) == (("A 1",), [7.5, 8, 9])
 
 
 def test_parquet_times_come_back_with_their_offset(tmp_path):

@@ -3,7 +3,7 @@
 import io
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from datetime import datetime, time, timedelta
+from datetime import date, datetime, time, timedelta
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -106,6 +106,9 @@ def _is_blank(cell: object) -> bool:
 
 
 def _to_cells(cells: list[Any], column: Column) -> NDArray[Any]:
+    if column.kind is Kind.TIME:
+        # Calamine gives a midnight as a date, which would be spelled unlike the times around it.
+        cells = [datetime.combine(cell, time()) if type(cell) is date else cell for cell in cells]
     if column.kind is Kind.TEXT or column.verbatim:
         return np.array([_text(cell) for cell in cells], dtype=object)
     if all(type(cell) in (int, float) or cell == "" for cell in cells):

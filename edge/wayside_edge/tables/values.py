@@ -142,7 +142,7 @@ class Converter:
             return math.nan, False
         if column.kind is Kind.LABEL and word in _TRUTH_VALUES:
             return _TRUTH_VALUES[word], False
-        return self._numbers.parse(cell), False
+        return self._numbers.parse(cell.strip().removesuffix(column.suffix)), False
 
     def _explain(self, column: Column, cell: object) -> str:
         text = cell.strip() if isinstance(cell, str) else str(cell).removesuffix(".0")

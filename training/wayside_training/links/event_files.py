@@ -10,7 +10,7 @@ import numpy as np
 from wayside_edge.errors import InputError
 from wayside_edge.links.panel import Panel
 from wayside_edge.links.reading.agencies import PEMS_DATE_ORDER, PEMS_ZONE
-from wayside_edge.links.reading.layout import DATE_NAMES, LINK_NAMES
+from wayside_edge.links.reading.layout import DATE_NAMES, LINK_NAMES, link_id
 from wayside_edge.tables import Chunk, Column, Kind, Table, TableOptions, open_table
 from wayside_edge.tables.options import NO_OPTIONS
 from wayside_training.links.events import LinkEvent
@@ -69,8 +69,9 @@ def events_from_labels(panel: Panel, column: str, threshold: float = LABEL_THRES
         raise InputError(f"the link data has no column named {column}")
     edges = np.diff((panel.values[column] >= threshold).T.astype(np.int8), prepend=0, append=0)
     (links, firsts), (_, stops) = np.nonzero(edges > 0), np.nonzero(edges < 0)
+    bounds_s = (panel.start_s + panel.interval_s * np.arange(len(panel) + 1)).tolist()
     return [
-        LinkEvent(*(panel.start_s + step * panel.interval_s for step in (first, stop)), (panel.links[link],))
+        LinkEvent(bounds_s[first], bounds_s[stop], (panel.links[link],))
         for first, link, stop in sorted(zip(firsts.tolist(), links.tolist(), stops.tolist(), strict=True))
     ]
 
@@ -78,7 +79,7 @@ def events_from_labels(panel: Panel, column: str, threshold: float = LABEL_THRES
 def _events(path: Path, chunk: Chunk) -> Iterator[ReportedEvent]:
     """A wrong row is an error, because leaving it out would change the scores."""
     for index, (start_s, end_s) in enumerate(_spans(chunk)):
-        link = chunk.texts[_LINK.name][index]
+        link = link_id(chunk.texts[_LINK.name][index])
         faults = {
             "start is empty": np.isnan(start_s),
             "has neither an end nor a duration": np.isnan(end_s),

@@ -24,7 +24,7 @@ def second_passes(link: Ints, time_s: Floats, values: Floats, newest_first: bool
 def _in_one_hour(time_s: Floats, values: Floats) -> Bools:
     steps_back = np.flatnonzero(np.diff(time_s) < 0)
     if len(steps_back) == 1:
-        return np.arange(len(time_s)) > steps_back[0]
+        return np.arange(len(time_s)) > int(steps_back[0])
     # Sorted by the clock, or hourly: a time's second row is the later one, unless it is a mere copy.
     _, first, same = np.unique(time_s, return_index=True, return_inverse=True)
     earlier = values[first[same]]

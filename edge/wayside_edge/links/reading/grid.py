@@ -20,6 +20,8 @@ from wayside_edge.links.reading.rhythm import (
 # A link whose times are all off the grid is early if by less than this share of an interval, and else late.
 # For times that mark an end it is the other way round.
 MAX_EARLY_SHARE = 0.18
+# No detector counts over less.
+MIN_INTERVAL_S = 1
 # Far enough to be in the other season.
 HALF_YEAR_S = 182 * DAY_S
 # Keeps a quotient that should be whole from being rounded the wrong way.
@@ -43,9 +45,8 @@ class Grid:
         """For times within the period."""
         lowest = MAX_EARLY_SHARE - 1 if end_times else -MAX_EARLY_SHARE
         offset = (self.phase[link] - lowest) % 1 + lowest
-        return (
-            np.floor((time_s - self.origin_s) / self.slot_s[link] - offset + 0.5).astype(np.int64) - end_times
-        )
+        nearest: Floats = np.floor((time_s - self.origin_s) / self.slot_s[link] - offset + 0.5)
+        return nearest.astype(np.int64) - int(end_times)
 
     def step_ending(self, slot: Ints, slot_s: Floats | float) -> Ints:
         """The step in which a slot ends, and so becomes known."""
@@ -62,6 +63,11 @@ def plan_grid(
     """`interval_s` is the interval that the caller wants, and `stated_s` the one that the files name."""
     samples = sample_times(records, period)
     usual_s = _usual_interval_s(records, samples, interval_s, stated_s)
+    if usual_s < MIN_INTERVAL_S:
+        raise InputError(
+            f"{records.blocks[0].path}: has a row every {usual_s:g} s. If its times are a spreadsheet's day "
+            "numbers, format them as dates"
+        )
     slot_s, phases = np.full(len(records.links), usual_s), np.zeros(len(records.links))
     # Standard time, so that a day's step never starts on the day before.
     seasons_s = period.start_s + np.array([0.0, HALF_YEAR_S])

@@ -12,7 +12,14 @@ from wayside_edge.links.panel import QUANTITIES
 from wayside_edge.links.reading.agencies import Source, recognise
 from wayside_edge.links.reading.clock_changes import second_passes
 from wayside_edge.links.reading.findings import Findings
-from wayside_edge.links.reading.layout import TABLE_SUFFIXES, Layout, NotLinkDataError, known_columns, lay_out
+from wayside_edge.links.reading.layout import (
+    TABLE_SUFFIXES,
+    Layout,
+    NotLinkDataError,
+    known_columns,
+    lay_out,
+    link_id,
+)
 from wayside_edge.links.reading.options import LinkFormat
 from wayside_edge.links.reading.records import Block, Records
 from wayside_edge.tables import Chunk, SkippedRows, open_table
@@ -126,7 +133,7 @@ class _FileReader:
         if interval_s := self._source.interval_s:
             time_s = np.floor(time_s / interval_s) * interval_s
         values = self._values(chunk)
-        time_s, shift_s, rows = (np.repeat(column, count) for column in (time_s, shift_s, chunk.rows))
+        time_s, shift_s, rows = time_s.repeat(count), shift_s.repeat(count), chunk.rows.repeat(count)
         self.has_values |= bool(np.isfinite(values[np.isfinite(time_s)][:, self._is_quantity]).any())
 
         has_counts = any(measure.unit.is_count for measure in self._measures.values())
@@ -168,7 +175,7 @@ class _FileReader:
                 known.setdefault(LINK_SEPARATOR.join(filter(None, (id_, series))), len(known))
                 for series in self._layout.series
             ]
-            for id_ in ids
+            for id_ in map(link_id, ids)
         ]
         return np.array(codes)[index].ravel()
 
@@ -179,7 +186,7 @@ class _FileReader:
         if self._layout.observed_column:
             imputed = np.flatnonzero(chunk.numbers[self._layout.observed_column] == 0)
             self._note("imputed", chunk, imputed)
-            values[np.ix_(range(len(series)), self._is_quantity, imputed)] = np.nan
+            values[np.ix_(np.arange(len(series)), self._is_quantity, imputed)] = np.nan
         return values.transpose(2, 0, 1).reshape(-1, len(self._measures))
 
     def _note(self, kind: str, chunk: Chunk, indices: Ints) -> None:

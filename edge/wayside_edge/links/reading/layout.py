@@ -5,6 +5,7 @@ from fnmatch import fnmatchcase
 from pathlib import Path
 
 from wayside_edge.errors import InputError
+from wayside_edge.links.panel import QUANTITIES
 from wayside_edge.links.reading.agencies import (
     NATIONAL_HIGHWAYS_COLUMNS,
     OBSERVED_COLUMNS,
@@ -57,12 +58,20 @@ class Layout:
     @property
     def columns(self) -> list[Column]:
         measures = [(name, measure) for one in self.series.values() for name, measure in one.items()]
-        quantities = {quantity.name for quantity in KNOWN_QUANTITIES}
-        kinds = {m.column: Kind.NUMBER if name in quantities else Kind.LABEL for name, m in measures}
+        numbers = {
+            m.column: Column(
+                m.column, Kind.NUMBER if name in QUANTITIES else Kind.LABEL, False, suffix=m.unit.suffix
+            )
+            for name, m in measures
+        }
         if self.observed_column:
-            kinds[self.observed_column] = Kind.NUMBER
-        links = [Column(name, Kind.TEXT) for name in self.link_columns]
-        return [self.time, *links, *(Column(name, kind, required=False) for name, kind in kinds.items())]
+            numbers[self.observed_column] = Column(self.observed_column, Kind.NUMBER, False, suffix="%")
+        return [self.time, *(Column(name, Kind.TEXT) for name in self.link_columns), *numbers.values()]
+
+
+def link_id(text: str) -> str:
+    """Without the no-break spaces and the NUL padding that would make two links of one, unseen."""
+    return text.replace("\u00a0", " ").strip("\0 ")
 
 
 def known_columns(link_format: LinkFormat) -> list[Column]:

@@ -19,6 +19,8 @@ class Unit:
     is_count: bool = False
     # The interval that the unit itself names, as "vehicles in 5 minutes" does.
     interval_s: float | None = None
+    # What a spreadsheet writes after each number.
+    suffix: str = ""
 
 
 @dataclass(frozen=True)
@@ -94,5 +96,7 @@ KNOWN_QUANTITIES = (
         ("density",),
         {("vpkm", "vehkm"): Unit(1), ("vpmi", "vehmi", "vehmile"): Unit(1 / KM_PER_MILE)},
     ),
-    Quantity(OCCUPANCY, ("occupancy", "occ"), {("pct", "percent"): Unit(1), ("fraction",): Unit(100)}),
+    Quantity(
+        OCCUPANCY, ("occupancy", "occ"), {("pct", "percent"): Unit(1, suffix="%"), ("fraction",): Unit(100)}
+    ),
 )
