@@ -40,8 +40,15 @@ export function drawAlerts(site, listing, lasting, actions) {
   show(
     byId("alerts"),
     shown.map((alert) => card(alert, site.time, actions.mark)),
-    unheard && html("p", {}, "The road shows an anomaly whose alert has not been heard. It comes with its next update."),
-    !unheard && !shown.length && html("p", {}, alerts.length ? "Every alert is marked." : "No alert has been heard."),
+    unheard &&
+      html(
+        "p",
+        {},
+        "The road shows an anomaly whose alert has not been heard. It comes with its next update.",
+      ),
+    !unheard &&
+      !shown.length &&
+      html("p", {}, alerts.length ? "Every alert is marked." : "No alert has been heard."),
   );
   drawExports(listing, unmarked.length, lasting, actions.download);
 }
@@ -72,7 +79,11 @@ function card(alert, siteTimeS, mark) {
       pill(...PHASES[alert.phase]),
     ),
     html("p", { class: "place" }, words.alertPlace(alert)),
-    html("dl", {}, facts.filter(Boolean).map(([name, value]) => entry(name, value))),
+    html(
+      "dl",
+      {},
+      facts.filter(Boolean).map(([name, value]) => entry(name, value)),
+    ),
     alert.evidence && html("p", { class: "evidence" }, alert.evidence),
     html("p", { class: "quiet" }, sources.filter(Boolean).join(" · ")),
     marking(alert, mark),
@@ -86,8 +97,11 @@ function lifeCycle({ key, messages }) {
     const before = messages[index - 1];
     const news = [
       message.kind !== (before?.kind ?? "unclassified") && `classified as ${message.kind}`,
-      message.lat !== null && message.position_m !== before?.position_m && `at ${words.metres(message.position_m)}`,
-      message.queue_length_m !== (before?.queue_length_m ?? 0) && `queue ${words.metres(message.queue_length_m)}`,
+      message.lat !== null &&
+        message.position_m !== before?.position_m &&
+        `at ${words.metres(message.position_m)}`,
+      message.queue_length_m !== (before?.queue_length_m ?? 0) &&
+        `queue ${words.metres(message.queue_length_m)}`,
     ];
     return html(
       "li",
@@ -100,16 +114,29 @@ function lifeCycle({ key, messages }) {
   return html(
     "details",
     { open: unfolded.has(key) ? "" : null, toggle },
-    html("summary", { "data-focus": `life ${key}` }, `Life cycle, ${words.counted(messages.length, "message")}`),
+    html(
+      "summary",
+      { "data-focus": `life ${key}` },
+      `Life cycle, ${words.counted(messages.length, "message")}`,
+    ),
     html("ol", {}, messages.map(step)),
   );
 }
 
 function marking({ key, verdict, kind, corrected_kind }, mark) {
   const button = (name, pressed, click) =>
-    html("button", { name, "aria-pressed": pressed, "data-focus": `${name} ${key}`, click }, words.capital(name));
+    html(
+      "button",
+      { name, "aria-pressed": pressed, "data-focus": `${name} ${key}`, click },
+      words.capital(name),
+    );
   const group = (title, ...buttons) =>
-    html("div", { class: "row", role: "group", "aria-label": title }, html("span", { class: "quiet label" }, title), buttons);
+    html(
+      "div",
+      { class: "row", role: "group", "aria-label": title },
+      html("span", { class: "quiet label" }, title),
+      buttons,
+    );
   const undo = () => {
     // This button is about to go, and must not take the keyboard's place with it.
     focusable(byId("alerts"), `${verdict} ${key}`).focus();
@@ -118,13 +145,19 @@ function marking({ key, verdict, kind, corrected_kind }, mark) {
   const judge = (name) => button(name, verdict === name, () => verdict !== name && mark(key, name, null));
   const classify = (name) => button(name, (corrected_kind ?? kind) === name, () => mark(key, "right", name));
   return [
-    group("Verdict", judge("right"), judge("wrong"), verdict && html("button", { name: "undo", class: "undo", click: undo }, "Undo")),
+    group(
+      "Verdict",
+      judge("right"),
+      judge("wrong"),
+      verdict && html("button", { name: "undo", class: "undo", click: undo }, "Undo"),
+    ),
     verdict === "right" && group("It was", classify("transient"), classify("precursor")),
   ];
 }
 
 function drawExports({ road_events, link_events }, unmarked, lasting, download) {
-  const button = (file, text) => html("button", { name: file, "data-focus": file, click: () => download(file) }, text);
+  const button = (file, text) =>
+    html("button", { name: file, "data-focus": file, click: () => download(file) }, text);
   const notes = [
     "Right alerts become events for training. Wrong ones are left out, and count as normal traffic.",
     unmarked > 0 && `So ${unmarked === 1 ? "does the one" : `do the ${unmarked}`} still unmarked.`,

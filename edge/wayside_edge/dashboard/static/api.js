@@ -27,7 +27,11 @@ async function request(path, options = {}) {
 export const get = async (part, fields) => (await request(`${part}?${new URLSearchParams(fields)}`)).json();
 
 export const sendMark = (mark) =>
-  request("marks", { method: "POST", headers: { "Content-Type": "application/json" }, body: JSON.stringify(mark) });
+  request("marks", {
+    method: "POST",
+    headers: { "Content-Type": "application/json" },
+    body: JSON.stringify(mark),
+  });
 
 export async function download(file, site) {
   const response = await request(`${file}?${new URLSearchParams({ site })}`);

@@ -8,7 +8,13 @@ const MARGIN = { left: 54, right: 4, top: 4, bottom: 22 };
 // From standing to the limit. As on the map, half the limit is amber and free flow blue. Slower than
 // free flow is always darker, so a queue shows without colour vision too.
 const RAMP = [
-  [59, 15, 69], [140, 25, 78], [214, 84, 58], [244, 176, 72], [236, 230, 214], [203, 226, 243], [178, 213, 239],
+  [59, 15, 69],
+  [140, 25, 78],
+  [214, 84, 58],
+  [244, 176, 72],
+  [236, 230, 214],
+  [203, 226, 243],
+  [178, 213, 239],
 ];
 const TIME_STEPS_S = [60, 120, 300, 600, 900, 1800, 3600, 7200];
 // A young diagram fills its frame, but is not stretched further than this.
@@ -32,7 +38,10 @@ export function drawDiagram({ rows, columns }, alerts, { spanS, limitKmh = DEFAU
   const context = blankCanvas(width, height);
   if (!rows.length || !columns.length) {
     frame.onpointermove = null;
-    show(byId("overlay"), label(MARGIN.left + width / 2, height / 2, "middle", "No speeds heard yet", "name"));
+    show(
+      byId("overlay"),
+      label(MARGIN.left + width / 2, height / 2, "middle", "No speeds heard yet", "name"),
+    );
     return;
   }
 
@@ -40,12 +49,15 @@ export function drawDiagram({ rows, columns }, alerts, { spanS, limitKmh = DEFAU
   const fromS = Math.max(nowS - spanS, columns[0][0]);
   const toS = Math.max(nowS, fromS + MIN_SPAN_S);
   const lengthM = Math.max(1, ...rows.map((row) => row[1]));
-  const x = (timeS) => MARGIN.left + ((Math.min(Math.max(timeS, fromS), toS) - fromS) / (toS - fromS)) * width;
+  const x = (timeS) =>
+    MARGIN.left + ((Math.min(Math.max(timeS, fromS), toS) - fromS) / (toS - fromS)) * width;
   const y = (positionM) => MARGIN.top + (1 - Math.min(Math.max(positionM / lengthM, 0), 1)) * height;
 
   // On whole device pixels, so that no seams show between cells.
   const edgeX = (timeS) => Math.round((x(timeS) - MARGIN.left) * devicePixelRatio);
-  const edgesY = rows.map((row) => row.map((positionM) => Math.round((y(positionM) - MARGIN.top) * devicePixelRatio)));
+  const edgesY = rows.map((row) =>
+    row.map((positionM) => Math.round((y(positionM) - MARGIN.top) * devicePixelRatio)),
+  );
   for (const [startS, endS, speedsKmh] of columns) {
     const [left, right] = [edgeX(startS), edgeX(endS)];
     speedsKmh.forEach((speedKmh, row) => {
@@ -82,7 +94,10 @@ export function drawDiagram({ rows, columns }, alerts, { spanS, limitKmh = DEFAU
     const row = rows.findIndex(([startM, endM]) => startM <= positionM && positionM < endM);
     const speedKmh = columns.find(([startS, endS]) => startS <= timeS && timeS < endS)?.[2][row] ?? null;
     const reading = speedKmh === null ? "no data" : `${speedKmh} km/h`;
-    show(byId("readout"), row >= 0 && timeS >= fromS && `${clock(timeS)} · ${metres(positionM)} · ${reading}`);
+    show(
+      byId("readout"),
+      row >= 0 && timeS >= fromS && `${clock(timeS)} · ${metres(positionM)} · ${reading}`,
+    );
   };
 }
 

@@ -40,15 +40,22 @@ export function drawOverview(state, lost) {
         "data-focus": site.name,
       },
       html("bdi", {}, site.name),
-      site.status === "up" && !site.watching ? pill("No vehicles") : pill(...STATUSES[site.status]),
+      site.status === "up" && !site.watching ? pill("No vehicle data") : pill(...STATUSES[site.status]),
       site.open_alerts > 0 && pill(counted(site.open_alerts, "alert"), "bad"),
     );
   show(byId("sites"), state.sites.map(link));
-  show(byId("broker"), lost || state.broker_fault ? pill("Not connected", "bad") : pill("Broker connected", "good"));
-  const banner = ([tone, title, text]) => html("p", { class: `banner ${tone}` }, html("b", {}, title), ` ${text}`);
+  show(
+    byId("broker"),
+    lost || state.broker_fault ? pill("Not connected", "bad") : pill("Broker connected", "good"),
+  );
+  const banner = ([tone, title, text]) =>
+    html("p", { class: `banner ${tone}` }, html("b", {}, title), ` ${text}`);
   show(byId("banners"), warnings(state, lost).filter(Boolean).map(banner));
   const { count, last } = state.skipped;
-  show(byId("skipped"), count > 0 && `Skipped ${counted(count, "unusable message")}. The last was on ${last}.`);
+  show(
+    byId("skipped"),
+    count > 0 && `Skipped ${counted(count, "unusable message")}. The last was on ${last}.`,
+  );
   const open = state.sites.reduce((sum, site) => sum + site.open_alerts, 0);
   document.title = `${open ? `(${open}) ` : ""}${state.site ? `${state.site.name} · ` : ""}Wayside`;
 }
@@ -61,7 +68,9 @@ function warnings({ broker_fault, site, marks }, lost) {
     site?.status === "down" && ["bad", "The node is down.", blind],
     site?.status === "silent" && ["bad", "The node is silent.", blind],
     site?.status === "waiting" && ["warn", "Waiting for the node.", "It reports every 5 s."],
-    site && isWorking(site) && !site.watching && ["warn", "No vehicle is reporting.", "The state of the road is unknown."],
+    site &&
+      isWorking(site) &&
+      !site.watching && ["warn", "No vehicle data.", "The state of the road is unknown."],
     marks.error && ["bad", "Marks are not being saved.", `The dashboard ${marks.error}.`],
     marks.set_aside && ["warn", "The file of marks was damaged.", `It has been kept as ${marks.set_aside}.`],
   ];
@@ -71,9 +80,15 @@ export function drawHealth(site) {
   const { health } = site;
   const heard = site.heard_ago_s === null ? "" : ` Last heard ${ago(site.heard_ago_s)}.`;
   const note = health ? `This is its last report, and may be out of date.${heard}` : "It has sent no health.";
-  show(byId("node-status"), pill(...STATUSES[site.status]), !isWorking(site) && html("span", { class: "quiet" }, ` ${note}`));
+  show(
+    byId("node-status"),
+    pill(...STATUSES[site.status]),
+    !isWorking(site) && html("span", { class: "quiet" }, ` ${note}`),
+  );
   if (!health) return show(byId("health"));
-  const figures = FIGURES.filter(([key, , , ordinary]) => key in health.figures && health.figures[key] !== ordinary);
+  const figures = FIGURES.filter(
+    ([key, , , ordinary]) => key in health.figures && health.figures[key] !== ordinary,
+  );
   show(
     byId("health"),
     health.problems.map((problem) => html("p", { class: "banner warn" }, capital(problem))),

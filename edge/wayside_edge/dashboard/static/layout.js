@@ -14,7 +14,12 @@ export function locate(line, positionM) {
   const [[x0, y0, m0], [x1, y1, m1]] = [line[after - 1], line[after]];
   const share = Math.min(Math.max((positionM - m0) / (m1 - m0 || 1), 0), 1);
   const length = Math.hypot(x1 - x0, y1 - y0) || 1;
-  return { x: x0 + share * (x1 - x0), y: y0 + share * (y1 - y0), dx: (x1 - x0) / length, dy: (y1 - y0) / length };
+  return {
+    x: x0 + share * (x1 - x0),
+    y: y0 + share * (y1 - y0),
+    dx: (x1 - x0) / length,
+    dy: (y1 - y0) / length,
+  };
 }
 
 export function stretch(line, fromM, toM) {
@@ -27,7 +32,14 @@ export function layOutStrips(lengthsM, width) {
   const scale = (width - 2 * MARGIN_X) / Math.max(1, ...lengthsM.values());
   const roads = [...lengthsM].map(([id, lengthM], index) => {
     const y = MARGIN_Y + index * STRIP_HEIGHT;
-    return { id, side: 1, line: [[MARGIN_X, y, 0], [MARGIN_X + lengthM * scale, y, lengthM]] };
+    return {
+      id,
+      side: 1,
+      line: [
+        [MARGIN_X, y, 0],
+        [MARGIN_X + lengthM * scale, y, lengthM],
+      ],
+    };
   });
   return { roads, scale, height: Math.max(roads.length, 1) * STRIP_HEIGHT, northDeg: null };
 }
@@ -36,8 +48,12 @@ export function layOutStrips(lengthsM, width) {
 export function layOutShapes(shapes, width) {
   const angle = longAxis(shapes);
   const [cos, sin] = [Math.cos(angle), Math.sin(angle)];
-  const turned = shapes.map(({ points }) => points.map(([e, n, m]) => [e * cos + n * sin, e * sin - n * cos, m]));
-  const [[left, right], [top, bottom]] = [0, 1].map((axis) => extent(turned.flat().map((point) => point[axis])));
+  const turned = shapes.map(({ points }) =>
+    points.map(([e, n, m]) => [e * cos + n * sin, e * sin - n * cos, m]),
+  );
+  const [[left, right], [top, bottom]] = [0, 1].map((axis) =>
+    extent(turned.flat().map((point) => point[axis])),
+  );
   const scale = Math.min(
     (width - 2 * MARGIN_X) / (right - left || 1),
     (MAX_HEIGHT - 2 * MARGIN_Y) / (bottom - top || 1e-9),
@@ -47,7 +63,12 @@ export function layOutShapes(shapes, width) {
     line.map(([x, y, m]) => [startX + (x - left) * scale, MARGIN_Y + 8 + (y - top) * scale, m]),
   );
   const roads = lines.map((line, index) => ({ id: shapes[index].id, ...keepApart(line, lines) }));
-  return { roads, scale, height: (bottom - top) * scale + 2 * MARGIN_Y + 8, northDeg: (angle * 180) / Math.PI };
+  return {
+    roads,
+    scale,
+    height: (bottom - top) * scale + 2 * MARGIN_Y + 8,
+    northDeg: (angle * 180) / Math.PI,
+  };
 }
 
 const extent = (values) => [Math.min(...values), Math.max(...values)];

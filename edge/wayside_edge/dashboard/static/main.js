@@ -81,26 +81,34 @@ function draw() {
   if (!site) return;
   show(byId("site-name"), site.name);
   show(byId("site-time"), site.time !== null && `${site.watching ? "" : "Last data "}${fullTime(site.time)}`);
-  show(byId("road"), roads.map((id) => html("option", { value: id }, id)));
+  show(
+    byId("road"),
+    roads.map((id) => html("option", { value: id }, id)),
+  );
   if (!roads.includes(byId("road").value)) byId("road").value = road;
   byId("road").hidden = roads.length < 2;
   drawMap(site.segments, shapes, listing.alerts);
+  drawAlerts(site, listing, state.marks.lasting, actions);
+  drawHealth(site);
+  // Last, since it takes the room that the others leave.
   const onRoad = listing.alerts.filter((alert) => alert.located && alert.road === road);
   const limitKmh = shapes.find((shape) => shape.id === road)?.limit_kmh;
   drawDiagram(speeds, onRoad, { spanS, limitKmh, stale: !site.watching });
-  drawAlerts(site, listing, state.marks.lasting, actions);
-  drawHealth(site);
 }
 
 async function attempt(what, action) {
-  const failure = await action.then(() => null, (error) => `${what}: ${error.message}.`);
+  const failure = await action.then(
+    () => null,
+    (error) => `${what}: ${error.message}.`,
+  );
   byId("action-error").hidden = !failure;
   show(byId("action-error"), failure);
   refresh();
 }
 
 const actions = {
-  mark: (key, verdict, kind) => attempt("Not marked", sendMark({ site: view.state.site.name, key, verdict, kind })),
+  mark: (key, verdict, kind) =>
+    attempt("Not marked", sendMark({ site: view.state.site.name, key, verdict, kind })),
   download: (file) => attempt("Not exported", download(file, view.state.site.name)),
 };
 

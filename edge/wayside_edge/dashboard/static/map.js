@@ -65,7 +65,10 @@ function drawLabels(road, scale) {
   const lengthM = road.line.at(-1)[2];
   const marks = ticks(0, lengthM, (lengthM * scale) / PIXELS_PER_TICK).map((positionM) => {
     const [x, y] = beside(road, positionM, 27);
-    const tick = svg("path", { class: "tick", d: pathThrough([11, 16].map((by) => beside(road, positionM, by))) });
+    const tick = svg("path", {
+      class: "tick",
+      d: pathThrough([11, 16].map((by) => beside(road, positionM, by))),
+    });
     if (positionM) return [tick, label(x, y + 4, "middle", kilometres(positionM))];
     const rightwards = locate(road.line, 0).dx >= 0;
     return [tick, label(x + (rightwards ? -14 : 14), y + 4, rightwards ? "start" : "end", road.id, "name")];
@@ -97,6 +100,16 @@ const range = (segment) => `${whole(segment.start_m)}–${whole(segment.end_m)}`
 
 function tableRow(segment) {
   const speeds = [segment.speed_mps, segment.normal_speed_mps].map(speed);
-  const cells = [segment.road, range(segment), segment.state, ...speeds, String(segment.vehicles_per_min ?? "–")];
-  return html("tr", {}, cells.map((cell) => html("td", {}, cell)));
+  const cells = [
+    segment.road,
+    range(segment),
+    segment.state,
+    ...speeds,
+    String(segment.vehicles_per_min ?? "–"),
+  ];
+  return html(
+    "tr",
+    {},
+    cells.map((cell) => html("td", {}, cell)),
+  );
 }

@@ -28,7 +28,12 @@ export function duration(seconds) {
 }
 
 // The count at the end of its id. A node that lost its counter goes on from 15 digits.
-export const alertNumber = (alert) => `#${alert.id.split("-").at(-1).slice(-4).replace(/^0+(?=.)/, "")}`;
+export const alertNumber = (alert) =>
+  `#${alert.id
+    .split("-")
+    .at(-1)
+    .slice(-4)
+    .replace(/^0+(?=.)/, "")}`;
 
 export const alertTitle = (alert) =>
   capital(alert.cause?.replaceAll("_", " ") ?? (alert.links.length ? "unusual traffic" : "incident"));
