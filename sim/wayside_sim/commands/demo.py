@@ -1,20 +1,24 @@
-"""`wayside demo`: a broker, the real node and the harness, on bundled traffic with an incident."""
+"""`wayside demo`: a broker, the real node, the dashboard and the harness, on traffic with an incident."""
 
 import argparse
 import json
+import signal
 import subprocess
 import sys
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
+from typing import Any
+
+from paho.mqtt.client import MQTTMessage
 
 from wayside_edge.node.address import BrokerAddress
 from wayside_edge.node.client import WatchedClient
 from wayside_edge.node.topics import Topics
 from wayside_edge.site_file import load_site
 from wayside_edge.trajectories import read_trajectories
-from wayside_sim.broker import embedded_broker
+from wayside_sim.broker import LOOPBACK, embedded_broker
 from wayside_sim.channel import Channel, transmit
 from wayside_sim.events import read_events
 from wayside_sim.harness import Playback, publish
@@ -26,22 +30,30 @@ TRAFFIC = Path(__file__).parents[1] / "demo_traffic"
 _PLAYBACK = Playback(format="batch", speed=60.0, times="file")
 # A first start compiles every module, which is slow on a small board.
 _NODE_TIMEOUT_S = 60
+# A node that has heard nothing for this long has judged its last reports.
+_SETTLED_S = 2.0
+_WAYSIDE = (sys.executable, "-m", "wayside_edge")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    """The demo has no options."""
+    parser.add_argument(
+        "--keep", action="store_true", help="leave the dashboard, node and broker running until Ctrl-C"
+    )
 
 
 def run(args: argparse.Namespace) -> None:
+    # So that the node and the dashboard are stopped too.
+    for number in (signal.SIGTERM, signal.SIGINT):
+        signal.signal(number, signal.default_int_handler)
     try:
-        classified = show(TRAFFIC, "default", _PLAYBACK)
+        classified = show(TRAFFIC, "default", _PLAYBACK, args.keep)
     except PublishError as error:
         raise SystemExit(f"wayside demo: {error}") from error
     if not classified:
         raise SystemExit("wayside demo: no incident was detected and classified")
 
 
-def show(folder: Path, model: str, playback: Playback) -> bool:
+def show(folder: Path, model: str, playback: Playback, keep: bool = False) -> bool:
     """Play a folder of traffic to a node, and return whether it detected and classified an incident."""
     site = load_site(folder / "site.toml")
     events = read_events(folder / "events.csv", site)
@@ -53,17 +65,52 @@ def show(folder: Path, model: str, playback: Playback) -> bool:
         alerts.append(alert)
         print(describe(alert, start_s), flush=True)
 
-    with embedded_broker() as broker, _node(folder / "site.toml", model, broker, on_alert) as node:
-        _wait_until_up(node, broker, Topics(site))
+    def conclude() -> bool:
+        comparison = compare(alerts, events, start_s)
+        print("", *comparison.lines, sep="\n", flush=True)
+        return comparison.classified
+
+    with (
+        embedded_broker() as broker,
+        _dashboard(broker) as dashboard,
+        _node(folder / "site.toml", model, broker, on_alert) as node,
+    ):
+        # On a new broker, the first health message means that the node has subscribed.
+        _wait_for_health(node, broker, Topics(site), lambda _: True)
+        url = _address_of(dashboard)
+        print(f"Watch it at {url}" + ("" if keep else " (--keep leaves this running afterwards)"))
         print(
             f"Playing {(end_s - start_s) / 60:.0f} minutes of simulated traffic "
             f"({len(traffic.vehicle_ids)} vehicles) at {playback.speed:g} times real time.\n",
             flush=True,
         )
         publish(transmit(traffic.reports, site, Channel(), 0), site, broker, playback)
-    comparison = compare(alerts, events, start_s)
-    print("", *comparison.lines, sep="\n")
-    return comparison.classified
+        if keep:
+            _wait_for_health(node, broker, Topics(site), _is_settled)
+            classified = conclude()
+            with suppress(KeyboardInterrupt):
+                print(f"\nThe dashboard stays at {url} until Ctrl-C.", flush=True)
+                dashboard.wait()
+            return classified
+    return conclude()
+
+
+@contextmanager
+def _dashboard(broker: BrokerAddress) -> Iterator[subprocess.Popen[bytes]]:
+    """`wayside dashboard` in a process of its own, on a free port."""
+    command = [*_WAYSIDE, "dashboard", "--broker", str(broker), "--listen", f"{LOOPBACK}:0"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE) as dashboard:
+        try:
+            yield dashboard
+        finally:
+            # It has nothing to save.
+            dashboard.kill()
+
+
+def _address_of(dashboard: subprocess.Popen[bytes]) -> str:
+    for line in dashboard.stdout or ():
+        return line.decode().strip()
+    raise PublishError("the dashboard did not start")
 
 
 @contextmanager
@@ -72,9 +119,7 @@ def _node(
 ) -> Iterator[subprocess.Popen[bytes]]:
     """`wayside run` in a process of its own. On leaving, it finishes what it has received."""
     options = ["--site", str(site_path), "--model", model, "--broker", str(broker), "--clock", "message"]
-    with subprocess.Popen(
-        [sys.executable, "-m", "wayside_edge", "run", *options], stdout=subprocess.PIPE
-    ) as node:
+    with subprocess.Popen([*_WAYSIDE, "run", *options], stdout=subprocess.PIPE) as node:
 
         def read_alerts() -> None:
             for line in node.stdout or ():
@@ -91,11 +136,25 @@ def _node(
                 node.kill()
 
 
-def _wait_until_up(node: subprocess.Popen[bytes], broker: BrokerAddress, topics: Topics) -> None:
-    """On a new broker, the first health message means that the node has subscribed."""
+def _is_settled(health: dict[str, Any]) -> bool:
+    return bool((health.get("last_input_age_s") or 0) >= _SETTLED_S)
+
+
+def _wait_for_health(
+    node: subprocess.Popen[bytes],
+    broker: BrokerAddress,
+    topics: Topics,
+    is_awaited: Callable[[dict[str, Any]], bool],
+) -> None:
     heard = threading.Event()
+
+    def on_health(client: object, userdata: None, message: MQTTMessage) -> None:
+        if is_awaited(json.loads(message.payload)):
+            heard.set()
+
     with closing(WatchedClient()) as client:
-        client.on_message = lambda *_: heard.set()
+        # Not `on_message`: amqtt also sends a new client what is retained for other clients' filters.
+        client.message_callback_add(topics.health, on_health)
         client.connect(broker.host, broker.port)
         client.subscribe(topics.health)
         client.loop_start()
@@ -104,4 +163,4 @@ def _wait_until_up(node: subprocess.Popen[bytes], broker: BrokerAddress, topics:
                 return
             if node.poll() is not None:
                 break
-    raise PublishError("the node did not start")
+    raise PublishError("the node is not running")
