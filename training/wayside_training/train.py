@@ -14,7 +14,7 @@ from wayside_edge.detectors.network import ANOMALY, Network
 from wayside_edge.errors import InputError
 from wayside_export.bundles import make_bundle
 from wayside_export.onnx_graph import export_graph
-from wayside_sim.workers import run_jobs
+from wayside_sim.workers import Workers, run_jobs
 from wayside_training.examples import Examples, Recording, collect, join
 from wayside_training.figures import summarise
 from wayside_training.fitting import BATCH_STRIPS, fit
@@ -36,7 +36,7 @@ EPOCHS, MIN_STEPS = 3, 1200
 CHECKED_SLOTS = 4000
 
 
-def train(runs: Sequence[Run], recipe: Recipe, seed: int, steps: int | None, workers: int | None) -> Bundle:
+def train(runs: Sequence[Run], recipe: Recipe, seed: int, steps: int | None, workers: Workers) -> Bundle:
     examples, recordings = gather(runs, recipe, seed, workers)
     torch.manual_seed(seed)
     network = NETWORKS[recipe.method](examples.features.shape[1])
@@ -67,7 +67,7 @@ def split_runs(runs: Sequence[Run], seed: int) -> list[bool]:
 
 
 def gather(
-    runs: Sequence[Run], recipe: Recipe, seed: int, workers: int | None
+    runs: Sequence[Run], recipe: Recipe, seed: int, workers: Workers
 ) -> tuple[Examples, list[Recording]]:
     if not any(run.events for run in runs):
         raise InputError("no run has an incident in its events.csv, so there is nothing to learn")

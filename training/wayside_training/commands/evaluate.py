@@ -12,7 +12,7 @@ from wayside_edge.detectors.detector import Detector
 from wayside_export.files import prepare_output
 from wayside_sim.channel import FIELD_CHANNEL, Channel, add_channel_arguments, channel_from
 from wayside_sim.drivers import HELD_OUT_MODEL
-from wayside_sim.workers import add_worker_arguments
+from wayside_sim.workers import add_worker_arguments, resumable
 from wayside_training.baselines import queue_rule, variance_vote
 from wayside_training.evaluation import Baselines, evaluate
 from wayside_training.report import build_report, format_report
@@ -45,6 +45,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_worker_arguments(parser)
 
 
+@resumable()
 def run(args: argparse.Namespace) -> None:
     runs, bundle = find_runs(args.folders), load_bundle(args.model)
     if args.report:

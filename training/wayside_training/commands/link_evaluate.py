@@ -14,7 +14,7 @@ from wayside_edge.links.detector import LINK_METHODS
 from wayside_edge.links.moments import unix_s
 from wayside_edge.links.panel import Panel
 from wayside_export.files import prepare_output
-from wayside_sim.workers import add_worker_arguments
+from wayside_sim.workers import add_worker_arguments, resumable
 from wayside_training.commands.link_inputs import LinkInputs, add_input_arguments, days, moment, read_inputs
 from wayside_training.commands.method_flags import add_method_flags, method_options
 from wayside_training.links.evaluation import Split, Trial, step_of_share, try_bundles, try_method
@@ -49,6 +49,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_method_flags(parser)
 
 
+@resumable()
 def run(args: argparse.Namespace) -> None:
     names = list(dict.fromkeys(args.names))
     options = method_options(args, [name for name in names if name in LINK_METHODS])

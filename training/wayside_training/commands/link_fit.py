@@ -10,7 +10,7 @@ from wayside_edge.links.detector import LINK_METHODS
 from wayside_edge.links.moments import format_moment, unix_s
 from wayside_export.files import prepare_output
 from wayside_export.link_bundles import write_link_bundle
-from wayside_sim.workers import add_worker_arguments
+from wayside_sim.workers import add_worker_arguments, resumable
 from wayside_training.commands.link_inputs import add_input_arguments, moment, read_inputs
 from wayside_training.commands.method_flags import add_method_flags, method_options
 from wayside_training.links.evaluation import known_before
@@ -32,6 +32,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_method_flags(parser)
 
 
+@resumable()
 def run(args: argparse.Namespace) -> None:
     options = method_options(args, [args.method])[args.method]
     prepare_output(args.out)
