@@ -21,8 +21,9 @@ _SPELLINGS = {
     )
     for name, mark, groups in [("point", ".", ", '\u2019"), ("comma", ",", ". '\u2019")]
 }
-# Lines such as 1.234 and 1,234, which are numbers with either decimal mark.
-_FITS_BOTH = re.compile(r"^\s*[+-]?[1-9]\d{0,2}[.,]\d{3}\s*$", re.MULTILINE)
+# Lines such as 1.234 and 1,234, which are numbers with either decimal mark. Padding must not run on
+# into the next lines, or a column of empty cells takes quadratic time.
+_FITS_BOTH = re.compile(r"^[^\S\n]*[+-]?[1-9]\d{0,2}[.,]\d{3}[^\S\n]*$", re.MULTILINE)
 
 
 def plain(cell: str) -> str:
