@@ -1,0 +1,67 @@
+"""Recognises a source from its content, and hands it to its reader."""
+
+import re
+from pathlib import Path
+
+from wayside_edge.errors import InputError
+from wayside_edge.maps.choice import Choice
+from wayside_edge.maps.files import first_bytes, xml_root
+from wayside_edge.maps.geojson import read_geojson
+from wayside_edge.maps.gpx import read_gpx
+from wayside_edge.maps.learning import learn_roads
+from wayside_edge.maps.lines import Sketch
+from wayside_edge.maps.osm import read_osm_pbf, read_osm_xml
+from wayside_edge.maps.points import POINT_COLUMNS, read_points
+from wayside_edge.maps.sumo_network import read_sumo_network
+from wayside_edge.recordings import captures, wayrec
+from wayside_edge.tables import Column, Kind, TableOptions, open_table
+from wayside_edge.tables.headers import NoHeaderError
+from wayside_edge.trajectories import read_trajectories
+
+_KINDS = "GeoJSON, GPX, OpenStreetMap, a SUMO network, a table of points, or recorded traffic"
+_RECORDED = (wayrec.MAGIC, captures.PCAPNG_MAGIC, *captures.PCAP_MAGICS)
+_SHAPEFILE, _GEOPACKAGE = b"\x00\x00\x27\x0a", b"SQLite format 3"
+_VEHICLE = Column("vehicle_id", Kind.TEXT, required=False)
+# Byte-order marks and white space, once the zeros of UTF-16 are gone.
+_LEAD = b"\xef\xbb\xbf\xff\xfe \t\r\n\x1e"
+
+
+def read_source(
+    path: Path, choice: Choice, origin: tuple[float, float] | None, options: TableOptions
+) -> Sketch:
+    if path.exists() and not path.is_file():
+        raise InputError(f"{path}: is a folder or a pipe; name a file of {_KINDS}")
+    start = first_bytes(path)
+    text = start.replace(b"\0", b"").lstrip(_LEAD)
+    root = xml_root(path) if text.startswith(b"<") and not start.startswith(_RECORDED) else None
+    if root == "net":
+        return read_sumo_network(path, origin)
+    if origin is not None:
+        raise InputError(f"{path}: --origin is for SUMO networks only")
+    if start.startswith(_RECORDED) or root == "fcd-export":
+        return _learn(path, choice)
+    if b"OSMHeader" in start[:20]:
+        return read_osm_pbf(path, choice)
+    if root == "osm":
+        return read_osm_xml(path, choice)
+    if root == "gpx":
+        return read_gpx(path)
+    if re.match(rb"\{|\[\s*[\[{\]]", text):
+        return read_geojson(path, options)
+    if root is not None or start.startswith((_SHAPEFILE, _GEOPACKAGE)):
+        what = "a shapefile or GeoPackage" if root is None else f"XML of the kind <{root[:40]}>"
+        raise InputError(f"{path}: is {what}; export it as GeoJSON. Wayside reads {_KINDS}")
+    if re.search(rb"^\[\[roads\]\]", text, re.MULTILINE):
+        raise InputError(f"{path}: is a site file already; a source is {_KINDS}")
+    if re.search(rb'"coordinates"\s*:', text):
+        raise InputError(f"{path}: has other text before its GeoJSON: remove what is above the first {{")
+    try:
+        with open_table(path, (*POINT_COLUMNS, _VEHICLE), options) as table:
+            is_traffic = table.header.find(_VEHICLE.name) is not None
+    except NoHeaderError as error:
+        raise InputError(f"{error}. A source is {_KINDS}") from error
+    return _learn(path, choice) if is_traffic else read_points(path, options)
+
+
+def _learn(path: Path, choice: Choice) -> Sketch:
+    return learn_roads(read_trajectories(path).reports, choice.box, str(path))
