@@ -4,16 +4,44 @@ import numpy as np
 
 from wayside_edge.arrays import Floats
 from wayside_edge.geodesy import displace, metres_per_degree
+from wayside_edge.site import Road
+from wayside_edge.traffic.segments import Centerline
 from wayside_sim.scenario import LANE_WIDTH_M, Layout
 
 CURVE_LENGTH_M = 400.0
 STEP_M = 2.0
+# Drivers round off the corners of a surveyed centerline over twice this distance.
+ROUNDING_M = 20.0
 
 
 class Alignment:
-    def __init__(self, layout: Layout) -> None:
+    def __init__(self, layout: Layout, road: Road | None = None) -> None:
+        """Along the centerline of `road`, or else along the layout's drawn curves."""
         self._layout = layout
         self._x_m = np.arange(-layout.approach_m - 100, layout.length_m + layout.exit_m + 300, STEP_M)
+        if road is None:
+            self._follow_curves(layout)
+        else:
+            self._follow_centerline(Centerline(road))
+
+    def _follow_centerline(self, line: Centerline) -> None:
+        def at(x_m: Floats, degrees: Floats) -> Floats:
+            """Beyond its ends, the road runs straight on."""
+            ends_m = [0, ROUNDING_M, line.length_m - ROUNDING_M, line.length_m]
+            first, second, last_but_one, last = np.interp(ends_m, line.position_m, degrees)
+            before = np.minimum(x_m, 0) * (second - first)
+            after = np.maximum(x_m - line.length_m, 0) * (last - last_but_one)
+            found: Floats = np.interp(x_m, line.position_m, degrees) + (before + after) / ROUNDING_M
+            return found
+
+        self._lat, self._lon = at(self._x_m, line.lat), at(self._x_m, line.lon)
+        north_m, east_m = (
+            (at(self._x_m + ROUNDING_M, degrees) - at(self._x_m - ROUNDING_M, degrees)) * scale
+            for degrees, scale in zip((line.lat, line.lon), metres_per_degree(self._lat), strict=True)
+        )
+        self._bearing = np.unwrap(np.arctan2(east_m, north_m))
+
+    def _follow_curves(self, layout: Layout) -> None:
         knots_m = self._x_m[0] + CURVE_LENGTH_M * np.arange(len(layout.curvatures_per_m))
         curvature_per_m = np.interp(self._x_m, knots_m, layout.curvatures_per_m)
         self._bearing = np.radians(layout.bearing_deg) + np.cumsum(curvature_per_m) * STEP_M

@@ -1,5 +1,6 @@
 """A scenario in, a run folder out: site.toml, trajectories.parquet, events.csv and scenario.json."""
 
+import hashlib
 import json
 from dataclasses import asdict
 from pathlib import Path
@@ -14,6 +15,7 @@ from wayside_edge.trajectories import Trajectories
 from wayside_sim.alignment import Alignment
 from wayside_sim.events import Event, write_events
 from wayside_sim.labels import find_disruption_s
+from wayside_sim.own_roads import filling_time_s, recorded_span_m
 from wayside_sim.parquet import write_trajectories
 from wayside_sim.scenario import Scenario
 from wayside_sim.staging import StagedIncident
@@ -26,22 +28,33 @@ ROAD_ID = "main"
 MAX_YAW_DEG = 10.0
 
 
-def simulate(scenario: Scenario, folder: Path, rate_hz: int = 1) -> None:
-    """Does nothing if the folder already holds this very run, so an interrupted batch resumes."""
-    description = json.dumps(asdict(scenario) | {"rate_hz": rate_hz}, indent=1)
+def simulate(scenario: Scenario, folder: Path, rate_hz: int = 1, site: Site | None = None) -> None:
+    """Does nothing if the folder already holds this very run, so an interrupted batch resumes.
+
+    `site` holds the one road that the scenario was drawn for, if that is a user's own.
+    """
+    own = {} if site is None else {"site_sha256": hashlib.sha256(dump_site(site).encode()).hexdigest()}
+    description = json.dumps(asdict(scenario) | {"rate_hz": rate_hz} | own, indent=1)
     marker = folder / "scenario.json"
     if marker.is_file() and marker.read_text() == description:
         return
     folder.mkdir(parents=True, exist_ok=True)
     marker.unlink(missing_ok=True)
-    motion, incidents = run_sumo(scenario, rate_hz)
-    layout, alignment = scenario.layout, Alignment(scenario.layout)
-    road = Road(ROAD_ID, layout.lanes, layout.speed_limit_kmh, alignment.centerline())
-    site = Site(f"{scenario.name}-{scenario.seed}", (road,))
+    layout = scenario.layout
+    if site is None:
+        motion, incidents = run_sumo(scenario, rate_hz)
+        alignment, heard = Alignment(layout), _heard(scenario, motion, incidents)
+        road = Road(ROAD_ID, layout.lanes, layout.speed_limit_kmh, alignment.centerline())
+        site = Site(f"{scenario.name}-{scenario.seed}", (road,))
+    else:
+        (road,) = site.roads
+        motion, incidents = run_sumo(scenario, rate_hz, filling_time_s(layout))
+        alignment, heard = Alignment(layout, road), _heard(scenario, motion, incidents)
+        from_m, to_m = recorded_span_m(road)
+        heard &= (motion.x_m >= from_m) & (motion.x_m <= to_m)
     (folder / "site.toml").write_text(dump_site(site), encoding="utf-8")
-    heard = _heard(scenario, motion, incidents)
     write_trajectories(folder / "trajectories.parquet", _trajectories(motion, alignment, heard))
-    write_events(folder / "events.csv", [_event(scenario, motion, incident) for incident in incidents])
+    write_events(folder / "events.csv", [_event(scenario, road, motion, one) for one in incidents])
     marker.write_text(description)
 
 
@@ -82,7 +95,7 @@ def _trajectories(motion: Motion, alignment: Alignment, heard: Bools) -> Traject
     )
 
 
-def _event(scenario: Scenario, motion: Motion, incident: StagedIncident) -> Event:
+def _event(scenario: Scenario, road: Road, motion: Motion, incident: StagedIncident) -> Event:
     assert incident.start_s is not None
     start_s, end_s = incident.start_s, min(incident.end_s, scenario.duration_s)
     rows = (motion.time_s >= start_s) & (motion.time_s < end_s) & (motion.time_s % 1 == 0)
@@ -99,7 +112,7 @@ def _event(scenario: Scenario, motion: Motion, incident: StagedIncident) -> Even
         start_s=START_TIME_S + start_s,
         end_s=START_TIME_S + end_s,
         kind="transient" if delay_s is None else "precursor",
-        road=ROAD_ID,
+        road=road.id,
         position_m=round(incident.position_m),
         cause=incident.plan.cause,
         disruption_start_s=None if delay_s is None else START_TIME_S + start_s + delay_s,

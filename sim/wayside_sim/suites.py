@@ -43,10 +43,10 @@ HELD_OUT_SHARE = 0.25
 def draw_mix(first_seed: int, runs: int, model: str | None = None) -> list[Scenario]:
     """Incidents and negatives in turn, kept short: many roads teach more than long runs do."""
     seeds = range(first_seed, first_seed + runs)
-    return [_shorten(draw_scenario(name, seed, model)) for seed, name in zip(seeds, cycle(TRAINING_MIX))]
+    return [shorten(draw_scenario(name, seed, model)) for seed, name in zip(seeds, cycle(TRAINING_MIX))]
 
 
-def _shorten(scenario: Scenario) -> Scenario:
+def shorten(scenario: Scenario) -> Scenario:
     if not scenario.incidents:
         return replace(scenario, duration_s=1200.0 if scenario.seed % 4 else 2000.0)
     earlier_s = 0.35 * min(incident.start_s for incident in scenario.incidents)

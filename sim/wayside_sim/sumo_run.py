@@ -35,7 +35,9 @@ class Motion:
     vehicle_numbers: dict[str, int]
 
 
-def run_sumo(scenario: Scenario, rate_hz: int = 1) -> tuple[Motion, list[StagedIncident]]:
+def run_sumo(
+    scenario: Scenario, rate_hz: int = 1, lead_in_s: int = LEAD_IN_S
+) -> tuple[Motion, list[StagedIncident]]:
     """libsumo holds one simulation at a time, so run several in separate processes."""
     sections = cut_sections(scenario.layout)
     steps_per_s = max(scenario.drivers.steps_per_s, rate_hz)
@@ -44,7 +46,7 @@ def run_sumo(scenario: Scenario, rate_hz: int = 1) -> tuple[Motion, list[StagedI
     with tempfile.TemporaryDirectory() as folder:
         options = {
             "--net-file": write_network(scenario.layout, sections, Path(folder)),
-            "--route-files": write_routes(scenario, sections, LEAD_IN_S, Path(folder)),
+            "--route-files": write_routes(scenario, sections, lead_in_s, Path(folder)),
             "--seed": scenario.seed % 2**31,
             "--step-length": 1 / steps_per_s,
             "--lanechange.duration": scenario.drivers.lane_change_s,
@@ -60,7 +62,7 @@ def run_sumo(scenario: Scenario, rate_hz: int = 1) -> tuple[Motion, list[StagedI
         try:
             snapshots = []
             for sample in range(int(scenario.duration_s * rate_hz)):
-                libsumo.simulationStep(LEAD_IN_S + sample / rate_hz)
+                libsumo.simulationStep(lead_in_s + sample / rate_hz)
                 snapshots.append(now := _snapshot(sample / rate_hz))
                 if sample % rate_hz == 0:
                     _set_conditions(scenario, sections, now, rng)

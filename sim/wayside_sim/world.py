@@ -15,16 +15,21 @@ QUIET_DURATION_S = 2400.0
 AFTERMATH_S = 330.0
 # Ramps and lane drops keep this far apart.
 FEATURE_SLOT_M = 600.0
+# Room for two incidents that are scored apart.
+TWO_INCIDENTS_LENGTH_M = 2400.0
 
 
-def draw_scenario(name: str, seed: int, model: str | None = None) -> Scenario:
+def draw_scenario(
+    name: str, seed: int, model: str | None = None, adapt: Callable[[Layout], Layout] = lambda layout: layout
+) -> Scenario:
+    """`adapt` may change the drawn road, before anything happens on it."""
     rng = np.random.default_rng([seed, zlib.crc32(name.encode())])
     seen_model = str(rng.choice(SEEN_MODELS))
     plain = Scenario(
         name=name,
         seed=seed,
         duration_s=QUIET_DURATION_S,
-        layout=_layout(rng),
+        layout=adapt(_layout(rng)),
         drivers=draw_drivers(rng, model or seen_model),
         demand=_steady(rng.uniform(150, 2000)),
     )
@@ -124,7 +129,7 @@ def _single(cause: str) -> Callable[[Rng, Scenario], Scenario]:
 
 
 def _two_incidents(rng: Rng, scenario: Scenario) -> Scenario:
-    layout = replace(scenario.layout, length_m=2400.0)
+    layout = replace(scenario.layout, length_m=max(scenario.layout.length_m, TWO_INCIDENTS_LENGTH_M))
     causes = rng.choice(["blocked-lane", "breakdown", "distraction"], 2)
     first, second = (draw_incident(rng, layout, cause) for cause in causes)
     positions_m = rng.permutation([rng.uniform(300, 800), rng.uniform(1700, 2200)])
