@@ -2,12 +2,14 @@
 
 import hashlib
 import json
+import os
 from dataclasses import asdict
 from pathlib import Path
 
 import numpy as np
 
 from wayside_edge.arrays import Bools, starts_of_runs
+from wayside_edge.node.storage import write_atomically
 from wayside_edge.reports import Reports
 from wayside_edge.site import Road, Site
 from wayside_edge.site_file import dump_site
@@ -35,8 +37,10 @@ def simulate(scenario: Scenario, folder: Path, rate_hz: int = 1, site: Site | No
     """
     own = {} if site is None else {"site_sha256": hashlib.sha256(dump_site(site).encode()).hexdigest()}
     description = json.dumps(asdict(scenario) | {"rate_hz": rate_hz} | own, indent=1)
-    marker = folder / "scenario.json"
-    if marker.is_file() and marker.read_text() == description:
+    marker, site_file = folder / "scenario.json", folder / "site.toml"
+    trajectories_file, events_file = folder / "trajectories.parquet", folder / "events.csv"
+    whole = all(path.is_file() for path in (marker, site_file, trajectories_file, events_file))
+    if whole and marker.read_text(errors="replace") == description:
         return
     folder.mkdir(parents=True, exist_ok=True)
     marker.unlink(missing_ok=True)
@@ -52,10 +56,15 @@ def simulate(scenario: Scenario, folder: Path, rate_hz: int = 1, site: Site | No
         alignment, heard = Alignment(layout, road), _heard(scenario, motion, incidents)
         from_m, to_m = recorded_span_m(road)
         heard &= (motion.x_m >= from_m) & (motion.x_m <= to_m)
-    (folder / "site.toml").write_text(dump_site(site), encoding="utf-8")
-    write_trajectories(folder / "trajectories.parquet", _trajectories(motion, alignment, heard))
-    write_events(folder / "events.csv", [_event(scenario, road, motion, one) for one in incidents])
-    marker.write_text(description)
+    # Other commands know a run by its site file, so that is absent until the rest is on disk.
+    site_file.unlink(missing_ok=True)
+    write_trajectories(trajectories_file, _trajectories(motion, alignment, heard))
+    write_events(events_file, [_event(scenario, road, motion, one) for one in incidents])
+    for path in (trajectories_file, events_file):
+        with path.open("ab") as file:
+            os.fsync(file.fileno())
+    write_atomically(site_file, dump_site(site).encode())
+    write_atomically(marker, description.encode())
 
 
 def _heard(scenario: Scenario, motion: Motion, incidents: list[StagedIncident]) -> Bools:
