@@ -29,7 +29,7 @@ class Calendar:
 
     def terms(self, days: Ints) -> Floats:
         """(day, slot, term), all of a size near 1."""
-        time_days: Floats = days[:, None] + np.arange(self.slots) * self.interval_s / DAY_S
+        time_days = days[:, None].astype(np.float64) + np.arange(self.slots) * self.interval_s / DAY_S
         # A fortnight's slope is mostly chance. It is followed for one day, as in the paper, then held.
         held = np.clip(time_days, self.first_day, self.stop_day + 1)
         trend = (held - self.stop_day) / (self.stop_day - self.first_day)

@@ -9,6 +9,7 @@ from wayside_edge.errors import InputError
 from wayside_edge.links.methods.reconcile.hierarchy import Attributes
 from wayside_edge.links.reading import LinkFormat
 from wayside_edge.links.reading.layout import DATE_NAMES, LINK_NAMES, TIME_NAMES, known_columns
+from wayside_edge.links.reading.units import KNOWN_QUANTITIES
 from wayside_edge.tables import Column, Header, Kind, open_table
 
 log = logging.getLogger(__name__)
@@ -53,7 +54,8 @@ def read_attributes(path: Path, wanted: Sequence[str] = ()) -> AttributeTable:
                         )
                         if not lenient:
                             raise InputError(conflict)
-                        log.warning("%s, so links are not grouped by that column", conflict)
+                        if not any(quantity.is_in(name) for quantity in KNOWN_QUANTITIES):
+                            log.warning("%s, so links are not grouped by that column", conflict)
                         del values[name]
                         break
     values = {name: known for name, known in values.items() if wanted or any(known.values())}
