@@ -89,13 +89,6 @@ def test_a_worker_with_other_code_is_refused(address, monkeypatch):
         list(run_jobs(abs, [1], "", address))
 
 
-def test_link_fits_are_the_same_as_locally(address):
-    panel = commuter_panel(8, 900.0, tuple("abcd"))
-    here, there = (fit_links("snd", panel, (), workers).fitted for workers in (1, address))
-    assert (there.links, there.settings) == (here.links, here.settings)
-    np.testing.assert_equal(there.arrays, here.arrays)
-
-
 def test_a_sweep_survives_a_killed_worker_and_resumes(address, monkeypatch):
     """It comes last of those that need both workers."""
     for seed in range(3):
@@ -119,6 +112,13 @@ def test_a_sweep_survives_a_killed_worker_and_resumes(address, monkeypatch):
     with resumable():
         assert evaluate(runs, *settings, address) == locally
     assert sent == runs[2:]
+
+
+def test_link_fits_are_the_same_as_locally(address):
+    panel = commuter_panel(8, 900.0, tuple("abcd"))
+    here, there = (fit_links("snd", panel, (), workers).fitted for workers in (1, address))
+    assert (there.links, there.settings) == (here.links, here.settings)
+    np.testing.assert_equal(there.arrays, here.arrays)
 
 
 def test_a_missing_scheduler_or_library_gets_one_message(monkeypatch):
