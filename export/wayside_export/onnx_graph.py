@@ -17,8 +17,11 @@ class ExportError(Exception):
     """The exported graph does not compute what the network does."""
 
 
-def export_graph(network: torch.nn.Module, inputs: Floats) -> bytes:
-    """`inputs` are real features, as (slot, feature). The graph takes any number of slots."""
+def export_graph(network: torch.nn.Module, inputs: Floats, **further: Floats) -> bytes:
+    """`inputs` are real features, as (slot, feature). The graph takes any number of slots.
+
+    `further` are the network's other arguments, in their order. Their shapes are fixed.
+    """
     network.eval()
     # The exporter's notices are about torch's own internals.
     logging.getLogger("torch.onnx").setLevel(logging.ERROR)
@@ -26,10 +29,10 @@ def export_graph(network: torch.nn.Module, inputs: Floats) -> bytes:
         warnings.simplefilter("ignore")
         program = torch.onnx.export(
             network,
-            (torch.from_numpy(inputs),),
-            input_names=[INPUT_NAME],
+            tuple(map(torch.from_numpy, (inputs, *further.values()))),
+            input_names=[INPUT_NAME, *further],
             output_names=[OUTPUT_NAME],
-            dynamic_shapes=({0: torch.export.Dim.DYNAMIC},),
+            dynamic_shapes=({0: torch.export.Dim.DYNAMIC}, *[None] * len(further)),
             opset_version=18,
             verbose=False,
         )
@@ -40,18 +43,21 @@ def export_graph(network: torch.nn.Module, inputs: Floats) -> bytes:
     for part in (graph, *graph.node, *graph.input, *graph.output, *graph.value_info, *graph.initializer):
         del part.metadata_props[:]
     exported: bytes = model.SerializeToString()
-    check_graph(exported, network, inputs)
-    check_graph(exported, network, inputs[: len(inputs) // 2])
+    check_graph(exported, network, inputs, **further)
+    check_graph(exported, network, inputs[: len(inputs) // 2], **further)
     return exported
 
 
-def check_graph(graph: bytes, network: torch.nn.Module, inputs: Floats) -> None:
-    actual, expected = Network(graph)(inputs), torch_outputs(network, inputs)
+def check_graph(graph: bytes, network: torch.nn.Module, inputs: Floats, **further: Floats) -> None:
+    check_outputs(Network(graph)(inputs, **further), torch_outputs(network, inputs, **further))
+
+
+def check_outputs(actual: Floats, expected: Floats) -> None:
     if not np.allclose(actual, expected, rtol=TOLERANCE, atol=TOLERANCE):
         raise ExportError(f"ONNX and torch differ by up to {np.abs(actual - expected).max():.2g}")
 
 
-def torch_outputs(network: torch.nn.Module, inputs: Floats) -> Floats:
+def torch_outputs(network: torch.nn.Module, inputs: Floats, **further: Floats) -> Floats:
     with torch.no_grad():
-        outputs: Floats = network(torch.from_numpy(inputs)).numpy()
+        outputs: Floats = network(*map(torch.from_numpy, (inputs, *further.values()))).numpy()
     return outputs

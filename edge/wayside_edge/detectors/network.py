@@ -24,8 +24,8 @@ class Network:
         options.log_severity_level = 4
         self._session = onnxruntime.InferenceSession(graph, options, providers=["CPUExecutionProvider"])
 
-    def __call__(self, features: Floats) -> Floats:
-        """(slot, feature) in, (slot, output) out. A slot without features scores zero."""
-        scores: Floats = self._session.run([OUTPUT_NAME], {INPUT_NAME: features})[0]
+    def __call__(self, features: Floats, **further: Floats) -> Floats:
+        """(slot, feature) and any other inputs in, (slot, output) out. A slot without features scores 0."""
+        scores: Floats = self._session.run([OUTPUT_NAME], {INPUT_NAME: features, **further})[0]
         scores[np.isnan(features).any(axis=1) | np.isnan(scores).any(axis=1)] = 0
         return scores

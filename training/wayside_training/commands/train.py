@@ -9,6 +9,7 @@ from wayside_edge.commands.arguments import integer_from
 from wayside_export.bundles import write_bundle
 from wayside_export.files import prepare_output
 from wayside_sim.workers import add_worker_arguments
+from wayside_training.event_cleaning import clean_runs
 from wayside_training.recipes import RECIPES
 from wayside_training.runs import find_runs
 from wayside_training.train import train
@@ -22,12 +23,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--steps", type=integer_from(20), help="of gradient descent (default: by the data's size)"
     )
+    parser.add_argument(
+        "--clean-events",
+        action="store_true",
+        help="check late or doubtful events.csv against the speeds first, and log what changes",
+    )
     add_worker_arguments(parser)
 
 
 def run(args: argparse.Namespace) -> None:
     runs = find_runs(args.folders)
     prepare_output(args.out)
+    if args.clean_events:
+        runs = clean_runs(runs, args.workers)
     bundle = train(runs, RECIPES[args.method], args.seed, args.steps, args.workers)
     write_bundle(args.out, bundle)
     print(json.dumps({"model": str(args.out), "decision": asdict(bundle.decision), **bundle.provenance}))

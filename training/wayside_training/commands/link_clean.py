@@ -1,0 +1,85 @@
+"""`wayside link clean`: an event log checked against the speeds."""
+
+import argparse
+import json
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import fields
+from pathlib import Path
+
+from wayside_edge.errors import InputError
+from wayside_edge.links.moments import format_moment
+from wayside_edge.links.reading import format_from
+from wayside_edge.tables import write_csv
+from wayside_export.files import prepare_output
+from wayside_training.commands.link_inputs import add_input_arguments, read_inputs
+from wayside_training.links.cleaning.labels import Labels
+from wayside_training.links.cleaning.outcomes import DROPPED, KEPT, RESULTS, Outcome, outcomes_of
+from wayside_training.links.cleaning.survey import (
+    CleaningOptions,
+    add_cleaning_arguments,
+    links_with_speeds,
+    survey,
+)
+from wayside_training.links.evaluation import known_before
+from wayside_training.links.event_files import ReportedEvent
+from wayside_training.links.road_network import network_for
+from wayside_training.report import format_table
+
+HEADER = ("start", "end", "link", "result", "reported_start", "description")
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("data", nargs="+", type=Path, metavar="DATA", help="files of link data, or folders")
+    parser.add_argument("--out", type=Path, help="the cleaned events to write, as CSV (default: only list)")
+    add_cleaning_arguments(parser.add_argument_group("cleaning"), CleaningOptions())
+    add_input_arguments(parser)
+
+
+def run(args: argparse.Namespace) -> None:
+    given = {field.name: getattr(args, field.name) for field in fields(CleaningOptions)}
+    options = CleaningOptions(**{name: value for name, value in given.items() if value is not None})
+    if not args.events and not args.label_column:
+        raise InputError("there are no events to clean: give --events or --label-column")
+    if args.out:
+        _prepare(args.out, [args.events, args.network, args.stations, *args.data])
+    inputs = read_inputs(args, args.interval_s)
+    if not inputs.events:
+        raise InputError(f"{args.events or args.label_column}: holds no events, so there is nothing to clean")
+    network = network_for(options.network, inputs.panel.links, format_from(args))
+    panel = links_with_speeds(known_before(inputs.panel, [], len(inputs.panel), args.window_days)[0])
+    labels = survey(panel, inputs.events, network, options).labels
+    outcomes = outcomes_of(panel, inputs.events, labels, options.ahead_steps)
+    if args.out:
+        write_csv(args.out, HEADER, (_cells(o, panel.zone) for o in outcomes if o.result != DROPPED))
+    if listed := [_cells(outcome, panel.zone) for outcome in outcomes if outcome.result != KEPT]:
+        # A line break or an escape code in a user's text must not act on the terminal.
+        printable = [["".join(c if c.isprintable() else " " for c in cell) for cell in row] for row in listed]
+        print(format_table(HEADER, printable), end="\n\n")
+    summary = {"out": args.out and str(args.out), "reports": len(inputs.events)}
+    print(json.dumps(summary | _counts(outcomes, labels)))
+
+
+def _prepare(out: Path, inputs: Sequence[Path | None]) -> None:
+    if any(path and path.exists() and out.exists() and out.samefile(path) for path in inputs):
+        raise InputError(f"{out}: is one of the inputs, and would be lost; name another file for --out")
+    if out.suffix.lower() in (".xlsx", ".parquet", ".gz"):
+        raise InputError(f"{out}: the cleaned events are plain CSV; give the file a name that ends in .csv")
+    prepare_output(out)
+
+
+def _cells(outcome: Outcome, zone: str | None) -> list[str]:
+    report = outcome.report
+    return [
+        *(format_moment(time_s, zone) for time_s in (outcome.start_s, outcome.end_s)),
+        outcome.link,
+        outcome.result,
+        "" if report is None else format_moment(report.start_s, zone),
+        report.description if isinstance(report, ReportedEvent) else "",
+    ]
+
+
+def _counts(outcomes: Sequence[Outcome], labels: Labels) -> dict[str, float]:
+    counts = Counter(outcome.result for outcome in outcomes)
+    shares = {"removed_share": round(labels.removed_share, 3), "added_share": round(labels.added_share, 3)}
+    return {result: counts[result] for result in RESULTS} | shares

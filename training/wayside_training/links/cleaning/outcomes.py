@@ -1,0 +1,73 @@
+"""Cleaned labels as events again, each with what became of it."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+from wayside_edge.links.panel import Panel
+from wayside_training.links.cleaning.labels import Labels
+from wayside_training.links.events import LinkEvent, event_steps
+from wayside_training.links.matching import find_runs
+
+KEPT, EXTENDED, UNCHECKED, DROPPED, UNREPORTED = RESULTS = (
+    "kept",
+    "extended",
+    "unchecked",
+    "dropped",
+    "unreported",
+)
+
+
+@dataclass(frozen=True)
+class Outcome:
+    result: str
+    start_s: float
+    end_s: float
+    link: str
+    # None for an anomaly that nobody reported.
+    report: LinkEvent | None = None
+
+
+def outcomes_of(panel: Panel, events: Sequence[LinkEvent], labels: Labels, ahead_steps: int) -> list[Outcome]:
+    """By their start. A report with several links has one for each link on which it slowed traffic."""
+    numbers = {link: number for number, link in enumerate(panel.links)}
+    outcomes: list[Outcome] = []
+    confirmed: dict[str, list[Outcome]] = {link: [] for link in panel.links}
+    for event in events:
+        steps, links = event_steps(panel, event), [link for link in event.links if link in numbers]
+        slowed = [link for link in links if labels.significant[steps, numbers[link]].any()]
+        for link in slowed:
+            confirmed[link].append(Outcome(KEPT, event.start_s, event.end_s, link, event))
+        if not slowed:
+            checked = not labels.unchecked[steps, [numbers[link] for link in links]].all()
+            result = DROPPED if checked else UNCHECKED
+            outcomes.append(Outcome(result, event.start_s, event.end_s, (links or event.links)[0], event))
+    runs = find_runs(labels.anomalous)
+    for number, first, stop in zip(runs.link.tolist(), runs.first.tolist(), runs.stop.tolist(), strict=True):
+        link = panel.links[number]
+        earliest, *others = _spell(panel, link, first, stop, confirmed[link])
+        if ahead_steps:
+            start_s = min(earliest.start_s, panel.start_s + max(0, first - ahead_steps) * panel.interval_s)
+            earliest = replace(earliest, start_s=start_s)
+        outcomes += [earliest, *others]
+    return sorted(outcomes, key=lambda outcome: (outcome.start_s, outcome.link))
+
+
+def _spell(panel: Panel, link: str, first: int, stop: int, confirmed: Sequence[Outcome]) -> Iterator[Outcome]:
+    """The reports within one run of anomalous steps, stretched to fill it."""
+
+    def steps_of(outcome: Outcome) -> slice:
+        return event_steps(panel, LinkEvent(outcome.start_s, outcome.end_s, (link,)))
+
+    start_s, end_s = (panel.start_s + step * panel.interval_s for step in (first, stop))
+    inside = sorted((o for o in confirmed if first <= steps_of(o).start < stop), key=lambda o: o.start_s)
+    if not inside:
+        yield Outcome(UNREPORTED, start_s, end_s, link)
+    reached = first
+    for index, outcome in enumerate(inside):
+        steps = steps_of(outcome)
+        if steps.start > reached:
+            outcome = replace(outcome, result=EXTENDED, start_s=panel.start_s + reached * panel.interval_s)
+        reached = max(reached, steps.stop)
+        if index == len(inside) - 1 and reached < stop:
+            outcome = replace(outcome, result=EXTENDED, end_s=end_s)
+        yield outcome
