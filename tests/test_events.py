@@ -54,6 +54,16 @@ def test_a_wrong_row_is_named_by_its_line(tmp_path, row, message):
         read(tmp_path, f"{HEADER}1,2,transient,main,5\n\n{row}\n")
 
 
+def test_a_road_in_capitals_and_a_position_with_its_unit(tmp_path):
+    assert read(tmp_path, HEADER + "1,2,transient,MAIN,830 m\n") == [Event(1, 2, "transient", "main", 830)]
+
+
+def test_an_event_beyond_its_road_gets_a_warning(tmp_path, caplog):
+    assert len(read(tmp_path, f"{HEADER}1,2,transient,main,11000\n1,2,transient,main,83000\n")) == 2
+    [warning] = caplog.messages
+    assert warning.endswith("line 3: position_m 83000 is not on its road, which is 11127 m long")
+
+
 def test_events_need_no_polars():
     check = "import sys, wayside_sim.events; print('polars' in sys.modules)"
     assert subprocess.check_output([sys.executable, "-c", check], text=True).strip() == "False"

@@ -20,6 +20,7 @@ from wayside_edge.links.panel import DAY_S, FLOW, SPEED
 from wayside_edge.node.denms import DenmOutput
 from wayside_edge.node.health import Problems
 from wayside_edge.pipeline import Pipeline
+from wayside_edge.replay import Backlog
 from wayside_edge.reports import Reports
 from wayside_edge.site import DenmSettings, LinkPlace
 from wayside_edge.site_file import dump_site, parse_site
@@ -38,7 +39,7 @@ def watching(*bundles, site=SITE):
 
 
 def play(pipeline, panel, reports=None):
-    return [alert.as_dict() for alert in play_panel(pipeline, reports or Reports.empty(), panel)]
+    return [alert.as_dict() for alert in play_panel(pipeline, Backlog([reports] if reports else []), panel)]
 
 
 def restarted(pipeline, *bundles, site=SITE):
@@ -76,7 +77,7 @@ def test_a_slowdown_that_is_no_queue_is_transient():
 def test_a_link_without_a_place_alerts_but_warns_no_driver():
     site = replace(SITE, denm=DenmSettings("vanetza-nap", 7))
     panel = monday(("elsewhere", 9, 10), ("a", 9, 10))
-    opened = [a for a in play_panel(watching(fitted()), Reports.empty(), panel) if a.state == "new"]
+    opened = [a for a in play_panel(watching(fitted()), Backlog(), panel) if a.state == "new"]
     placed, unplaced = (json.loads(alert.as_json()) for alert in opened)
     assert [unplaced[field] for field in ("road", "position_m", "lat", "lon")] == ["elsewhere", 0, None, None]
     sent = []

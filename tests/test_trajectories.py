@@ -6,16 +6,16 @@ import polars as pl
 import pytest
 
 from wayside_edge.errors import InputError
-from wayside_edge.trajectories import read_trajectories
+from wayside_edge.trajectories import TrajectoryOptions, read_trajectories
 from wayside_sim import parquet
 
 HEADER = "time,vehicle_id,lat,lon,speed_mps,heading_deg\n"
 UNSORTED = HEADER + "12,late,52.3,0.9,3,90\n10,7,52.1,0.9,1,\n10,007,52.2,0.9,2,90\n13,7,52.4,0.9,4,90\n"
 
 
-def read_csv(tmp_path, text):
+def read_csv(tmp_path, text, **options):
     (tmp_path / "t.csv").write_text(text)
-    return read_trajectories(tmp_path / "t.csv")
+    return read_trajectories(tmp_path / "t.csv", options=TrajectoryOptions(**options))
 
 
 def read_as_parquet(tmp_path, **columns):
@@ -35,7 +35,7 @@ def test_rows_are_sorted_and_vehicles_numbered_by_first_report(tmp_path, monkeyp
     assert read.reports.vehicle.tolist() == [0, 1, 2, 0]
     assert read.reports.time_s.tolist() == [10, 10, 12, 13]
     assert read.reports.lat.tolist() == [52.1, 52.2, 52.3, 52.4]
-    np.testing.assert_array_equal(read.reports.heading_deg, [np.nan, 90, 90, 90])
+    np.testing.assert_array_equal(read.reports.heading_deg, [0, 90, 90, 90])
     np.testing.assert_array_equal(read.accel_mps2, [np.nan] * 4)
 
 
@@ -48,8 +48,32 @@ def test_unusable_rows_get_one_warning(tmp_path, caplog):
     bad = "1,x,,0.9,1,0\n1,x,95,0.9,1,0\n1,,52,0.9,1,0\n1,x,52,0.9,163.82,0\n1,x,52,east,1,0\n1,x,52"
     read = read_csv(tmp_path, UNSORTED + bad)
     assert (len(read.reports), read.vehicle_ids) == (4, ["7", "007", "late"])
-    [warning] = caplog.messages
+    [warning] = [message for message in caplog.messages if "heading" not in message]
     assert warning.endswith("skipped 6 of 10 rows; the first is line 6: lat has no value")
+
+
+@pytest.mark.parametrize(
+    ("name", "unit", "speed_mps"),
+    [
+        ("Speed (km/h)", None, 10),
+        ("speed_mph", None, 16.09344),
+        ("speed (m/s)", "mph", 36),
+        ("Velocity", "ftps", 10.9728),
+        ("speed_furlongs", "knots", 18.52),
+    ],
+)
+def test_the_unit_of_speed_is_the_name_s_or_else_the_option_s(tmp_path, name, unit, speed_mps):
+    text = f"time_ms,vehicle_id,lat,lon,speed_limit,{name},heading\n1773475200100,a,52,1,50,36,90\n"
+    reports = read_csv(tmp_path, text, speed_unit=unit).reports
+    assert reports.speed_mps == pytest.approx([speed_mps])
+    assert (reports.time_s.tolist(), reports.heading_deg.tolist()) == ([1773475200.1], [90])
+
+
+def test_milliseconds_by_option_and_seconds_that_are_named_milliseconds(tmp_path, caplog):
+    reports = read_csv(tmp_path, HEADER + "1773475200100,a,52,1,5,0\n", time_unit="ms").reports
+    assert (reports.time_s.tolist(), caplog.messages) == ([1773475200.1], [])
+    read_csv(tmp_path, HEADER.replace("time", "Global_Time") + "1773475200,a,52,1,5,0\n")
+    assert "Global_Time is read as milliseconds, which puts it in 1970" in caplog.text
 
 
 def test_a_header_alone_gives_no_reports(tmp_path):
@@ -61,9 +85,15 @@ def test_a_header_alone_gives_no_reports(tmp_path):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        (HEADER + "1773475200000,a,52,1,5,0\n", "line 2: time .*milliseconds"),
+        (HEADER + "1773475200000,a,52,1,5,0\n", "line 2: time .*milliseconds, set WAYSIDE_TIME_UNIT to ms"),
         (HEADER + "1,a,-105,41,5,0\n", "line 2: .*swapped"),
-        (HEADER.replace("mps", "kmh"), "line 1: no column named speed_mps"),
+        (HEADER.replace("_mps", ""), "line 1: the unit of speed is not known: set WAYSIDE_SPEED_UNIT"),
+        (HEADER.replace("mps", "furlongs"), "the unit of speed_furlongs is not known"),
+        (HEADER.replace("time", "frame"), "frame counts frames: set WAYSIDE_FRAME_RATE"),
+        (HEADER.replace("lon", "east"), "line 1: no column named lon"),
+        (HEADER + "1,a,52,1,,0\n1,b,52,1,,0\n", "has no speeds, and no two reports of a vehicle"),
+        ("time,vehicle_id,position_m\n", "positions along a road, but lat and lon are needed"),
+        ('<?xml version="1.0"?><routes/>', "XML of the kind <routes>"),
     ],
 )
 def test_a_wrong_file_gets_one_message(tmp_path, text, message):

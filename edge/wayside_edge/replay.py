@@ -1,6 +1,7 @@
 """Feeds recorded reports to a pipeline as a live feed would."""
 
-from collections.abc import Iterator
+import math
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
@@ -23,10 +24,27 @@ def sample_vehicles(reports: Reports, penetration: float, seed: int) -> Reports:
     ]
 
 
-def play(pipeline: Pipeline, reports: Reports) -> Iterator[Alert]:
-    for batch, now_s in deliveries(reports):
-        pipeline.add(batch)
-        yield from pipeline.advance(now_s)
+class Backlog:
+    """Reports that are yet to be played, from blocks in time order. How those are cut makes no difference."""
+
+    def __init__(self, blocks: Iterable[Reports] = ()) -> None:
+        self.played = 0
+        self._blocks = iter(blocks)
+        self._held = Reports.empty()
+        # A file that cannot be read says so now, before anything is written.
+        self._refill()
+
+    def play(self, pipeline: Pipeline, before_s: float = math.inf) -> Iterator[Alert]:
+        while due := int(self._held.time_s[:BATCH_REPORTS].searchsorted(before_s)):
+            batch, self._held = self._held[:due], self._held[due:]
+            self.played += due
+            pipeline.add(batch)
+            yield from pipeline.advance(float(batch.time_s[-1]))
+            self._refill()
+
+    def _refill(self) -> None:
+        while len(self._held) < BATCH_REPORTS and (block := next(self._blocks, None)) is not None:
+            self._held = Reports.concatenate([self._held, block]) if len(self._held) else block
 
 
 def deliveries(reports: Reports, arrival_s: Floats | None = None) -> Iterator[tuple[Reports, float]]:

@@ -1,7 +1,7 @@
 """Logged incidents, which training learns from and evaluation scores against."""
 
+import logging
 import math
-import unicodedata
 from collections.abc import Sequence
 from dataclasses import astuple, dataclass
 from pathlib import Path
@@ -9,6 +9,11 @@ from pathlib import Path
 from wayside_edge.errors import InputError
 from wayside_edge.site import Site
 from wayside_edge.tables import Chunk, Column, Kind, read_table, write_csv
+from wayside_edge.traffic.placing import OVERHANG_M
+from wayside_edge.traffic.segments import Centerline
+from wayside_edge.trajectories.road_names import explain_unknown_road, find_road
+
+log = logging.getLogger(__name__)
 
 KINDS = ("transient", "precursor")
 
@@ -18,10 +23,10 @@ _COLUMNS = (
     Column("end", Kind.TIME),
     Column("kind", Kind.TEXT),
     Column("road", Kind.TEXT),
-    Column("position_m", Kind.NUMBER),
+    Column("position_m", Kind.NUMBER, suffix="m"),
     Column("cause", Kind.TEXT, required=False),
     Column("disruption_start", Kind.TIME, required=False),
-    Column("start_position_m", Kind.NUMBER, required=False),
+    Column("start_position_m", Kind.NUMBER, required=False, suffix="m"),
 )
 
 
@@ -64,24 +69,18 @@ def _to_event(chunk: Chunk, index: int, site: Site, place: str) -> Event:
     kind = texts["kind"].lower()
     if kind not in KINDS:
         raise InputError(f"{place}: kind {texts['kind']!r} must be {' or '.join(KINDS)}")
+    if (road := find_road(site, texts["road"])) is None:
+        raise InputError(f"{place}: {explain_unknown_road(site, texts['road'])}")
+    position_m, length_m = numbers["position_m"], Centerline(site.roads[road]).length_m
+    if not -OVERHANG_M <= position_m <= length_m + OVERHANG_M:
+        log.warning("%s: position_m %g is not on its road, which is %.0f m long", place, position_m, length_m)
     return Event(
         start_s=numbers["start"],
         end_s=numbers["end"],
         kind=kind,
-        road=_find_road(texts["road"], site, place),
-        position_m=numbers["position_m"],
+        road=site.roads[road].id,
+        position_m=position_m,
         cause=texts.get("cause"),
         disruption_start_s=numbers.get("disruption_start"),
         start_position_m=numbers.get("start_position_m"),
     )
-
-
-def _find_road(name: str, site: Site, place: str) -> str:
-    ids = [road.id for road in site.roads]
-    if name in ids:
-        return name
-    # The same accents and spaces can be stored in ways that look alike.
-    for road_id in ids:
-        if unicodedata.normalize("NFKC", road_id) == unicodedata.normalize("NFKC", name):
-            return road_id
-    raise InputError(f"{place}: road {name!r} is not in the site, which has {', '.join(map(repr, ids))}")

@@ -15,8 +15,8 @@ from wayside_edge.trajectories import read_trajectories
 from wayside_sim.events import Event, read_events
 
 TRAJECTORY_FILES = ("trajectories.parquet", "trajectories.csv", "trajectories.csv.gz")
-# In place of those, a run may hold one recording or capture, under any name.
-RECORDING_SUFFIXES = (".wayrec", ".pcap", ".pcapng")
+# In place of those, a run may hold one file of any format that is named like this.
+OTHER_TRAFFIC_FILES = ("trajectories.*", "*fcd*", "*.wayrec", "*.pcap", "*.pcapng")
 # A longer silence is time that was not recorded, and earns no credit for being free of false alerts.
 MAX_SILENCE_S = 900.0
 
@@ -31,7 +31,7 @@ class Run:
     drivers: str | None
 
     def read_reports(self) -> Reports:
-        return read_trajectories(self.trajectories).reports
+        return read_trajectories(self.trajectories, self.site).reports
 
 
 def find_runs(folders: Sequence[Path]) -> list[Run]:
@@ -73,9 +73,9 @@ def _find_traffic(folder: Path) -> Path:
     for name in TRAJECTORY_FILES:
         if (folder / name).exists():
             return folder / name
-    recordings = sorted(path for suffix in RECORDING_SUFFIXES for path in folder.glob(f"*{suffix}"))
+    recordings = sorted({path for pattern in OTHER_TRAFFIC_FILES for path in folder.glob(pattern)})
     if not recordings:
-        choices = ", ".join((*TRAJECTORY_FILES, *(f"recording{suffix}" for suffix in RECORDING_SUFFIXES)))
+        choices = ", ".join((*TRAJECTORY_FILES, *OTHER_TRAFFIC_FILES))
         raise InputError(f"{folder}: needs one of {choices}")
     if len(recordings) > 1:
         names = ", ".join(path.name for path in recordings)

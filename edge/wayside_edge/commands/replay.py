@@ -2,23 +2,35 @@
 
 import argparse
 import logging
+from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 
 from wayside_edge.commands.arguments import integer_from, number_between
 from wayside_edge.commands.model_options import add_model_argument, load_models
 from wayside_edge.errors import InputError
 from wayside_edge.pipeline import Pipeline
-from wayside_edge.replay import play, sample_vehicles
+from wayside_edge.replay import Backlog, sample_vehicles
 from wayside_edge.reports import Reports
+from wayside_edge.site import Site
 from wayside_edge.site_file import load_site
-from wayside_edge.trajectories import read_trajectories
+from wayside_edge.tables import table_options_from
+from wayside_edge.trajectories import (
+    VehicleNumbers,
+    add_trajectory_arguments,
+    stream_reports,
+    trajectory_options_from,
+)
 
 log = logging.getLogger(__name__)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "file", type=Path, nargs="?", help="trajectories as CSV or Parquet, a recording, or a pcap or pcapng"
+        "file",
+        type=Path,
+        nargs="?",
+        help="a table of trajectories, SUMO FCD, a recording, or a pcap or pcapng",
     )
     parser.add_argument("--site", type=Path, required=True, help="the site file")
     add_model_argument(parser)
@@ -42,6 +54,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="the share of vehicles to keep (default: 1)",
     )
     parser.add_argument("--seed", type=integer_from(0), default=0, help="picks those vehicles (default: 0)")
+    add_trajectory_arguments(parser)
 
 
 def run(args: argparse.Namespace) -> None:
@@ -55,19 +68,32 @@ def run(args: argparse.Namespace) -> None:
         args.site.resolve(),
     ):
         raise InputError(f"{args.link_records}: is an input; name another file for --link-records")
-    pipeline, reports = Pipeline(site, models.vehicle), Reports.empty()
-    if args.file is not None:
-        reports = sample_vehicles(read_trajectories(args.file).reports, args.penetration, args.seed)
+    pipeline = Pipeline(site, models.vehicle)
+    reports = Backlog(() if args.file is None else _sampled(args, site))
     if models.links or args.link_records is not None:
         from wayside_edge.links.live.replay import replay_with_links
 
-        alerts = replay_with_links(pipeline, reports, models.links, args.link_data, args.link_records)
+        options = table_options_from(args)
+        if args.file is not None:
+            # These two describe one file, and the others a way of writing.
+            options = replace(options, header=(), sheet=None)
+        alerts = replay_with_links(
+            pipeline, reports, models.links, args.link_data, options, args.link_records
+        )
     else:
-        alerts = play(pipeline, reports)
+        alerts = reports.play(pipeline)
     for alert in alerts:
         print(alert.as_json(), flush=True)
     placed = sum(pipeline.placed.values())
-    if len(reports) and not placed:
-        log.warning("none of the %d reports is on a road of %s, in its direction", len(reports), args.site)
+    if reports.played and not placed:
+        log.warning("none of the %d reports is on a road of %s, in its direction", reports.played, args.site)
     elif args.file is not None:
-        log.info("%d reports, %d of them on the site's roads", len(reports), placed)
+        log.info("%d reports, %d of them on the site's roads", reports.played, placed)
+
+
+def _sampled(args: argparse.Namespace, site: Site) -> Iterator[Reports]:
+    blocks = stream_reports(args.file, site, trajectory_options_from(args))
+    if args.penetration == 1:
+        return blocks
+    numbers = VehicleNumbers()
+    return (sample_vehicles(numbers.renumber(block), args.penetration, args.seed) for block in blocks)

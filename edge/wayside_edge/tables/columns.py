@@ -31,6 +31,8 @@ class Column:
     dates: tuple[str, ...] = ()
     # For times: whether the chunk's `texts` should hold them too, as they were written.
     verbatim: bool = False
+    # For times: what to tell a user whose times seem to be milliseconds.
+    milliseconds_remedy: str = "divide them by 1000"
     # For numbers: a unit that may follow them in a cell, as in 7.5%.
     suffix: str = ""
 

@@ -153,7 +153,7 @@ class Converter:
         else:
             cause = "is too large"
             if column.kind is Kind.TIME:
-                cause += " for Unix seconds: if the times are milliseconds, divide them by 1000"
+                cause += f" for Unix seconds: if the times are milliseconds, {column.milliseconds_remedy}"
         return f"{column.name} {text[:MAX_CELL_SHOWN_CHARS]!r} {cause}"
 
     def _from_local(self, column: Column, times_s: Floats, local: Bools) -> Floats:

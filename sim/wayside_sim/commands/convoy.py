@@ -46,7 +46,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     broker, site, bundle = broker_from(args), load_site(args.site), load_bundle(args.model)
-    reports = read_trajectories(args.file).reports
+    reports = read_trajectories(args.file, site).reports
     start_s = reports.time_s.min(initial=float("inf")) + args.after_s
     heard = transmit(
         reports, site, Channel(args.penetration, gnss_error_m=args.gnss_error_m), args.seed

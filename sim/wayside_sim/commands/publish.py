@@ -8,7 +8,7 @@ from wayside_edge.commands.arguments import integer_from, number_between
 from wayside_edge.commands.broker_options import add_broker_arguments, broker_from
 from wayside_edge.errors import InputError
 from wayside_edge.site_file import load_site
-from wayside_edge.trajectories import read_trajectories
+from wayside_edge.trajectories import add_trajectory_arguments, read_trajectories, trajectory_options_from
 from wayside_sim.channel import add_channel_arguments, channel_from, transmit
 from wayside_sim.harness import FORMATS, Playback, publish
 from wayside_sim.publisher import PublishError
@@ -17,7 +17,9 @@ log = logging.getLogger(__name__)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("file", type=Path, metavar="FILE", help="trajectories, a recording or a capture")
+    parser.add_argument(
+        "file", type=Path, metavar="FILE", help="a table of trajectories, SUMO FCD, a recording or a capture"
+    )
     parser.add_argument("--site", type=Path, required=True, help="the site file")
     add_broker_arguments(parser)
     parser.add_argument("--format", choices=FORMATS, default="native", help="default: native")
@@ -34,6 +36,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--seed", type=integer_from(0), default=0, help="the channel's seed (default: 0)")
     add_channel_arguments(parser)
+    add_trajectory_arguments(parser)
 
 
 def run(args: argparse.Namespace) -> None:
@@ -46,7 +49,8 @@ def run(args: argparse.Namespace) -> None:
         speed=args.speed,
         times=args.times or ("now" if args.speed == 1 else "file"),
     )
-    transmission = transmit(read_trajectories(args.file).reports, site, channel, args.seed)
+    reports = read_trajectories(args.file, site, trajectory_options_from(args)).reports
+    transmission = transmit(reports, site, channel, args.seed)
     try:
         messages = publish(transmission, site, broker, playback)
     except PublishError as error:

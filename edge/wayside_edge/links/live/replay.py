@@ -3,6 +3,7 @@
 import logging
 import math
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import asdict
 from datetime import UTC, datetime
 from itertools import islice
 from pathlib import Path
@@ -16,9 +17,8 @@ from wayside_edge.links.live.records import LinkRecord, records_of
 from wayside_edge.links.panel import QUANTITIES, Panel
 from wayside_edge.links.reading import LinkFormat, read_links
 from wayside_edge.pipeline import Pipeline
-from wayside_edge.replay import play
-from wayside_edge.reports import Reports
-from wayside_edge.tables import write_csv
+from wayside_edge.replay import Backlog
+from wayside_edge.tables import TableOptions, write_csv
 
 log = logging.getLogger(__name__)
 
@@ -27,7 +27,12 @@ BATCH_RECORDS = 50_000
 
 
 def replay_with_links(
-    pipeline: Pipeline, reports: Reports, bundles: Sequence[LinkBundle], data: Path | None, out: Path | None
+    pipeline: Pipeline,
+    reports: Backlog,
+    bundles: Sequence[LinkBundle],
+    data: Path | None,
+    data_options: TableOptions,
+    out: Path | None,
 ) -> Iterator[Alert]:
     """Without `data` the records are derived, and written to `out` if that is given."""
     watch, derived = pipeline.watch_links(), list[LinkRecord]()
@@ -35,7 +40,8 @@ def replay_with_links(
         watch.set_model(bundle)
     if data is not None:
         further = {name for bundle in bundles for name in bundle.test_panel.values}.difference(QUANTITIES)
-        panel = read_links([data], LinkFormat(further_columns=tuple(sorted(further)))).panel
+        link_format = LinkFormat(**asdict(data_options), further_columns=tuple(sorted(further)))
+        panel = read_links([data], link_format).panel
         _check_links(bundles, panel.links, f"in {data}")
         yield from play_panel(pipeline, reports, panel)
     else:
@@ -44,7 +50,7 @@ def replay_with_links(
             # A wrong path is found out before the long work.
             _write(out, [])
         watch.derive(derived.extend if out is not None else lambda _: None)
-        yield from play(pipeline, reports)
+        yield from reports.play(pipeline)
     if out is not None:
         _write(out, derived)
     for model in watch.models.values():
@@ -52,19 +58,17 @@ def replay_with_links(
             log.warning("%s", problem)
 
 
-def play_panel(pipeline: Pipeline, reports: Reports, panel: Panel) -> Iterator[Alert]:
+def play_panel(pipeline: Pipeline, reports: Backlog, panel: Panel) -> Iterator[Alert]:
     """Both in the order of their times. Each interval is judged as it ends."""
-    watch, records, played = pipeline.watch_links(), records_of(panel), 0
+    watch, records = pipeline.watch_links(), records_of(panel)
     while batch := list(islice(records, BATCH_RECORDS)):
         for record in batch:
             watch.add(record)
         watch.closing = Closing(horizon_s=(now_s := batch[-1].time_s))
-        due = int(reports.time_s.searchsorted(now_s))
-        yield from play(pipeline, reports[played:due])
+        yield from reports.play(pipeline, now_s)
         yield from pipeline.advance(now_s)
-        played = due
     watch.closing = Closing(horizon_s=math.inf)
-    yield from play(pipeline, reports[played:])
+    yield from reports.play(pipeline)
     yield from watch.advance(panel.start_s + len(panel) * panel.interval_s)
 
 
