@@ -52,6 +52,15 @@ def test_both_sides_of_a_bend_are_learned(tmp_path, capsys, every_s, headings):
     assert "3 lanes (estimated), 120 km/h (estimated)" in capsys.readouterr().out
 
 
+def test_floating_car_data_is_traffic(tmp_path):
+    reports = bend(600, 1, 20, 1, vehicles=1)
+    rows = zip(reports.time_s - START_S, reports.lon, reports.lat, reports.heading_deg, strict=True)
+    lines = ["{:.2f};a;{:.7f};{:.7f};{:.1f};20".format(*row) for row in rows]
+    header = "timestep_time;vehicle_id;vehicle_x;vehicle_y;vehicle_angle;vehicle_speed"
+    (road,) = site_from(tmp_path, "\n".join([header, *lines])).roads
+    assert Centerline(road).length_m == pytest.approx(1200, rel=0.1)
+
+
 def test_a_ring_is_traced_once(tmp_path):
     (road,) = learn(tmp_path, bend(300, 2, 20, 1, length_m=2 * np.pi * 300, vehicles=20)).roads
     assert Centerline(road).length_m == pytest.approx(2 * np.pi * 300, rel=0.03)

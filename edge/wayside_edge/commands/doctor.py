@@ -14,6 +14,7 @@ from wayside_edge.errors import InputError
 from wayside_edge.site import Site
 from wayside_edge.site_file import load_site
 from wayside_edge.traffic.segments import Centerline
+from wayside_edge.trajectories import add_trajectory_arguments, trajectory_options_from
 
 # Two of a node's health messages, and a few reports from the slowest senders.
 _LISTEN_S = 12.0
@@ -36,6 +37,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="N",
         help=f"how long to listen to the broker (default: {_LISTEN_S:g})",
     )
+    add_trajectory_arguments(parser)
 
 
 def run(args: argparse.Namespace) -> None:
@@ -62,7 +64,7 @@ def _examine(args: argparse.Namespace) -> Iterator[Finding]:
         yield from examine_broker(site, broker, args.listen_s)
         return
     try:
-        yield from examine_file(site, args.file)
+        yield from examine_file(site, args.file, trajectory_options_from(args))
     except InputError as error:
         yield Finding("FAULT", "file", str(error))
 

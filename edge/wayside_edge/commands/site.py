@@ -21,7 +21,7 @@ from wayside_edge.maps.stated_directions import follow_stated_directions
 from wayside_edge.maps.tags import parse_speed_kmh
 from wayside_edge.site import Site
 from wayside_edge.site_file import SPEED_LIMIT_LIMITS_KMH, dump_site, parse_site
-from wayside_edge.tables import add_table_arguments, table_options_from
+from wayside_edge.trajectories import add_trajectory_arguments, trajectory_options_from
 
 # Radios reach a kilometre or so, and even a site with many of them is seldom longer.
 _LONG_ROAD_M = 20_000.0
@@ -65,15 +65,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--reverse-road", action="append", default=[], metavar="ID", help="the same, for this road only")
     add("--both-ways", action="store_true", help="each line is the middle of a two-way road")
     add("--drive-on", choices=("left", "right"), help="move each side of a two-way road off the middle")
-    add_table_arguments(parser)
+    add_trajectory_arguments(parser)
 
 
 def run(args: argparse.Namespace) -> None:
+    if args.road is not None:
+        raise InputError("--road is for positions along a site's road: choose a map's road with --ref")
     drawing = args.drawing or args.out.parent / f"{args.out.stem}.svg"
     _check_outputs(args.out, drawing, args.sources, args.force)
     choice = Choice(tuple(args.ref), tuple(args.classes), args.bbox)
     sketch = _together(
-        [read_source(one, choice, args.origin, table_options_from(args)) for one in args.sources]
+        [read_source(one, choice, args.origin, trajectory_options_from(args)) for one in args.sources]
     )
     source, notes = ", ".join(map(str, args.sources)), sketch.notes
     wishes = Wishes(

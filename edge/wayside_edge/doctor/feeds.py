@@ -18,7 +18,7 @@ from wayside_edge.node.controls import CONTROL_FILTERS, filters_pattern
 from wayside_edge.node.topics import Topics
 from wayside_edge.recordings.source import Message
 from wayside_edge.site import Site
-from wayside_edge.trajectories import read_trajectories
+from wayside_edge.trajectories import TrajectoryOptions, read_trajectories
 
 log = logging.getLogger(__name__)
 
@@ -75,10 +75,10 @@ def examine_broker(site: Site, address: BrokerAddress, listen_s: float) -> Itera
     yield from check_node(site, health, listened_s, [received_s for received_s, _ in messages])
 
 
-def examine_file(site: Site, path: Path) -> Iterator[Finding]:
+def examine_file(site: Site, path: Path, options: TrajectoryOptions) -> Iterator[Finding]:
     """A file that cannot be read at all is an InputError."""
     if (recorded := read_messages(path)) is None:
-        trajectories = read_trajectories(path)
+        trajectories = read_trajectories(path, site, options)
         reports, ids = trajectories.reports, counted(len(trajectories.vehicle_ids), "vehicle id")
         if not len(reports):
             yield Finding("FAULT", "file", f"{path}: has no reports")

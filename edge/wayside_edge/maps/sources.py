@@ -1,6 +1,7 @@
 """Recognises a source from its content, and hands it to its reader."""
 
 import re
+from dataclasses import replace
 from pathlib import Path
 
 from wayside_edge.errors import InputError
@@ -14,20 +15,22 @@ from wayside_edge.maps.osm import read_osm_pbf, read_osm_xml
 from wayside_edge.maps.points import POINT_COLUMNS, read_points
 from wayside_edge.maps.sumo_network import read_sumo_network
 from wayside_edge.recordings import captures, wayrec
-from wayside_edge.tables import Column, Kind, TableOptions, open_table
+from wayside_edge.tables import open_table
 from wayside_edge.tables.headers import NoHeaderError
-from wayside_edge.trajectories import read_trajectories
+from wayside_edge.trajectories import TrajectoryOptions, read_trajectories
+from wayside_edge.trajectories.layout import VEHICLE
 
 _KINDS = "GeoJSON, GPX, OpenStreetMap, a SUMO network, a table of points, or recorded traffic"
 _RECORDED = (wayrec.MAGIC, captures.PCAPNG_MAGIC, *captures.PCAP_MAGICS)
 _SHAPEFILE, _GEOPACKAGE = b"\x00\x00\x27\x0a", b"SQLite format 3"
-_VEHICLE = Column("vehicle_id", Kind.TEXT, required=False)
+# Any of these makes a table one of traffic. The last is in SUMO's floating car data.
+_TRAFFIC_COLUMNS = (VEHICLE.name, *VEHICLE.aliases, "angle")
 # Byte-order marks and white space, once the zeros of UTF-16 are gone.
 _LEAD = b"\xef\xbb\xbf\xff\xfe \t\r\n\x1e"
 
 
 def read_source(
-    path: Path, choice: Choice, origin: tuple[float, float] | None, options: TableOptions
+    path: Path, choice: Choice, origin: tuple[float, float] | None, options: TrajectoryOptions
 ) -> Sketch:
     if path.exists() and not path.is_file():
         raise InputError(f"{path}: is a folder or a pipe; name a file of {_KINDS}")
@@ -39,7 +42,7 @@ def read_source(
     if origin is not None:
         raise InputError(f"{path}: --origin is for SUMO networks only")
     if start.startswith(_RECORDED) or root == "fcd-export":
-        return _learn(path, choice)
+        return _learn(path, choice, options)
     if b"OSMHeader" in start[:20]:
         return read_osm_pbf(path, choice)
     if root == "osm":
@@ -56,12 +59,12 @@ def read_source(
     if re.search(rb'"coordinates"\s*:', text):
         raise InputError(f"{path}: has other text before its GeoJSON: remove what is above the first {{")
     try:
-        with open_table(path, (*POINT_COLUMNS, _VEHICLE), options) as table:
-            is_traffic = table.header.find(_VEHICLE.name) is not None
+        with open_table(path, (*POINT_COLUMNS, replace(VEHICLE, required=False)), options) as table:
+            is_traffic = table.header.find(*_TRAFFIC_COLUMNS) is not None
     except NoHeaderError as error:
         raise InputError(f"{error}. A source is {_KINDS}") from error
-    return _learn(path, choice) if is_traffic else read_points(path, options)
+    return _learn(path, choice, options) if is_traffic else read_points(path, options)
 
 
-def _learn(path: Path, choice: Choice) -> Sketch:
-    return learn_roads(read_trajectories(path).reports, choice.box, str(path))
+def _learn(path: Path, choice: Choice, options: TrajectoryOptions) -> Sketch:
+    return learn_roads(read_trajectories(path, None, options).reports, choice.box, str(path))
