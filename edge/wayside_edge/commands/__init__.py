@@ -25,6 +25,24 @@ COMMANDS = (
         "wayside_edge.commands.run",
     ),
     Command(
+        "site",
+        "Make a site file from a map or from recorded traffic, and draw it.",
+        "wayside site road.geojson --name a12-north --out site.toml",
+        "wayside_edge.commands.site",
+    ),
+    Command(
+        "doctor",
+        "Check the broker, topics, formats, clock and model, and say what is wrong.",
+        "wayside doctor --site site.toml --broker mqtt://localhost:1883",
+        "wayside_edge.commands.doctor",
+    ),
+    Command(
+        "dashboard",
+        "Serve a live view of the sites on a broker.",
+        "wayside dashboard --broker mqtt://localhost:1883",
+        "wayside_edge.commands.dashboard",
+    ),
+    Command(
         "health",
         "Exit with 0 if the node that uses a state folder is doing its work, and 1 if not.",
         "wayside health --state-dir /var/lib/wayside",

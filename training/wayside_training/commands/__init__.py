@@ -31,4 +31,18 @@ COMMANDS = (
         "wayside_training.commands.link_evaluate",
         extra="train",
     ),
+    Command(
+        "link clean",
+        "Check an event log against the speeds: list reports to drop, and anomalies that nobody reported.",
+        "wayside link clean history.csv --events incidents.csv --network network.csv --out cleaned.csv",
+        "wayside_training.commands.link_clean",
+        extra="train",
+    ),
+    Command(
+        "link anomalies",
+        "Count a reconcile model's anomalies by attribute and time of day.",
+        "wayside link anomalies network.wayside today.csv --by region direction",
+        "wayside_training.commands.link_anomalies",
+        extra="train",
+    ),
 )
