@@ -1,6 +1,7 @@
 """The `wayside` command: finds the subcommand, runs it, and turns errors into exit statuses."""
 
 import argparse
+import io
 import logging
 import os
 import sys
@@ -13,6 +14,9 @@ from wayside_edge.errors import InputError
 
 def main(argv: Sequence[str] | None = None) -> int:
     arguments = list(sys.argv[1:] if argv is None else argv)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # The terminal of a bare roadside unit may know only ASCII.
+        sys.stdout.reconfigure(errors="backslashreplace")
     logging.basicConfig(stream=sys.stderr, level=logging.WARNING, format="%(levelname)s %(message)s")
     for package in ("wayside_edge", "wayside_sim", "wayside_training", "wayside_export"):
         logging.getLogger(package).setLevel(logging.INFO)

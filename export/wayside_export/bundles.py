@@ -10,7 +10,7 @@ from wayside_edge.arrays import Floats
 from wayside_edge.bundle import Bundle, pack_bundle, parse_bundle
 from wayside_edge.detectors.features import FeatureSettings
 from wayside_edge.detectors.incidents import Decision
-from wayside_export.files import replace_file
+from wayside_edge.output_files import replace_file
 from wayside_export.onnx_graph import torch_outputs
 
 SELF_TEST_SLOTS = 64

@@ -6,7 +6,6 @@ from pathlib import Path
 
 from wayside_edge.commands.arguments import number_between
 from wayside_edge.commands.broker_options import add_broker_arguments, broker_from
-from wayside_edge.commands.console import say
 from wayside_edge.commands.model_options import add_model_argument, load_models
 from wayside_edge.doctor.feeds import examine_broker, examine_file
 from wayside_edge.doctor.findings import Finding, counted, shortened
@@ -43,9 +42,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     faults = 0
     for finding in _examine(args):
-        say(str(finding))
+        print(finding, flush=True)
         faults += finding.is_fault
-    say(f"{counted(faults, 'fault')} found." if faults else "No fault found.")
+    print(f"{counted(faults, 'fault')} found." if faults else "No fault found.", flush=True)
     if faults:
         raise SystemExit(1)
 

@@ -9,7 +9,6 @@ from pathlib import Path
 import numpy as np
 
 from wayside_edge.commands.arguments import integer_from
-from wayside_edge.commands.console import say
 from wayside_edge.errors import InputError
 from wayside_edge.maps.carriageways import Carriageway, Wishes, make_carriageways
 from wayside_edge.maps.choice import Choice, choose
@@ -19,6 +18,7 @@ from wayside_edge.maps.lines import Sketch, printable
 from wayside_edge.maps.sources import read_source
 from wayside_edge.maps.stated_directions import follow_stated_directions
 from wayside_edge.maps.tags import parse_speed_kmh
+from wayside_edge.output_files import replace_file
 from wayside_edge.site import Site
 from wayside_edge.site_file import SPEED_LIMIT_LIMITS_KMH, dump_site, parse_site
 from wayside_edge.trajectories import add_trajectory_arguments, trajectory_options_from
@@ -94,15 +94,16 @@ def run(args: argparse.Namespace) -> None:
     parse_site(text, f"the site for {args.out}")
     picture = draw_site(name, carriageways, sketch)
     # Whoever opens the file later should know which values are guesses.
-    _write(args.out, "".join(f"# {printable(str(one))}\n" for one in carriageways) + "\n" + text)
-    _write(drawing, picture)
-    say(f"Site {name}, from {sketch.kind}:")
+    comments = "".join(f"# {printable(str(one))}\n" for one in carriageways)
+    replace_file(args.out, f"{comments}\n{text}".encode())
+    replace_file(drawing, picture.encode())
+    print(f"Site {name}, from {sketch.kind}:")
     for one in carriageways:
-        say(f"  {printable(str(one))}")
+        print(f"  {printable(str(one))}")
     for note in [*_advice(carriageways), *list(dict.fromkeys(notes))[:_MAX_NOTES]]:
-        say(f"Note: {note}.")
-    say(f"Wrote {args.out} and {drawing}. Check the arrows in the drawing, and then run:")
-    say(f"  wayside doctor --site {shlex.quote(str(args.out))} --broker mqtt://localhost:1883")
+        print(f"Note: {note}.")
+    print(f"Wrote {args.out} and {drawing}. Check the arrows in the drawing, and then run:")
+    print(f"  wayside doctor --site {shlex.quote(str(args.out))} --broker mqtt://localhost:1883", flush=True)
 
 
 def _together(sketches: Sequence[Sketch]) -> Sketch:
@@ -140,20 +141,6 @@ def _check_outputs(out: Path, drawing: Path, sources: Sequence[Path], force: boo
             raise InputError(f"{path}: is the source; name another file to write")
         if path.exists() and not force:
             raise InputError(f"{path}: exists already: give --force to replace it, or another --out")
-
-
-def _write(path: Path, text: str) -> None:
-    partial = path.with_name(f"{path.name}.partial")
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        if path.exists() and not path.is_file():
-            # Such as /dev/null, which must stay what it is.
-            path.write_text(text, encoding="utf-8")
-        else:
-            partial.write_text(text, encoding="utf-8")
-            partial.replace(path)
-    except OSError as error:
-        raise InputError(f"{path}: cannot write it: {error.strerror}") from error
 
 
 def _numbers(text: str, count: int) -> list[float]:

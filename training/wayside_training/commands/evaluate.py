@@ -9,7 +9,7 @@ from pathlib import Path
 from wayside_edge.bundle import load_bundle
 from wayside_edge.commands.arguments import integer_from, number_between
 from wayside_edge.detectors.detector import Detector
-from wayside_export.files import prepare_output
+from wayside_edge.output_files import prepare_output
 from wayside_sim.channel import FIELD_CHANNEL, Channel, add_channel_arguments, channel_from
 from wayside_sim.drivers import HELD_OUT_MODEL
 from wayside_sim.workers import add_worker_arguments, resumable

@@ -10,8 +10,8 @@ from pathlib import Path
 from wayside_edge.errors import InputError
 from wayside_edge.links.moments import format_moment
 from wayside_edge.links.reading import format_from
+from wayside_edge.output_files import prepare_output
 from wayside_edge.tables import write_csv
-from wayside_export.files import prepare_output
 from wayside_training.commands.link_inputs import add_input_arguments, read_inputs
 from wayside_training.links.cleaning.labels import Labels
 from wayside_training.links.cleaning.outcomes import DROPPED, KEPT, RESULTS, Outcome, outcomes_of

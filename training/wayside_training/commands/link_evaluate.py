@@ -13,7 +13,7 @@ from wayside_edge.links.bundle import LinkBundle, load_link_bundle
 from wayside_edge.links.detector import LINK_METHODS
 from wayside_edge.links.moments import unix_s
 from wayside_edge.links.panel import Panel
-from wayside_export.files import prepare_output
+from wayside_edge.output_files import prepare_output
 from wayside_sim.workers import add_worker_arguments, resumable
 from wayside_training.commands.link_inputs import LinkInputs, add_input_arguments, days, moment, read_inputs
 from wayside_training.commands.method_flags import add_method_flags, method_options

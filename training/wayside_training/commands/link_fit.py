@@ -8,7 +8,7 @@ from pathlib import Path
 from wayside_edge.errors import InputError
 from wayside_edge.links.detector import LINK_METHODS
 from wayside_edge.links.moments import format_moment, unix_s
-from wayside_export.files import prepare_output
+from wayside_edge.output_files import prepare_output
 from wayside_export.link_bundles import write_link_bundle
 from wayside_sim.workers import add_worker_arguments, resumable
 from wayside_training.commands.link_inputs import add_input_arguments, moment, read_inputs

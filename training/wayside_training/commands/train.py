@@ -6,8 +6,8 @@ from dataclasses import asdict
 from pathlib import Path
 
 from wayside_edge.commands.arguments import integer_from
+from wayside_edge.output_files import prepare_output
 from wayside_export.bundles import write_bundle
-from wayside_export.files import prepare_output
 from wayside_sim.workers import add_worker_arguments
 from wayside_training.event_cleaning import clean_runs
 from wayside_training.recipes import RECIPES

@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from wayside_edge.errors import InputError
+from wayside_edge.node.storage import write_atomically
 
 
 def prepare_output(path: Path) -> None:
@@ -16,9 +17,12 @@ def prepare_output(path: Path) -> None:
 
 
 def replace_file(path: Path, data: bytes) -> None:
-    partial = path.with_name(path.name + ".partial")
     try:
-        partial.write_bytes(data)
-        partial.replace(path)
+        path.parent.mkdir(parents=True, exist_ok=True)
+        if path.exists() and not path.is_file():
+            # Such as /dev/null, which must stay what it is.
+            path.write_bytes(data)
+        else:
+            write_atomically(path, data)
     except OSError as error:
         raise InputError(f"{path}: cannot write it: {error.strerror}") from error
