@@ -131,6 +131,6 @@ def test_parquet_without_polars_names_the_extra(tmp_path, monkeypatch):
     monkeypatch.delitem(sys.modules, "wayside_sim.parquet")
     monkeypatch.setitem(sys.modules, "polars", None)
     (tmp_path / "t.parquet").write_bytes(b"PAR1")
-    with pytest.raises(InputError, match="'sim' extra"):
+    with pytest.raises(InputError, match=r"'tables' extra .*pip install '\.\[tables\]'"):
         read_trajectories(tmp_path / "t.parquet")
     assert len(read_csv(tmp_path, UNSORTED).reports) == 4

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from importlib import import_module, metadata
 
 from wayside_edge.commands import COMMANDS, GROUPS, Command
-from wayside_edge.errors import InputError
+from wayside_edge.errors import InputError, needs_extra
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -81,8 +81,5 @@ def _run(command: Command, arguments: list[str]) -> int:
     except ModuleNotFoundError as error:
         if command.extra is None:
             raise
-        raise InputError(
-            f"needs the '{command.extra}' extra ({error.name} is missing): "
-            f"run pip install '.[{command.extra}]' in Wayside's source folder"
-        ) from error
+        raise InputError(needs_extra(command.extra, error)) from error
     return 0

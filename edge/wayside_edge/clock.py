@@ -8,6 +8,10 @@ from wayside_edge.arrays import Bools, Floats
 CLOCK_TOLERANCE_S = 3.0
 # No relay holds a report this long, so an older date is a wrong clock and not a delay.
 MAX_DELAY_S = 30 * 60.0
+# No clock drifts so far: senders whose time runs this much faster are being played by a harness.
+FAST_FEED_RATIO = 1.5
+# Unix seconds reach this in the year 5138, and Unix milliseconds did in 1973.
+MAX_UNIX_TIME_S = 1e11
 
 
 def resolve_times(

@@ -5,6 +5,7 @@ import numpy as np
 from wayside_edge.detectors.incidents import Incident
 from wayside_edge.traffic.conditions import Conditions
 from wayside_edge.traffic.segments import Segments
+from wayside_edge.wording import counted
 
 APPROACH_M, BEYOND_M = 200.0, 350.0
 # Below these, braking and lane changes are what any busy road shows.
@@ -43,7 +44,7 @@ def describe(incident: Incident, segments: Segments, conditions: Conditions) -> 
     if conditions.lane_change_share[approach].max() > NOTABLE_LANE_CHANGE_SHARE:
         sentences.append("Many are changing lane")
     vehicles = max(round(float(conditions.vehicles[approach].max())), 1)
-    sentences.append(f"This rests on about {vehicles} reporting vehicle{'s' * (vehicles > 1)} a minute")
+    sentences.append(f"This rests on about {counted(vehicles, 'reporting vehicle')} a minute")
     return ". ".join(sentences) + "."
 
 

@@ -8,12 +8,13 @@ from wayside_edge.commands.arguments import number_between
 from wayside_edge.commands.broker_options import add_broker_arguments, broker_from
 from wayside_edge.commands.model_options import add_model_argument, load_models
 from wayside_edge.doctor.feeds import examine_broker, examine_file
-from wayside_edge.doctor.findings import Finding, counted, shortened
+from wayside_edge.doctor.findings import Finding, shortened
 from wayside_edge.errors import InputError
 from wayside_edge.site import Site
 from wayside_edge.site_file import load_site
 from wayside_edge.traffic.segments import Centerline
 from wayside_edge.trajectories import add_trajectory_arguments, trajectory_options_from
+from wayside_edge.wording import counted
 
 # Two of a node's health messages, and a few reports from the slowest senders.
 _LISTEN_S = 12.0

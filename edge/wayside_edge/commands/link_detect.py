@@ -18,13 +18,12 @@ from wayside_edge.links.panel import Panel
 from wayside_edge.links.reading import LinkTable, add_format_arguments, format_from, read_links
 from wayside_edge.links.reading.storage import empty_grids
 from wayside_edge.tables import write_csv
+from wayside_edge.wording import short_list
 
 log = logging.getLogger(__name__)
 
 # For rows that cannot be scored. It is fixed, so that no row's output depends on the rows after it.
 LOWEST_SCORE = -9999.0
-# Enough to see what is wrong with the ids.
-MAX_LINKS_NAMED = 10
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -95,7 +94,4 @@ def _time_cell(written: str) -> str | float:
 
 def _unknown_links(bundle: LinkBundle, panel: Panel) -> str:
     unknown = sorted(set(panel.links) - set(bundle.fitted.links))
-    if not unknown:
-        return ""
-    more = f" and {len(unknown) - MAX_LINKS_NAMED:,} more" if len(unknown) > MAX_LINKS_NAMED else ""
-    return f"; links that the model does not know: {', '.join(map(repr, unknown[:MAX_LINKS_NAMED]))}{more}"
+    return f"; links that the model does not know: {short_list(unknown)}" if unknown else ""

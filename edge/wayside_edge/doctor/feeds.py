@@ -4,11 +4,12 @@ import logging
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import closing, suppress
+from itertools import islice
 from pathlib import Path
 
-from wayside_edge.doctor.findings import Finding, counted, duration, shortened
+from wayside_edge.doctor.findings import Finding, duration, shortened
 from wayside_edge.doctor.listening import Heard, Listener
-from wayside_edge.doctor.messages import Decoded, read_messages
+from wayside_edge.doctor.messages import MAX_MESSAGES, Decoded
 from wayside_edge.doctor.node_health import check_node, latest_health
 from wayside_edge.doctor.other_topics import check_other_topics, is_from_vehicle
 from wayside_edge.doctor.placement import diagnose_placement
@@ -16,9 +17,11 @@ from wayside_edge.errors import InputError
 from wayside_edge.node.address import BrokerAddress
 from wayside_edge.node.controls import CONTROL_FILTERS, filters_pattern
 from wayside_edge.node.topics import Topics
+from wayside_edge.recordings.reading import recognise_messages
 from wayside_edge.recordings.source import Message
 from wayside_edge.site import Site
 from wayside_edge.trajectories import TrajectoryOptions, read_trajectories
+from wayside_edge.wording import counted
 
 log = logging.getLogger(__name__)
 
@@ -77,7 +80,7 @@ def examine_broker(site: Site, address: BrokerAddress, listen_s: float) -> Itera
 
 def examine_file(site: Site, path: Path, options: TrajectoryOptions) -> Iterator[Finding]:
     """A file that cannot be read at all is an InputError."""
-    if (recorded := read_messages(path)) is None:
+    if (file := recognise_messages(path)) is None:
         trajectories = read_trajectories(path, site, options)
         reports, ids = trajectories.reports, counted(len(trajectories.vehicle_ids), "vehicle id")
         if not len(reports):
@@ -87,9 +90,9 @@ def examine_file(site: Site, path: Path, options: TrajectoryOptions) -> Iterator
         yield Finding("ok", "file", f"{path}: {counted(len(reports), 'report')} with {ids}, over {span}")
         yield from diagnose_placement(site, reports)
         return
-    messages, damage = recorded
-    if damage is not None:
-        yield Finding("note" if messages else "FAULT", "file", f"{path}: {damage}")
+    messages = list(islice(file, MAX_MESSAGES))
+    if file.damage is not None:
+        yield Finding("note" if messages else "FAULT", "file", f"{path}: {file.damage}")
     elif not messages:
         yield Finding("FAULT", "file", f"{path}: has no messages, or no frames of Ethernet or 802.11")
     if messages:

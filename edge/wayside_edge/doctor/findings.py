@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from typing import Literal
 
+from wayside_edge.wording import without_controls
+
 # Topics and health come from the network, and may be of any length.
 _MAX_QUOTED_CHARS = 160
 
@@ -19,16 +21,7 @@ class Finding:
         return self.level == "FAULT"
 
     def __str__(self) -> str:
-        text = "".join(char if char.isprintable() else " " for char in self.text)
-        return f"{self.level:<6}{self.check:<10}{text}"
-
-
-def counted(count: int, noun: str) -> str:
-    """
-    >>> counted(4210, "message"), counted(1, "road")
-    ('4,210 messages', '1 road')
-    """
-    return f"{count:,} {noun}{'s' * (count != 1)}"
+        return f"{self.level:<6}{self.check:<10}{without_controls(self.text)}"
 
 
 def shortened(value: object) -> str:

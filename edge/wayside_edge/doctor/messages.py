@@ -3,55 +3,26 @@
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from itertools import islice
-from pathlib import Path
 
 import numpy as np
 
 from wayside_edge import formats
 from wayside_edge.arrays import Floats, starts_of_runs
-from wayside_edge.clock import CLOCK_TOLERANCE_S, resolve_times
-from wayside_edge.doctor.findings import Finding, counted, duration
+from wayside_edge.clock import CLOCK_TOLERANCE_S, FAST_FEED_RATIO, MAX_UNIX_TIME_S, resolve_times
+from wayside_edge.doctor.findings import Finding, duration
 from wayside_edge.formats import bsm
 from wayside_edge.formats.identity import vehicle_number
-from wayside_edge.recordings import captures, wayrec
-from wayside_edge.recordings.source import Damaged, Message, Source
+from wayside_edge.recordings.source import Message
 from wayside_edge.reports import MAX_SPEED_MPS, Report, Reports
-from wayside_edge.tables.encoding import open_bytes
+from wayside_edge.wording import counted
 
 # Enough to judge a feed by, and little for a small board's memory.
 MAX_MESSAGES = 100_000
 _MAX_REPORTS = 200_000
 # Radio feeds always have a few damaged messages, and senders without a fix.
 _MAX_BAD_SHARE = 0.1
-# Unix seconds reach this in the year 5138, and Unix milliseconds did in 1973.
-_MILLISECONDS_FROM = 1e11
 # This many senders that agree with each other are more likely right than the receiver.
 _QUORUM = 3
-# No clock drifts so far: senders whose time runs this much faster are being played.
-_FAST_FEED_RATIO = 1.5
-
-
-def read_messages(path: Path) -> tuple[list[Message], str | None] | None:
-    """The first messages of a recording or capture, and any damage among them. None for another file."""
-    if not path.is_file():
-        return None
-    messages: list[Message] = []
-    with open_bytes(path) as stream:
-        start, source = stream.peek(len(wayrec.MAGIC)), Source(stream, path)
-        if start.startswith(wayrec.MAGIC):
-            read = wayrec.read(source)
-        elif start.startswith(captures.PCAPNG_MAGIC):
-            read = captures.read_pcapng(source)
-        elif start.startswith(tuple(captures.PCAP_MAGICS)):
-            read = captures.read_pcap(source)
-        else:
-            return None
-        try:
-            messages.extend(islice(read, MAX_MESSAGES))
-        except Damaged as damage:
-            return messages, f"is {damage} from byte {source.record_start} on"
-    return messages, None
 
 
 class Decoded:
@@ -97,7 +68,7 @@ class Decoded:
         sent, wrap_s, received_s = self._as_sent[timed], self._wrap_s[timed], self._received_s[timed]
         if not len(sent):
             return
-        if np.median(sent.time_s) > _MILLISECONDS_FROM:
+        if np.median(sent.time_s) > MAX_UNIX_TIME_S:
             yield Finding("FAULT", "clock", "the messages' times look like milliseconds: send Unix seconds")
             return
         if paced:
@@ -108,7 +79,7 @@ class Decoded:
         own_s, heard_s = (
             sum(np.ptp(t[rows]) for rows in senders) for t in (self.reports.time_s[timed], received_s)
         )
-        if own_s > _FAST_FEED_RATIO * heard_s + CLOCK_TOLERANCE_S * len(senders):
+        if own_s > FAST_FEED_RATIO * heard_s + CLOCK_TOLERANCE_S * len(senders):
             text = "messages come faster than real time, as from a harness: a node needs --clock message"
             yield Finding("note", "clock", text)
             return
@@ -131,7 +102,7 @@ class Decoded:
 
     def _own_times_s(self) -> Floats:
         sent = self._as_sent
-        time_s = np.where(sent.time_s > _MILLISECONDS_FROM, sent.time_s / 1000, sent.time_s)
+        time_s = np.where(sent.time_s > MAX_UNIX_TIME_S, sent.time_s / 1000, sent.time_s)
         rows = np.flatnonzero((self._wrap_s > 0) & np.isfinite(time_s))
         rows = rows[np.argsort(sent.vehicle[rows], kind="stable")]
         # A wrapping time runs on from the sender's first reception, and over a silence as receptions do.

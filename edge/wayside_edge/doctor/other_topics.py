@@ -5,11 +5,12 @@ from collections import defaultdict
 from collections.abc import Sequence
 
 from wayside_edge import formats
-from wayside_edge.doctor.findings import Finding, counted, shortened
+from wayside_edge.doctor.findings import Finding, shortened
 from wayside_edge.doctor.listening import Heard
 from wayside_edge.node.controls import filters_pattern
 from wayside_edge.site import Site
 from wayside_edge.stacks import STACKS
+from wayside_edge.wording import counted
 
 # Enough to recognise a feed by.
 _MAX_SHOWN = 3

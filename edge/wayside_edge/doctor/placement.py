@@ -6,13 +6,14 @@ from dataclasses import replace
 import numpy as np
 
 from wayside_edge.arrays import Bools, Floats, starts_of_runs
-from wayside_edge.doctor.findings import Finding, counted, duration
+from wayside_edge.doctor.findings import Finding, duration
 from wayside_edge.doctor.motion import Steps, check_motion
 from wayside_edge.maps.geometry import bearings_deg, compass, sizes_m, steps_m
 from wayside_edge.reports import Reports
 from wayside_edge.site import Road, Site
 from wayside_edge.traffic.placing import LANE_WIDTH_M, STANDSTILL_MPS, Placement, RoadMap
 from wayside_edge.traffic.segments import Centerline, Segments
+from wayside_edge.wording import counted
 
 # Of a larger file, whole vehicles are left out down to about this many reports.
 _MAX_REPORTS = 200_000

@@ -14,6 +14,7 @@ from wayside_edge.maps.geometry import Plane, compass, shift_right, simplify, wi
 from wayside_edge.maps.lines import Line
 from wayside_edge.site import Road
 from wayside_edge.traffic.placing import LANE_WIDTH_M
+from wayside_edge.wording import counted
 
 # The commonest dual carriageway, and one side of an ordinary road.
 ASSUMED_LANES, ASSUMED_TWO_WAY_LANES = 2, 1
@@ -55,7 +56,7 @@ class Carriageway:
         road = self.road
         return (
             f"{road.id}: {self.length_m / 1000:.2f} km, heading {compass(self.bearing_deg)}, "
-            f"{road.lanes} lane{'s' * (road.lanes > 1)} ({self.lanes_origin}), "
+            f"{counted(road.lanes, 'lane')} ({self.lanes_origin}), "
             f"{road.speed_limit_kmh:g} km/h ({self.limit_origin})"
         )
 

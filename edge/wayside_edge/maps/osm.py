@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wayside_edge.errors import InputError
+from wayside_edge.errors import InputError, needs_extra
 from wayside_edge.maps.choice import Choice
 from wayside_edge.maps.files import xml_children
 from wayside_edge.maps.lines import Sketch, check_degrees
@@ -42,8 +42,7 @@ def read_osm_pbf(path: Path, choice: Choice) -> Sketch:
         return _read(path, choice, partial(_pbf_ways, path), partial(_pbf_nodes, path))
     except ModuleNotFoundError as error:
         raise InputError(
-            f"{path}: is an OpenStreetMap PBF file, which needs the 'maps' extra ({error.name} is missing): "
-            "run pip install '.[maps]' in Wayside's source folder, or use an .osm file"
+            f"{path}: is an OpenStreetMap PBF file, which {needs_extra('maps', error)}, or use an .osm file"
         ) from error
     except RuntimeError as error:
         raise InputError(f"{path}: is cut short or damaged: {error}") from error

@@ -4,6 +4,7 @@ import struct
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
+from wayside_edge.clock import MAX_UNIX_TIME_S
 from wayside_edge.recordings.source import Damaged, Message, Source
 
 # The byte order, and the timestamps' ticks in a second.
@@ -18,8 +19,6 @@ PCAPNG_MAGIC = b"\x0a\x0d\x0d\x0a"
 _PCAPNG_ORDERS = {b"\x4d\x3c\x2b\x1a": "<", b"\x1a\x2b\x3c\x4d": ">"}
 _INTERFACE_BLOCK, _SIMPLE_PACKET_BLOCK, _PACKET_BLOCK = 1, 3, 6
 _RESOLUTION_OPTION, _OFFSET_OPTION = 9, 14
-# The year 5138.
-_MAX_TIME_S = 1e11
 
 _BROADCAST = b"\xff" * 12
 _EMPTY_RADIOTAP = b"\x00\x00\x08\x00\x00\x00\x00\x00"
@@ -42,7 +41,7 @@ class _Interface:
     def messages(self, source: Source, ticks: int, frame: bytes) -> Iterator[Message]:
         """The frame, if its link type is known."""
         received_s = ticks / self.ticks_per_s + self.offset_s
-        if not 0 <= received_s < _MAX_TIME_S:
+        if not 0 <= received_s < MAX_UNIX_TIME_S:
             raise Damaged("damaged")
         if self.link_type in _AS_PAYLOAD:
             yield received_s, _AS_PAYLOAD[self.link_type](frame)

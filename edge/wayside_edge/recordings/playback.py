@@ -1,74 +1,55 @@
 """The reports in a recording or capture, decoded and dated by the node's own intake."""
 
 import logging
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Literal, TypeAlias
+from typing import Literal
 
 import numpy as np
 
-from wayside_edge.clock import MAX_DELAY_S
+from wayside_edge.clock import FAST_FEED_RATIO, MAX_DELAY_S
 from wayside_edge.errors import InputError
 from wayside_edge.intake import Intake
-from wayside_edge.recordings import captures, wayrec
-from wayside_edge.recordings.source import Damaged, Message, Source
+from wayside_edge.recordings.reading import MessageFile, recognise_messages
+from wayside_edge.recordings.source import Message
 from wayside_edge.reports import Reports
-from wayside_edge.tables.encoding import open_bytes
 
 log = logging.getLogger(__name__)
 
-_Reader: TypeAlias = Callable[[Source], Iterator[Message]]
-
-_READERS: dict[bytes, _Reader] = {
-    wayrec.MAGIC: wayrec.read,
-    captures.PCAPNG_MAGIC: captures.read_pcapng,
-    **dict.fromkeys(captures.PCAP_MAGICS, captures.read_pcap),
-}
 # Enough to spread the cost of each NumPy call, while the payloads held take little memory.
 _BATCH_MESSAGES = 1000
 _BATCH_BYTES = 1024 * 1024
 # With more reports than this dated on receipt, the senders' own times are worth a second look.
 _DOUBTFUL_SHARE = 0.1
-# No clock drifts so far: senders whose time runs this much faster are being played by a harness.
-_FAST_FEED_RATIO = 1.5
 
 
 def read_recorded(path: Path) -> Reports | None:
     """The reports in order of arrival, or None if the file is neither a recording nor a capture."""
-    reader = _recognise(path)
-    if reader is None:
+    file = recognise_messages(path)
+    if file is None:
         return None
-    heard = _Playback(path, reader, "receive")
+    heard = _Playback(file, "receive")
     if heard.dated_on_receipt > _DOUBTFUL_SHARE * len(heard.reports):
-        followed = _Playback(path, reader, "message")
-        if _vehicle_seconds(followed.reports) > _FAST_FEED_RATIO * _vehicle_seconds(heard.reports):
+        followed = _Playback(file, "message")
+        if _vehicle_seconds(followed.reports) > FAST_FEED_RATIO * _vehicle_seconds(heard.reports):
             log.info("%s: was sent faster than real time, so the messages' own times are used", path)
             heard = followed
     heard.explain()
     return heard.reports
 
 
-def _recognise(path: Path) -> _Reader | None:
-    # Looking into a pipe would take its first bytes from the table reader.
-    if not path.is_file():
-        return None
-    with open_bytes(path) as stream:
-        start = stream.read(len(wayrec.MAGIC))
-    return next((reader for magic, reader in _READERS.items() if start.startswith(magic)), None)
-
-
 class _Playback:
     """One pass over a file."""
 
-    def __init__(self, path: Path, reader: _Reader, clock: Literal["receive", "message"]) -> None:
+    def __init__(self, file: MessageFile, clock: Literal["receive", "message"]) -> None:
         # How many reports had a time that the clock did not believe.
         self.dated_on_receipt = 0
-        self._path = path
+        self._path = file.path
         self._faults: list[str] = []
         # Nothing is late in a file, since its reports are sorted afterwards.
         intake = Intake(clock, late_window_s=MAX_DELAY_S, logged=False)
         batches = []
-        for messages in self._batches(reader):
+        for messages in self._batches(file):
             batches.append(reports := intake.take(messages, messages[-1][0]))
             self.dated_on_receipt += int(np.isin(reports.time_s, [time_s for time_s, _ in messages]).sum())
         self.reports, self._counts = Reports.concatenate(batches), intake.counts
@@ -87,22 +68,19 @@ class _Playback:
                 "; ".join(counts.reasons),
             )
 
-    def _batches(self, reader: _Reader) -> Iterator[list[Message]]:
+    def _batches(self, file: MessageFile) -> Iterator[list[Message]]:
         batch: list[Message] = []
         size_bytes = 0
-        with open_bytes(self._path) as stream:
-            source = Source(stream, self._path)
-            try:
-                for message in reader(source):
-                    batch.append(message)
-                    size_bytes += len(message[1])
-                    if len(batch) >= _BATCH_MESSAGES or size_bytes >= _BATCH_BYTES:
-                        yield batch
-                        batch, size_bytes = [], 0
-            except Damaged as damage:
-                self._faults.append(f"is {damage} from byte {source.record_start} on")
-        if source.unread_links:
-            link_type = min(source.unread_links)
+        for message in file:
+            batch.append(message)
+            size_bytes += len(message[1])
+            if len(batch) >= _BATCH_MESSAGES or size_bytes >= _BATCH_BYTES:
+                yield batch
+                batch, size_bytes = [], 0
+        if file.damage is not None:
+            self._faults.append(file.damage)
+        if file.unread_links:
+            link_type = min(file.unread_links)
             self._faults.append(f"has frames of link type {link_type}, not Ethernet, 802.11 or radiotap")
         if batch:
             yield batch

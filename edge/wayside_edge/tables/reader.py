@@ -7,7 +7,7 @@ from importlib import metadata
 from pathlib import Path
 from typing import Protocol
 
-from wayside_edge.errors import InputError
+from wayside_edge.errors import InputError, needs_extra
 from wayside_edge.tables.columns import Cells, Chunk, Column
 from wayside_edge.tables.delimited import DelimitedText
 from wayside_edge.tables.encoding import ByteStream, open_bytes
@@ -102,8 +102,7 @@ def _load_plug_in(path: Path, name: str, description: str) -> _PlugIn:
             plug_in: _PlugIn = entry_point.load()
         except ModuleNotFoundError as error:
             raise InputError(
-                f"{path}: is {description}, which needs the 'sim' extra ({error.name} is missing): "
-                "run pip install '.[sim]' in Wayside's source folder, or use CSV"
+                f"{path}: is {description}, which {needs_extra('tables', error)}, or use CSV"
             ) from error
         return plug_in
     raise InputError(f"{path}: is {description}, which Wayside does not read: save the table as CSV")

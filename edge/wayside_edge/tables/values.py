@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wayside_edge.arrays import Bools, Floats
+from wayside_edge.clock import MAX_UNIX_TIME_S
 from wayside_edge.errors import InputError
 from wayside_edge.tables.columns import Cells, Chunk, Column, Kind, Texts, factorize
 from wayside_edge.tables.conventions import AmbiguousCellError
@@ -24,8 +25,6 @@ from wayside_edge.tables.times import DATE_ORDER, TimeParser, local_to_unix, par
 
 log = logging.getLogger(__name__)
 
-# The year 5138 in seconds, and 1973 in milliseconds.
-MAX_UNIX_TIME_S = 1e11
 # The years 2000 to 2099 as other numbers than Unix seconds. A simulation's clock may get there too.
 LOOKALIKE_TIMES = {"a spreadsheet's day numbers": (36_526, 73_051), "dates as yyyymmdd": (2e7, 2.1e7)}
 # Enough of a cell to find it in the file.

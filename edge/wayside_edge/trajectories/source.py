@@ -14,11 +14,11 @@ from pathlib import Path
 import numpy as np
 
 from wayside_edge.arrays import Floats
+from wayside_edge.clock import MAX_UNIX_TIME_S
 from wayside_edge.reports import MAX_SPEED_MPS, Reports
 from wayside_edge.site import Site
 from wayside_edge.tables import Chunk, Header, SkippedRows, open_table
 from wayside_edge.tables.encoding import open_bytes
-from wayside_edge.tables.values import MAX_UNIX_TIME_S
 from wayside_edge.trajectories.layout import (
     KNOWN_COLUMNS,
     LAT,

@@ -16,7 +16,7 @@ from itertools import islice
 from pathlib import Path
 from typing import Any, TypeVar
 
-from wayside_edge.errors import InputError
+from wayside_edge.errors import InputError, needs_extra
 from wayside_sim.workers.surroundings import Surroundings, adopted, surroundings_here
 
 log = logging.getLogger(__name__)
@@ -44,10 +44,7 @@ def run_on_cluster(
     try:
         distributed = import_module("distributed")
     except ModuleNotFoundError as error:
-        raise InputError(
-            f"--scheduler needs the 'cluster' extra ({error.name} is missing): "
-            "run pip install '.[cluster]' in Wayside's source folder"
-        ) from error
+        raise InputError(f"--scheduler {needs_extra('cluster', error)}") from error
     try:
         client = distributed.Client(address, timeout=CONNECT_TIMEOUT_S, set_as_default=False)
     except (OSError, ValueError, TypeError) as error:

@@ -12,6 +12,7 @@ from wayside_edge.links.moments import format_moment
 from wayside_edge.links.reading import format_from
 from wayside_edge.output_files import prepare_output
 from wayside_edge.tables import write_csv
+from wayside_edge.wording import without_controls
 from wayside_training.commands.link_inputs import add_input_arguments, read_inputs
 from wayside_training.links.cleaning.labels import Labels
 from wayside_training.links.cleaning.outcomes import DROPPED, KEPT, RESULTS, Outcome, outcomes_of
@@ -53,9 +54,7 @@ def run(args: argparse.Namespace) -> None:
     if args.out:
         write_csv(args.out, HEADER, (_cells(o, panel.zone) for o in outcomes if o.result != DROPPED))
     if listed := [_cells(outcome, panel.zone) for outcome in outcomes if outcome.result != KEPT]:
-        # A line break or an escape code in a user's text must not act on the terminal.
-        printable = [["".join(c if c.isprintable() else " " for c in cell) for cell in row] for row in listed]
-        print(format_table(HEADER, printable), end="\n\n")
+        print(format_table(HEADER, [list(map(without_controls, row)) for row in listed]), end="\n\n")
     summary = {"out": args.out and str(args.out), "reports": len(inputs.events)}
     print(json.dumps(summary | _counts(outcomes, labels)))
 

@@ -9,13 +9,12 @@ from typing import NamedTuple
 import msgpack
 import numpy as np
 
+from wayside_edge.clock import MAX_UNIX_TIME_S
 from wayside_edge.formats import MAX_PAYLOAD_BYTES, Malformed
 from wayside_edge.links.panel import Panel
 from wayside_edge.links.reading.sensor_faults import HIGHEST
 from wayside_edge.toml_section import is_number
 
-# The year 5138. Unix milliseconds lie beyond it.
-_MAX_TIME_S = 1e11
 # Keeps sums and squares of a further column finite.
 _MAX_MAGNITUDE = 1e30
 # More than any method reads. It bounds what a record holds while it waits.
@@ -91,6 +90,6 @@ def _read_time(value: object) -> float:
             value = float(value) if is_unix else datetime.fromisoformat(value).timestamp()
         except (ValueError, OverflowError, OSError):
             value = None
-    if not is_number(value) or not 0 <= value < _MAX_TIME_S:
+    if not is_number(value) or not 0 <= value < MAX_UNIX_TIME_S:
         raise Malformed("a record's time is missing, or neither Unix seconds nor ISO 8601")
     return float(round(value))

@@ -17,6 +17,7 @@ from wayside_edge.links.methods.reconcile.hierarchy import Hierarchy
 from wayside_edge.links.methods.reconcile.model import Model, day_kinds
 from wayside_edge.links.methods.reconcile.terms import Calendar
 from wayside_edge.links.panel import FLOW, Panel, weekday_of
+from wayside_edge.wording import short_list
 from wayside_sim.workers import Workers
 from wayside_training.links.contexts.public_holidays import date_of, public_holidays, weekend_of
 from wayside_training.links.events import LinkEvent, mark_events
@@ -43,8 +44,6 @@ PERSISTENCE_S, MIN_PERSISTENCE_STEPS = 900.0, 2
 USUAL_DAYS = 56
 # Groups times links. The gain takes 200 MB of a bundle at this size, and fitting about ten times that.
 MAX_GAIN_CELLS = 50_000_000
-# The summary of `link fit` lists them all.
-MAX_LINKS_NAMED = 10
 
 
 def fit(panel: Panel, events: Sequence[LinkEvent], options: Options, workers: Workers) -> Fitted:
@@ -110,9 +109,8 @@ def _choose_links(links: Sequence[str], by_day: Floats) -> Ints:
     if (short | zero).all():
         raise InputError(f"no link can be fitted: the flows are at least {MAX_ZERO_SHARE:.0%} zero")
     for dropped, cause in ((short, f"without {need}"), (zero, f"at least {MAX_ZERO_SHARE:.0%} zero")):
-        if names := [repr(links[number]) for number in np.flatnonzero(dropped).tolist()]:
-            more = f" and {len(names) - MAX_LINKS_NAMED:,} more" if len(names) > MAX_LINKS_NAMED else ""
-            log.warning("skipped links %s: %s%s", cause, ", ".join(names[:MAX_LINKS_NAMED]), more)
+        if names := [links[number] for number in np.flatnonzero(dropped).tolist()]:
+            log.warning("skipped links %s: %s", cause, short_list(names))
     return np.flatnonzero(~short & ~zero)
 
 
