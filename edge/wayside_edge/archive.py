@@ -16,6 +16,8 @@ from wayside_edge.errors import InputError
 from wayside_edge.signing import ENVELOPE_BYTES, is_signed, unwrap
 
 FORMAT_VERSION = 1
+# Processors round differently; a damaged model differs by far more.
+SELF_TEST_TOLERANCE = 1e-3
 _MANIFEST = "manifest.json"
 
 

@@ -6,7 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from wayside_edge.archive import Archive, blaming, pack_archive, read_bundle_file, unpack_archive
+from wayside_edge.archive import (
+    SELF_TEST_TOLERANCE,
+    Archive,
+    blaming,
+    pack_archive,
+    read_bundle_file,
+    unpack_archive,
+)
 from wayside_edge.arrays import Floats
 from wayside_edge.detectors.features import METHODS, FeatureSettings, make_features
 from wayside_edge.detectors.incidents import Decision
@@ -22,8 +29,6 @@ from wayside_edge.traffic.monitor import Monitor
 # Packed and unpacked. Far above any model that suits a roadside board, and small enough to hold in memory.
 MAX_BUNDLE_BYTES = 16 << 20
 MAX_SIGNED_BYTES = MAX_BUNDLE_BYTES + ENVELOPE_BYTES
-# Processors round differently; a damaged graph differs by far more.
-SELF_TEST_TOLERANCE = 1e-3
 MAX_SAMPLE_S = 300.0
 SHIPPED_FOLDER = Path(__file__).parent / "models"
 

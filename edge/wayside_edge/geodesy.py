@@ -4,6 +4,8 @@ import numpy as np
 
 from wayside_edge.arrays import Floats
 
+KM_PER_MILE = 1.609344
+
 
 def metres_per_degree(lat: Floats | float) -> tuple[Floats, Floats]:
     """The length of one degree northward and eastward at a latitude, to better than 1 part in 50,000."""

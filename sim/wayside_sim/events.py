@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import astuple, dataclass
 from pathlib import Path
 
+from wayside_edge.alerts.alert import KINDS
 from wayside_edge.errors import InputError
 from wayside_edge.site import Site
 from wayside_edge.tables import Chunk, Column, Kind, read_table, write_csv
@@ -15,7 +16,6 @@ from wayside_edge.trajectories.road_names import explain_unknown_road, find_road
 
 log = logging.getLogger(__name__)
 
-KINDS = ("transient", "precursor")
 
 # In the order of Event's fields.
 _COLUMNS = (

@@ -7,6 +7,8 @@ from typing import Any
 
 # The detector that works on vehicle messages. The others are named by their link method.
 MICRO = "micro"
+# What an incident turns out to be. An alert is "unclassified" until that is known.
+KINDS = ("transient", "precursor")
 
 
 @dataclass(frozen=True)

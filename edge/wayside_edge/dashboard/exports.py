@@ -5,8 +5,8 @@ from collections.abc import Iterable, Sequence
 from datetime import UTC, datetime
 from pathlib import Path
 
+from wayside_edge.alerts.alert import KINDS
 from wayside_edge.dashboard.marks import Mark
-from wayside_edge.dashboard.messages import KINDS
 from wayside_edge.tables import write_csv
 
 

@@ -8,7 +8,8 @@ from itertools import count
 from pathlib import Path
 from typing import IO, Any
 
-from wayside_edge.dashboard.messages import KINDS, parse_object, read_alert
+from wayside_edge.alerts.alert import KINDS
+from wayside_edge.dashboard.messages import parse_object, read_alert
 from wayside_edge.dashboard.stories import Story
 from wayside_edge.errors import InputError
 from wayside_edge.formats.refusals import Malformed

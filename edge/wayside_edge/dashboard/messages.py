@@ -6,10 +6,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from wayside_edge.alerts.alert import KINDS
 from wayside_edge.formats.json_fields import Document, find
 from wayside_edge.formats.refusals import Malformed
 
-KINDS = ("transient", "precursor")
 # A site's name of 200 bytes, and an alert's count after it.
 MAX_NAME_CHARS = 256
 # Several times the longest evidence or problem that a node writes.

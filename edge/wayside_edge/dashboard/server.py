@@ -12,11 +12,12 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import parse_qsl
 
+from wayside_edge.alerts.alert import KINDS
 from wayside_edge.dashboard.access import Access, Refusal
 from wayside_edge.dashboard.board import Board, UnknownSite
 from wayside_edge.dashboard.exports import link_events, road_events
 from wayside_edge.dashboard.marks import VERDICTS, MarkRefused
-from wayside_edge.dashboard.messages import KINDS, parse_object
+from wayside_edge.dashboard.messages import parse_object
 from wayside_edge.errors import InputError
 from wayside_edge.formats.refusals import Malformed
 

@@ -8,7 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from wayside_edge.archive import Archive, blaming, pack_archive, read_bundle_file, unpack_archive
+from wayside_edge.archive import (
+    SELF_TEST_TOLERANCE,
+    Archive,
+    blaming,
+    pack_archive,
+    read_bundle_file,
+    unpack_archive,
+)
 from wayside_edge.arrays import Floats
 from wayside_edge.errors import InputError
 from wayside_edge.links.detector import LINK_METHODS, Fitted, LinkDetector, Verdicts, make_detector
@@ -16,8 +23,6 @@ from wayside_edge.links.panel import Panel, wall_clock_s
 
 # A bundle grows with its links: this holds some thousands. One sent over MQTT has a lower limit.
 MAX_LINK_BUNDLE_BYTES = 512 << 20
-# Processors round differently; damaged arrays differ by far more.
-SELF_TEST_TOLERANCE = 1e-3
 _FITTED, _TEST_INPUTS, _TEST_SCORES = "fitted/", "test/inputs/", "test/scores"
 
 

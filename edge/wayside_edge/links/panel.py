@@ -13,6 +13,7 @@ from wayside_edge.arrays import Bools, Floats, Ints
 
 FLOW, SPEED, DENSITY, OCCUPANCY = QUANTITIES = ("flow_vph", "speed_kmh", "density_vpkm", "occupancy_pct")
 DAY_S = 86_400
+SATURDAY, SUNDAY = 5, 6
 # 1 January 1970 was a Thursday.
 _EPOCH_WEEKDAY = 3
 # Clocks change on a quarter of an hour, in every zone.

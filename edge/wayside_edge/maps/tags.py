@@ -5,11 +5,10 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 from wayside_edge.arrays import Floats
+from wayside_edge.geodesy import KM_PER_MILE
 from wayside_edge.maps.lines import Line, printable
 from wayside_edge.site_file import LANE_LIMITS, SPEED_LIMIT_LIMITS_KMH
 from wayside_edge.tables.headers import name_key
-
-KMH_PER_MPH = 1.609344
 
 NAME_KEYS = ("road", "road_id", "road_name", "name", "route")
 DIRECTION_KEYS = ("direction", "dir")
@@ -85,7 +84,7 @@ def parse_speed_kmh(text: str, unit: str = "km/h") -> float | None:
     text = text.strip().lower()
     if not (match := _SPEED.fullmatch(f"{_IMPLIED_MPH[text]} mph" if text in _IMPLIED_MPH else text)):
         return None
-    kmh = float(match[1].replace(",", ".")) * (KMH_PER_MPH if (match[2] or unit) == "mph" else 1)
+    kmh = float(match[1].replace(",", ".")) * (KM_PER_MILE if (match[2] or unit) == "mph" else 1)
     return round(kmh, 1) if SPEED_LIMIT_LIMITS_KMH[0] <= kmh <= SPEED_LIMIT_LIMITS_KMH[1] else None
 
 

@@ -4,10 +4,10 @@ import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 
+from wayside_edge.geodesy import KM_PER_MILE
 from wayside_edge.links.panel import DENSITY, FLOW, OCCUPANCY, SPEED
 from wayside_edge.tables.headers import name_key
 
-KM_PER_MILE = 1.609344
 HOUR_S = 3600
 
 

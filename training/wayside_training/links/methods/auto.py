@@ -14,9 +14,9 @@ from scipy.ndimage import gaussian_filter1d
 from wayside_edge.arrays import Floats, Ints
 from wayside_edge.links.detector import Fitted
 from wayside_edge.links.methods.auto import Detector
-from wayside_edge.links.methods.auto.days import SATURDAY, day_types, fold, stack_columns
+from wayside_edge.links.methods.auto.days import day_types, fold, stack_columns
 from wayside_edge.links.methods.auto.distance import PROFILE, STATE
-from wayside_edge.links.panel import DAY_S, QUANTITIES, Panel
+from wayside_edge.links.panel import DAY_S, QUANTITIES, SATURDAY, Panel
 from wayside_sim.workers import Workers
 from wayside_training.links.contexts.public_holidays import public_holidays
 from wayside_training.links.events import LinkEvent
@@ -70,7 +70,8 @@ def _fit_link(quantities: list[str], days: Ints, holidays: Ints, panel: Panel) -
     measured_days = int(np.isfinite(past).any(axis=(1, 2, 3)).sum())
     if measured_days < MIN_DAYS or counts.max() < MIN_STEPS:
         raise UnfitLinkError(
-            f"has {counts.max()} measurements on {measured_days} days, and auto needs {MIN_STEPS} on {MIN_DAYS}"
+            f"has {counts.max()} measurements on {measured_days} days, "
+            f"and auto needs {MIN_STEPS} on {MIN_DAYS}"
         )
     view = STATE if (2 * counts >= counts.max()).sum() > 1 else PROFILE
     by_weekday, types = measured_days >= 7 * WEEKS_BY_WEEKDAY, day_types(days, holidays)
@@ -98,7 +99,7 @@ def _fit_link(quantities: list[str], days: Ints, holidays: Ints, panel: Panel) -
 
 
 def _profile(past: Floats, types: Ints, smoothing_slots: float) -> Floats:
-    """The usual value by day type and slot: that of all workdays or of the weekend, and the day's own part."""
+    """The usual value by day type and slot: that of workdays or of the weekend, and the day's own part."""
     workday, weekend = _median(past[types < SATURDAY]), _median(past[types >= SATURDAY])
     base = np.stack([workday] * SATURDAY + [weekend] * 2)
     base = np.where(np.isnan(base), _median(past), base)

@@ -5,9 +5,7 @@ import math
 import numpy as np
 
 from wayside_edge.arrays import Bools, Floats, Ints
-from wayside_edge.links.panel import DAY_S, Panel, weekday_of
-
-SATURDAY, SUNDAY = 5, 6
+from wayside_edge.links.panel import DAY_S, SATURDAY, SUNDAY, Panel, weekday_of
 
 
 def slots_of(panel: Panel) -> Ints:

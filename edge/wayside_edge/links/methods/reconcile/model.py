@@ -8,10 +8,10 @@ import numpy as np
 from wayside_edge.arrays import Floats, Ints
 from wayside_edge.errors import InputError
 from wayside_edge.links.detector import Fitted
-from wayside_edge.links.methods.auto.days import SATURDAY, day_types, fold, slots_of
+from wayside_edge.links.methods.auto.days import day_types, fold, slots_of
 from wayside_edge.links.methods.reconcile.hierarchy import Hierarchy
 from wayside_edge.links.methods.reconcile.terms import Calendar
-from wayside_edge.links.panel import FLOW, Panel
+from wayside_edge.links.panel import FLOW, SATURDAY, Panel
 
 MODEL_FORMAT = 1
 # A group is judged on the links that were measured, if they usually carry this much of its flow.
