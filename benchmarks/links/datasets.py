@@ -140,18 +140,3 @@ def taiwan_hourly(folder: Path) -> Panel:
     """Links are named like 01F0005S/01F0017S/vt31. A rare type that stays at 0 for days is not stuck."""
     link_format = replace(_TAIWAN, series_columns=("vt*",), keep_stuck=True)
     return read_links(folder / "taiwan-m05a-2024-05/hourly_volume_by_type.csv.gz", link_format).panel
-
-
-def taiwan_5min(folder: Path) -> Panel:
-    """Links are named like 01F0005S/01F0017S: from a gantry to the next."""
-    return read_links(folder / "taiwan-m05a-2024-05/fwy1_km0-110_5min.csv.gz", _TAIWAN).panel
-
-
-def uk_highways_a40(folder: Path) -> Panel:
-    """Three years of one link. Every day has 96 rows whatever the clocks do, so it is read as UTC."""
-    return read_links(sorted((folder / "uk-highways").glob("a40_*")), LinkFormat(zone="UTC")).panel
-
-
-def uk_highways_a3(folder: Path) -> Panel:
-    """One month of one site."""
-    return read_links(folder / "uk-highways/TMUSite5509-2_DailyReport.csv").panel

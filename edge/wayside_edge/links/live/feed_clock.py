@@ -15,8 +15,8 @@ MAX_HELD = 20_000
 
 
 class FeedClock:
-    def __init__(self, time_s: float | None = None) -> None:
-        self.time_s = time_s
+    def __init__(self) -> None:
+        self.time_s: float | None = None
         # Records that were not passed on, for the caller to collect and reset.
         self.late = self.ahead = 0
         # The links heard since the last leap, each with its latest time.
