@@ -27,8 +27,8 @@ from wayside_sim.channel import FIELD_CHANNEL
 from wayside_sim.simulate import START_TIME_S, simulate
 from wayside_sim.suites import draw_mix
 from wayside_training.evaluation import evaluate_run
-from wayside_training.report import format_table
 from wayside_training.runs import find_runs
+from wayside_training.text_tables import format_table
 
 TOPIC = "wayside/site/vehicles/live"
 # By the number that arrive together.

@@ -15,8 +15,8 @@ import numpy as np
 from wayside_edge.cli import main as wayside
 from wayside_sim.simulate import START_TIME_S
 from wayside_training.figures import share_interval
-from wayside_training.report import format_table
 from wayside_training.runs import Run, find_runs
+from wayside_training.text_tables import format_table
 
 PENETRATIONS = (1.0, 0.5, 0.1, 0.05)
 NODES = 6

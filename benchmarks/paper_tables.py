@@ -18,8 +18,8 @@ from wayside_sim.channel import FIELD_CHANNEL, Channel
 from wayside_training.baselines import VOTE_DECISION, variance_vote
 from wayside_training.evaluation import MODEL, Baselines, RunResult, evaluate
 from wayside_training.figures import summarise
-from wayside_training.report import format_table
 from wayside_training.runs import Run, find_runs
+from wayside_training.text_tables import format_table
 
 PENETRATIONS = tuple(percent / 100 for percent in range(100, 0, -10))
 PAYLOADS = {"unlimited": None, "0.5R": 0.5, "0.3R": 0.3}

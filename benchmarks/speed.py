@@ -12,7 +12,7 @@ from benchmarks.targets import Figure, load, memory, rates, replay, scaling, sta
 
 import wayside_edge
 from wayside_edge.errors import InputError
-from wayside_training.report import format_table
+from wayside_training.text_tables import format_table
 
 BENCHMARKS = {
     benchmark.__name__: benchmark

@@ -13,7 +13,7 @@ import numpy as np
 from wayside_edge.links.panel import DAY_S, FLOW, SPEED, Panel
 from wayside_training.links.events import LinkEvent, mark_events
 from wayside_training.links.fitting import fit_links, method_module
-from wayside_training.report import format_table
+from wayside_training.text_tables import format_table
 
 DAYS, LINKS, INCIDENTS, INCIDENT_S = 21, 3, 20, 1800
 TARGET_S = 2.0

@@ -14,7 +14,7 @@ from wayside_training.links.events import LinkEvent
 from wayside_training.links.metrics import LinkFigures, LinkScores, Truth, measure
 from wayside_training.links.report import HEADER as FIGURES_HEADER
 from wayside_training.links.report import PAIRED_HEADER, figure_cells, paired_rows
-from wayside_training.report import format_cell, format_table
+from wayside_training.text_tables import format_cell, format_table
 
 # The longest line of stations in the data. All 81 take three times as long.
 CORRIDOR = "SR57-S"

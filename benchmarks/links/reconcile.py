@@ -24,7 +24,7 @@ from wayside_training.links.methods.reconcile.bootstrap import bootstrap_margins
 from wayside_training.links.methods.reconcile.fitting import fit_model
 from wayside_training.links.methods.reconcile.options import DRAWS, PATH_LIMITS
 from wayside_training.links.methods.reconcile.validation import WINDOW_DAYS, Block, blocks
-from wayside_training.report import format_table
+from wayside_training.text_tables import format_table
 
 HOURS, INTERVALS_PCT = 24, (90.0, 95.0)
 # The alert rule was settled on the week after the first window. Alerts are counted after it.

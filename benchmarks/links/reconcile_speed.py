@@ -22,7 +22,7 @@ from wayside_training.links.methods.reconcile.attributes import AttributeTable
 from wayside_training.links.methods.reconcile.fitting import fit_model
 from wayside_training.links.methods.reconcile.options import DRAWS, PATH_LIMITS
 from wayside_training.links.methods.reconcile.validation import WINDOW_DAYS
-from wayside_training.report import format_table
+from wayside_training.text_tables import format_table
 
 SERIES, LINKS, STATIONS, VEHICLES, PATHS = 1998, 1590, 319, 5, 2000
 TARGET_S, TARGET_GB = 20.0, 2.0

@@ -8,6 +8,7 @@ from wayside_sim.channel import Channel
 from wayside_training.evaluation import RunResult
 from wayside_training.figures import summarise
 from wayside_training.scoring import Outcome
+from wayside_training.text_tables import format_cell, format_table
 
 HEADER = (
     "Detector",
@@ -94,21 +95,4 @@ def format_figures(figures: dict[str, Any]) -> tuple[str, ...]:
         format_cell(figures["mean_time_to_detect_s"], None, 0),
         format_cell(figures["duplicates_per_incident"], None, 2),
         format_cell(figures["kind_accuracy"], figures["kind_accuracy_interval"], 2),
-    )
-
-
-def format_table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
-    widths = [max(len(cell) for cell in column) for column in zip(header, *rows, strict=True)]
-    lines = [header, ["-" * width for width in widths], *rows]
-    return "\n".join(
-        "| " + " | ".join(cell.ljust(width) for cell, width in zip(line, widths, strict=True)) + " |"
-        for line in lines
-    )
-
-
-def format_cell(value: float | None, interval: Sequence[float] | None, digits: int) -> str:
-    if value is None:
-        return "-"
-    return f"{value:.{digits}f}" + (
-        f" ({interval[0]:.{digits}f}-{interval[1]:.{digits}f})" if interval else ""
     )

@@ -25,7 +25,7 @@ from wayside_training.links.cleaning.survey import (
 from wayside_training.links.evaluation import known_before
 from wayside_training.links.event_files import ReportedEvent
 from wayside_training.links.road_network import network_for
-from wayside_training.report import format_table
+from wayside_training.text_tables import format_table
 
 HEADER = ("start", "end", "link", "result", "reported_start", "description")
 

@@ -20,8 +20,8 @@ from wayside_training.commands.method_flags import add_method_flags, method_opti
 from wayside_training.links.evaluation import Split, Trial, step_of_share, try_bundles, try_method
 from wayside_training.links.metrics import Truth, measure
 from wayside_training.links.report import PAIRED_HEADER, Evaluation, paired_rows
-from wayside_training.report import format_table
 from wayside_training.reports.options import add_report_arguments
+from wayside_training.text_tables import format_table
 
 log = logging.getLogger(__name__)
 

@@ -11,7 +11,7 @@ from wayside_training.figures import Interval
 from wayside_training.links.comparison import PairedTest, compare
 from wayside_training.links.evaluation import Trial
 from wayside_training.links.metrics import LinkFigures, LinkScores, Truth
-from wayside_training.report import format_cell
+from wayside_training.text_tables import format_cell
 
 HEADER = (
     "Detected",
