@@ -4,11 +4,13 @@ VENV ?= .venv
 WORK ?= work
 # The speed benchmarks to run, if not all.
 BENCH ?=
+# Holds a folder for each real link data set.
+DATA ?= ../shared/data/link
 
 BIN := $(VENV)/bin
 MODELS := edge/wayside_edge/models
 
-.PHONY: demo test test-arm bench lint models results demo-traffic
+.PHONY: demo test test-arm bench lint models results link-results demo-traffic
 
 demo: $(VENV)/.installed-demo
 	$(BIN)/wayside demo
@@ -36,6 +38,9 @@ models: $(VENV)/.installed-all
 results: $(VENV)/.installed-all
 	$(BIN)/wayside simulate --suite test --out $(WORK)/test
 	$(BIN)/wayside evaluate $(WORK)/test
+
+link-results: $(VENV)/.installed-all $(VENV)/.installed-peers
+	$(BIN)/python -m benchmarks.links $(DATA)
 
 demo-traffic: $(VENV)/.installed-sim
 	$(BIN)/python -m wayside_sim.demo_traffic
