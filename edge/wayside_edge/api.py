@@ -1,0 +1,66 @@
+"""Wayside inside another Python program. Every other module is internal."""
+
+import math
+from collections.abc import Iterable, Iterator
+from os import PathLike, fspath
+from pathlib import Path
+from typing import Any
+
+from wayside_edge.bundle import load_bundle
+from wayside_edge.errors import InputError
+from wayside_edge.intake import Intake
+from wayside_edge.node.admission import Admission
+from wayside_edge.pipeline import Pipeline
+from wayside_edge.replay import Backlog
+from wayside_edge.site_file import load_site
+from wayside_edge.trajectories import stream_reports
+
+__all__ = ["InputError", "Watcher", "replay"]
+
+
+def replay(
+    file: str | PathLike[str], site: str | PathLike[str], model: str | PathLike[str] = "default"
+) -> Iterator[dict[str, Any]]:
+    """The alerts that `wayside replay` prints. A file that cannot be read raises `InputError` at once."""
+    loaded = load_site(Path(site))
+    pipeline = Pipeline(loaded, load_bundle(fspath(model)))
+    backlog = Backlog(stream_reports(Path(file), loaded))
+    return (alert.as_dict() for alert in backlog.play(pipeline))
+
+
+class Watcher:
+    """The node's detection without its broker, clock or disk. Use it from one thread."""
+
+    def __init__(self, site: str | PathLike[str], model: str | PathLike[str] = "default") -> None:
+        loaded = load_site(Path(site))
+        self._pipeline = Pipeline(loaded, load_bundle(fspath(model)))
+        self._intake, self._admission = Intake("receive", loaded.late_window_s), Admission()
+
+    def update(self, payloads: Iterable[bytes], now_s: float) -> list[dict[str, Any]]:
+        """Takes what was received since the last call, and returns the alerts decided up to `now_s`.
+
+        `now_s` is Unix time. A payload that is no use is counted, and never raises.
+        """
+        if isinstance(payloads, bytes | bytearray | str):
+            raise TypeError("payloads is a list of messages: put a single one in brackets")
+        if not math.isfinite(now_s):
+            raise ValueError(f"now_s must be a Unix time, not {now_s}")
+        reports = self._intake.take([(now_s, bytes(memoryview(one))) for one in payloads], now_s)
+        self._pipeline.add(self._admission.admit(reports, now_s))
+        return [alert.as_dict() for alert in self._pipeline.advance(now_s)]
+
+    def segments(self) -> dict[str, Any]:
+        """What the node would publish on its segments topic."""
+        return self._pipeline.segments()
+
+    def counts(self) -> dict[str, Any]:
+        """Running counts, named as on the health topic."""
+        counts = self._intake.counts
+        return {
+            **{
+                name: getattr(counts, name) for name in ("received", "rejected", "skipped", "late", "reports")
+            },
+            "shed": self._admission.shed,
+            "off_road": self._pipeline.off_road,
+            "placed": self._pipeline.placed,
+        }
