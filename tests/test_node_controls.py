@@ -15,9 +15,9 @@ from wayside_edge.bundle import MAX_SIGNED_BYTES, pack_bundle
 from wayside_edge.cli import main
 from wayside_edge.formats import native
 from wayside_edge.node.announcer import Announcer
+from wayside_edge.node.connection import Connection
 from wayside_edge.node.controls import ControlQueue
 from wayside_edge.node.inbox import Inbox
-from wayside_edge.node.link import Link
 from wayside_edge.node.loop import Node
 from wayside_edge.node.topics import Topics
 from wayside_edge.node.updates import ModelUpdates
@@ -150,22 +150,22 @@ def test_one_action_id_lasts_from_warning_to_cancellation_across_a_restart(tmp_p
 
 def test_control_topics_can_be_followed_and_left_while_running(broker):
     inbox, taken = Inbox(lossless=False), []
-    link = Link(broker, Topics(straight_site()), inbox)
+    connection = Connection(broker, Topics(straight_site()), inbox)
     with Listener(broker, "test") as other:
         other.client.publish("wayside/a/site", b"kept", qos=1, retain=True).wait_for_publish(TIMEOUT_S)
-        link.open()
-        wait_until(lambda: link.ready, "the link")
-        link.follow("wayside/+/site")
-        wait_until(lambda: taken.extend(link.controls.take()) or taken, "the retained message")
-        link.unfollow("wayside/+/site")
+        connection.open()
+        wait_until(lambda: connection.ready, "the connection")
+        connection.follow("wayside/+/site")
+        wait_until(lambda: taken.extend(connection.controls.take()) or taken, "the retained message")
+        connection.unfollow("wayside/+/site")
         other.send([b"unwanted"], "wayside/b/site")
         other.send([b"report"])
         wait_until(lambda: len(inbox), "the report")
         inbox.close()
-        link.close({})
-    assert taken + link.controls.take() == [("wayside/a/site", b"kept")]
-    assert ([payload for _, payload in inbox.take()], link.connections) == ([b"report"], 1)
-    assert not link.broadcast("wayside/test/denm", b"stale")
+        connection.close({})
+    assert taken + connection.controls.take() == [("wayside/a/site", b"kept")]
+    assert ([payload for _, payload in inbox.take()], connection.connections) == ([b"report"], 1)
+    assert not connection.broadcast("wayside/test/denm", b"stale")
 
 
 def test_the_control_queue_keeps_the_latest():
@@ -179,11 +179,11 @@ def test_the_control_queue_keeps_the_latest():
 def announcements(length_m):
     """The sizes of those in the first hour, and when the next is due."""
     site, sizes = straight_site(length_m=length_m), []
-    link = SimpleNamespace(
+    connection = SimpleNamespace(
         retain=lambda topic, payload: topic.endswith("site") and sizes.append(len(payload))
     )
     models = ModelUpdates(speed_rule(), (), None, False)
-    announcer = Announcer(link, site, Pipeline(site, speed_rule()), models)
+    announcer = Announcer(connection, site, Pipeline(site, speed_rule()), models)
     announcer.resend()
     return sizes, [announcer.update(now_s) for now_s in range(0, 3600, 10)][-1]
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from wayside_edge.alerts.alert import Alert
-from wayside_edge.alerts.desk import AlertDesk, Announcement
+from wayside_edge.alerts.desk import AlertDesk, LastMessage
 from wayside_edge.detectors.incidents import Incident, IncidentTracker
 from wayside_edge.traffic.monitor import Monitor
 from wayside_edge.traffic.segments import Segments
@@ -69,7 +69,7 @@ def restore_snapshot(
             for entry in stored["incidents"]:
                 incidents.append(incident := Incident(**entry["incident"] | {"road": number}))
                 if last := entry["announced"]:
-                    announced[incident] = Announcement(Alert(**last["alert"]), float(last["age_s"]))
+                    announced[incident] = LastMessage(Alert(**last["alert"]), float(last["age_s"]))
     except (KeyError, TypeError, AttributeError) as error:
         raise ValueError(f"the saved state is damaged ({error!r})") from error
     if not np.isfinite(normal).all():

@@ -18,7 +18,7 @@ ROAD_CHANGED = "This road has been changed or removed in the site file."
 
 
 @dataclass(frozen=True)
-class Announcement:
+class LastMessage:
     """The last message about an incident, and the incident's age when it went out."""
 
     alert: Alert
@@ -30,7 +30,7 @@ class AlertDesk:
         self.issued = 0
         self.recurrence = Recurrence()
         # Incidents that are open but absent here are recurring congestion.
-        self.announced: dict[Incident, Announcement] = {}
+        self.announced: dict[Incident, LastMessage] = {}
         # Alerts from before a restart, on roads that the site no longer has in that form.
         self.orphans: list[Alert] = []
         # Given a new alert that has no id yet, the id of another detector's alert on the same incident.
@@ -88,7 +88,7 @@ class AlertDesk:
         )
         if state == "new":
             alert = replace(alert, id=self.join(alert) or self.next_id())
-        self.announced[incident] = Announcement(alert, incident.age_s)
+        self.announced[incident] = LastMessage(alert, incident.age_s)
         return alert
 
 

@@ -3,8 +3,8 @@
 import logging
 from math import inf
 
+from wayside_edge.node.connection import Connection
 from wayside_edge.node.controls import control_topic
-from wayside_edge.node.link import Link
 from wayside_edge.node.updates import ModelUpdates
 from wayside_edge.pipeline import Pipeline
 from wayside_edge.site import Site
@@ -20,8 +20,8 @@ MAX_BYTES_PER_S = 500
 class Announcer:
     """Times are monotonic seconds."""
 
-    def __init__(self, link: Link, site: Site, pipeline: Pipeline, models: ModelUpdates) -> None:
-        self._link, self._site, self._pipeline, self._models = link, site, pipeline, models
+    def __init__(self, connection: Connection, site: Site, pipeline: Pipeline, models: ModelUpdates) -> None:
+        self._connection, self._site, self._pipeline, self._models = connection, site, pipeline, models
         self._due_s = self._due_tick_s = inf
         length_m = sum(road.length_m for road in pipeline.monitor.segments.centerlines)
         self._too_large = length_m > MAX_SITE_LENGTH_M or len(self._encode()) > MAX_ANNOUNCEMENT_BYTES
@@ -30,7 +30,7 @@ class Announcer:
 
     def resend(self) -> None:
         """Call on connecting and when the model changes."""
-        self._link.retain(control_topic(self._site.name, "model"), self._models.signed or b"")
+        self._connection.retain(control_topic(self._site.name, "model"), self._models.signed or b"")
         self._due_s = -inf
 
     def update(self, now_s: float) -> float:
@@ -40,7 +40,7 @@ class Announcer:
         if now_s >= self._due_s or tick_s >= self._due_tick_s:
             # An empty one clears what was announced before the site grew.
             announcement = b"" if self._too_large else self._encode()
-            self._link.retain(control_topic(self._site.name, "site"), announcement)
+            self._connection.retain(control_topic(self._site.name, "site"), announcement)
             wait_s = inf if self._too_large else max(ANNOUNCE_INTERVAL_S, len(announcement) / MAX_BYTES_PER_S)
             self._due_s, self._due_tick_s = now_s + wait_s, tick_s + wait_s
         return self._due_s

@@ -12,11 +12,11 @@ from wayside_edge.bundle import Bundle
 from wayside_edge.clock import CLOCK_TOLERANCE_S
 from wayside_edge.node.address import BrokerAddress
 from wayside_edge.node.announcer import Announcer
+from wayside_edge.node.connection import Connection as Link
 from wayside_edge.node.controls import deploy_topic
 from wayside_edge.node.denms import DenmOutput
 from wayside_edge.node.feed import Feed
 from wayside_edge.node.ledger import Ledger
-from wayside_edge.node.link import Link
 from wayside_edge.node.segments import SegmentsTopic
 from wayside_edge.node.topics import Topics
 from wayside_edge.node.updates import ModelUpdates, has_link_models

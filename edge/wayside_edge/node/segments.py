@@ -2,7 +2,7 @@
 
 from math import inf
 
-from wayside_edge.node.link import Link
+from wayside_edge.node.connection import Connection
 from wayside_edge.pipeline import Pipeline
 
 # A harness closes hundreds of ticks a second, and no reader wants them all.
@@ -14,9 +14,9 @@ FEED_STOPPED_S = 30.0
 class SegmentsTopic:
     """Times are monotonic seconds."""
 
-    def __init__(self, link: Link, pipeline: Pipeline) -> None:
+    def __init__(self, connection: Connection, pipeline: Pipeline) -> None:
         """The pipeline has not been fed yet, so it knows nothing."""
-        self._link = link
+        self._connection = connection
         self._pipeline = pipeline
         self._unknown = pipeline.segments()
         self._published: object = None
@@ -49,5 +49,5 @@ class SegmentsTopic:
 
     def _publish(self, segments: object) -> None:
         if segments != self._published:
-            self._link.retain(self._link.topics.segments, segments)
+            self._connection.retain(self._connection.topics.segments, segments)
             self._published = segments

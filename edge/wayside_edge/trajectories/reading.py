@@ -12,7 +12,7 @@ from wayside_edge.reports import Reports
 from wayside_edge.site import Site
 from wayside_edge.trajectories.options import NO_OPTIONS, TrajectoryOptions
 from wayside_edge.trajectories.sorting import TimeSorter, time_order
-from wayside_edge.trajectories.source import Progress, Source
+from wayside_edge.trajectories.source import Progress, TrajectorySource
 
 
 @dataclass(frozen=True)
@@ -57,7 +57,7 @@ def read_trajectories(
 
     Positions along a road need the `site`.
     """
-    source, ids = Source(path, site, options), dict[int, str]()
+    source, ids = TrajectorySource(path, site, options), dict[int, str]()
     if (recorded := read_recorded(path)) is None:
         reports, accel_mps2 = _joined(list(source.read(ids)))
     else:
@@ -86,7 +86,7 @@ def stream_reports(
     if (recorded := read_recorded(path)) is not None:
         yield recorded[time_order(recorded.time_s)]
         return
-    source = Source(path, site, options)
+    source = TrajectorySource(path, site, options)
     with TimeSorter(path) as sorter:
         for reports, _ in source.read():
             sorter.add(reports)

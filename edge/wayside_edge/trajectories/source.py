@@ -52,7 +52,7 @@ class Progress:
             log.info("%s: %s", self._path, state)
 
 
-class Source:
+class TrajectorySource:
     """A table or FCD. The attributes are known once it has been read."""
 
     def __init__(self, path: Path, site: Site | None, options: TrajectoryOptions) -> None:

@@ -11,9 +11,9 @@ from wayside_edge.clusters import FULL_PAYLOAD_BYTES
 from wayside_edge.formats import is_aggregate
 from wayside_edge.intake import Intake
 from wayside_edge.node.address import BrokerAddress
+from wayside_edge.node.connection import Connection
 from wayside_edge.node.controls import control_topic, filters_pattern
 from wayside_edge.node.feed import Feed
-from wayside_edge.node.link import Link
 from wayside_edge.node.topics import Topics
 from wayside_edge.node.updates import ModelUpdates
 from wayside_edge.node.vitals import Vitals, age_s
@@ -63,11 +63,15 @@ class VehicleNode:
         # Neighbours are always dated by this vehicle's time, whichever clock gives it that.
         self._feed = Feed("receive", MAX_AGE_S, self._problems)
         self._inbox, self._own_intake = self._feed.inbox, Intake(options.clock, MAX_AGE_S)
-        self._link = Link(broker, Topics(settings), self._inbox, (self._warnings_topic, self._relay_topic))
+        self._connection = Connection(
+            broker, Topics(settings), self._inbox, (self._warnings_topic, self._relay_topic)
+        )
         for topic_filter in (*own_topics, control_topic(settings.name, "deploy")):
-            self._link.follow(topic_filter)
+            self._connection.follow(topic_filter)
         self._onboard = Onboard(settings.name, updates.bundle)
-        self._roadside = Roadside(self._link, self._onboard, options.announcements, settings.trusted_keys)
+        self._roadside = Roadside(
+            self._connection, self._onboard, options.announcements, settings.trusted_keys
+        )
         self._relay = Relay(options.payload_share * FULL_PAYLOAD_BYTES)
         self._inferred_s: float | None = None
         self._positioned_s = self._started_s = time.monotonic()
@@ -76,23 +80,23 @@ class VehicleNode:
         self._connections = self._relayed = 0
 
     def run(self) -> None:
-        self._link.open()
+        self._connection.open()
         try:
             while not self._inbox.closed:
-                self._link.check()
-                for topic, payload in self._link.controls.take():
+                self._connection.check()
+                for topic, payload in self._connection.controls.take():
                     self._route(topic, payload)
                 if self._clock == "receive" or time.monotonic() - self._positioned_s > NO_POSITION_S:
                     self._listen(time.time())
                 if self._clock == "receive":
-                    self._feed.regulate(self._link.unread_s)
+                    self._feed.regulate(self._connection.unread_s)
                 self._report_health()
                 if self._clock == "message" or self._inbox.backlog < _CAUGHT_UP_BACKLOG:
                     self._inbox.sleep(min(self._health_due_s - time.monotonic(), 1.0))
         finally:
             self._inbox.close()
             self._vitals.close()
-            self._link.close(self._health(running=False))
+            self._connection.close(self._health(running=False))
 
     def stop(self) -> None:
         """Safe to call from a signal handler or another thread."""
@@ -117,7 +121,7 @@ class VehicleNode:
         self._onboard.hear(own)
         for warning in self._onboard.move(pose):
             # A warning that waited for the broker would be about a road already driven.
-            self._link.broadcast(self._warnings_topic, json.dumps(warning).encode())
+            self._connection.broadcast(self._warnings_topic, json.dumps(warning).encode())
             for output in self._outputs:
                 output(warning)
         if self._onboard.whereabouts or self._onboard.on_trail:
@@ -126,9 +130,9 @@ class VehicleNode:
         if self._onboard.pose and (
             payload := self._relay.compose(self._onboard.pose, own, self._onboard.heard)
         ):
-            self._relayed += self._link.broadcast(self._relay_topic, payload)
+            self._relayed += self._connection.broadcast(self._relay_topic, payload)
         if self._clock == "message":
-            self._link.retain(self._link.topics.progress, {"time": pose.time_s})
+            self._connection.retain(self._connection.topics.progress, {"time": pose.time_s})
 
     def _listen(self, now_s: float) -> None:
         deadline_s = time.monotonic() + (_LISTEN_S if self._clock == "receive" else inf)
@@ -143,14 +147,15 @@ class VehicleNode:
 
     def _report_health(self) -> None:
         now_s = time.monotonic()
-        if now_s >= self._health_due_s or self._connections != self._link.connections:
-            self._connections, self._health_due_s = self._link.connections, now_s + self._vitals.interval_s
+        if now_s >= self._health_due_s or self._connections != self._connection.connections:
+            self._connections = self._connection.connections
+            self._health_due_s = now_s + self._vitals.interval_s
             health = self._health(running=True)
-            self._vitals.report(health, self._link.fault)
-            self._link.retain(self._link.topics.health, health)
+            self._vitals.report(health, self._connection.fault)
+            self._connection.retain(self._connection.topics.health, health)
 
     def _health(self, *, running: bool) -> dict[str, object]:
-        for topic_filter in self._link.refused_filters:
+        for topic_filter in self._connection.refused_filters:
             self._problems.note(f"the broker refused the subscription to {topic_filter}")
         feed = self._feed.health()
         problems = self._problems.current()

@@ -4,7 +4,7 @@ import logging
 from collections.abc import Collection
 
 from wayside_edge.errors import InputError
-from wayside_edge.node.link import Link
+from wayside_edge.node.connection import Connection
 from wayside_edge.node.updates import ModelUpdates
 from wayside_edge.vehicle.announcement import decode_announcement
 from wayside_edge.vehicle.onboard import Onboard
@@ -16,13 +16,16 @@ REMEMBERED_MODELS = 8
 
 
 class Roadside:
-    def __init__(self, link: Link, onboard: Onboard, prefix: str, trusted_keys: Collection[str]) -> None:
-        self._link, self._onboard, self._prefix, self._trusted_keys = link, onboard, prefix, trusted_keys
+    def __init__(
+        self, connection: Connection, onboard: Onboard, prefix: str, trusted_keys: Collection[str]
+    ) -> None:
+        self._connection, self._onboard = connection, onboard
+        self._prefix, self._trusted_keys = prefix, trusted_keys
         self._updates: dict[str, ModelUpdates] = {}
         self._followed: set[str] = set()
         self._refused = 0
         self._last_refusal: str | None = None
-        link.follow(f"{prefix}/+/site")
+        connection.follow(f"{prefix}/+/site")
 
     def receive(self, topic: str, payload: bytes) -> None:
         name, level = topic.split("/")[-2:]
@@ -36,13 +39,13 @@ class Roadside:
         """Models are large, so only those of the sites in use are asked for."""
         wanted = set(self._onboard.whereabouts)
         for name in self._followed - wanted:
-            self._link.unfollow(f"{self._prefix}/{name}/model")
+            self._connection.unfollow(f"{self._prefix}/{name}/model")
         for name in wanted - self._followed:
             known = self._updates.pop(name, None)
             self._updates[name] = known or ModelUpdates(
                 self._onboard.built_in, self._trusted_keys, None, shipped=True
             )
-            self._link.follow(f"{self._prefix}/{name}/model")
+            self._connection.follow(f"{self._prefix}/{name}/model")
         self._followed = wanted
         for name in [name for name in self._updates if name not in wanted][:-REMEMBERED_MODELS]:
             del self._updates[name]

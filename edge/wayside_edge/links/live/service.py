@@ -15,8 +15,8 @@ from wayside_edge.links.live.history_files import HistoryFiles
 from wayside_edge.links.live.records import encode_records
 from wayside_edge.links.live.updates import LinkUpdates
 from wayside_edge.links.live.watch import LinkWatch
+from wayside_edge.node.connection import Connection
 from wayside_edge.node.health import Problems
-from wayside_edge.node.link import Link
 from wayside_edge.site import Site
 
 log = logging.getLogger(__name__)
@@ -48,7 +48,7 @@ class LinkService:
                 watch.set_model(updates.running)
         self._dropped = 0
 
-    def start(self, connection: Link, wake: Callable[[], None]) -> None:
+    def start(self, connection: Connection, wake: Callable[[], None]) -> None:
         for method in self._watch.models:
             self.history.load(method)
         if self._derive:

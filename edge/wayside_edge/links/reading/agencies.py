@@ -19,7 +19,7 @@ NATIONAL_HIGHWAYS_INTERVAL_S = 900
 
 
 @dataclass(frozen=True)
-class Source:
+class FileFormat:
     """The user's format with the agency's habits filled in."""
 
     link_format: LinkFormat
@@ -29,15 +29,15 @@ class Source:
     interval_s: float | None = None
 
 
-def recognise(header: Header, path: Path, link_format: LinkFormat) -> Source:
+def recognise(header: Header, path: Path, link_format: LinkFormat) -> FileFormat:
     if all(map(header.find, NATIONAL_HIGHWAYS_COLUMNS)):
         return _national_highways(header, link_format)
     if header.find("# Lane Points") and header.find(*OBSERVED_COLUMNS) and header.find(*PEMS_TIME_COLUMNS):
         return _pems(header, path, link_format)
-    return Source(link_format)
+    return FileFormat(link_format)
 
 
-def _national_highways(header: Header, link_format: LinkFormat) -> Source:
+def _national_highways(header: Header, link_format: LinkFormat) -> FileFormat:
     """Older reports give an interval's first minute, and newer ones the last that had data."""
     date, time, flow, speed = NATIONAL_HIGHWAYS_COLUMNS
     link_format = _with_defaults(
@@ -58,10 +58,10 @@ def _national_highways(header: Header, link_format: LinkFormat) -> Source:
         for name, value in zip(names, values, strict=False)
         if re.fullmatch(r"\s*legacy.*id\s*", name, re.IGNORECASE)
     )
-    return Source(link_format, next(sites, None), NATIONAL_HIGHWAYS_INTERVAL_S)
+    return FileFormat(link_format, next(sites, None), NATIONAL_HIGHWAYS_INTERVAL_S)
 
 
-def _pems(header: Header, path: Path, link_format: LinkFormat) -> Source:
+def _pems(header: Header, path: Path, link_format: LinkFormat) -> FileFormat:
     """A workbook names its station on a second sheet. An export as text names it nowhere."""
     link_format = _with_defaults(
         link_format,
@@ -71,7 +71,7 @@ def _pems(header: Header, path: Path, link_format: LinkFormat) -> Source:
     )
     notes = " ".join(cell for row in header.notes for cell in row)
     station = re.search(r"\bVDS (\d+)", notes) or re.match(r"(\d{6,7})(?!\d)", path.name)
-    return Source(link_format, station[1] if station else None)
+    return FileFormat(link_format, station[1] if station else None)
 
 
 def _with_defaults(link_format: LinkFormat, **defaults: Any) -> LinkFormat:

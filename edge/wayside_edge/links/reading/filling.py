@@ -9,9 +9,9 @@ from wayside_edge.arrays import Bools, Floats, Ints, starts_of_runs
 from wayside_edge.errors import InputError
 from wayside_edge.links.panel import DAY_S, FLOW, QUANTITIES, SPEED
 from wayside_edge.links.reading.aggregation import combine
+from wayside_edge.links.reading.files import LinkFiles
 from wayside_edge.links.reading.findings import Findings
 from wayside_edge.links.reading.grid import ROUNDING, Grid
-from wayside_edge.links.reading.intake import Intake
 from wayside_edge.links.reading.records import Block
 from wayside_edge.links.reading.sensor_faults import drop_impossible, impossible, speeds_of_nothing
 from wayside_edge.links.reading.storage import empty_grids, slabs
@@ -35,11 +35,11 @@ class _Group:
 
 
 class Filler:
-    def __init__(self, intake: Intake, grid: Grid, findings: Findings) -> None:
-        self._intake = intake
+    def __init__(self, files: LinkFiles, grid: Grid, findings: Findings) -> None:
+        self._files = files
         self._grid = grid
         self._findings = findings
-        self._names = list(intake.names)
+        self._names = list(files.names)
         self._record_count = 0
 
     def fill(self) -> tuple[int, dict[str, Floats]]:
@@ -47,7 +47,7 @@ class Filler:
         groups = self._make_groups()
         placed = conflicts = 0
         for block, link, time_s, slot, kept in self._slotted():
-            rows, matrix = self._intake.records.rows_and_values(block)
+            rows, matrix = self._files.records.rows_and_values(block)
             self._note("stray_times", block, rows, np.isfinite(time_s) & ~kept)
             link, time_s, rows, matrix = link[kept], time_s[kept], rows[kept], matrix[kept]
             slot_s = self._grid.slot_s[link]
@@ -61,7 +61,7 @@ class Filler:
                 clashing = self._put(
                     group, cells, {name: v[own] for name, v in values.items()}, block, rows[own]
                 )
-                if block.path in self._intake.without_link_column:
+                if block.path in self._files.without_link_column:
                     placed, conflicts = placed + len(own), conflicts + clashing
         if conflicts > MAX_CONFLICT_SHARE * placed and (found := self._findings.get("conflicts")):
             raise InputError(
@@ -74,7 +74,7 @@ class Filler:
 
     def _slotted(self) -> Iterator[tuple[Block, Ints, Floats, Ints, Bools]]:
         """The slots are those of the kept records."""
-        for block, link, time_s in self._intake.records.times():
+        for block, link, time_s in self._files.records.times():
             kept = self._grid.period.holds(time_s)
             yield block, link, time_s, self._grid.slots(link[kept], time_s[kept], block.end_times), kept
 
@@ -97,7 +97,7 @@ class Filler:
         if steps * links > max(MAX_SPARSE_CELLS, MAX_CELLS_PER_RECORD * self._record_count):
             days = steps * interval_s / DAY_S
             raise InputError(
-                f"{self._intake.records.blocks[0].path}: {self._record_count:,} rows are too few for "
+                f"{self._files.records.blocks[0].path}: {self._record_count:,} rows are too few for "
                 f"{links:,} links at intervals of {interval_s:g} s over {days:,.0f} days. Check the dates "
                 "and the link column, or split the data by period"
             )

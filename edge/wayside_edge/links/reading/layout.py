@@ -10,7 +10,7 @@ from wayside_edge.links.reading.agencies import (
     NATIONAL_HIGHWAYS_COLUMNS,
     OBSERVED_COLUMNS,
     PEMS_TIME_COLUMNS,
-    Source,
+    FileFormat,
 )
 from wayside_edge.links.reading.findings import Findings
 from wayside_edge.links.reading.options import LinkFormat
@@ -89,8 +89,8 @@ def known_columns(link_format: LinkFormat) -> list[Column]:
     ]
 
 
-def lay_out(header: Header, path: Path, source: Source, findings: Findings) -> Layout:
-    link_format = source.link_format
+def lay_out(header: Header, path: Path, file_format: FileFormat, findings: Findings) -> Layout:
+    link_format = file_format.link_format
     time = _time_column(header, link_format)
     links = tuple(_named(header, name) for name in link_format.link_columns)
     if not links and (usual := header.find(*LINK_NAMES)):
@@ -107,7 +107,9 @@ def lay_out(header: Header, path: Path, source: Source, findings: Findings) -> L
         series = _wide_series(header, [name for name in free if not _holds(further, name)], link_format)
     else:
         series = {"": _measures(header, free, further, link_format, findings)}
-    link_name = link_format.link_name or source.site or ("" if link_format.series_columns else _stem(path))
+    link_name = (
+        link_format.link_name or file_format.site or ("" if link_format.series_columns else _stem(path))
+    )
     return Layout(time, links, link_name, {name: further | one for name, one in series.items()}, observed)
 
 

@@ -14,10 +14,10 @@ from numpy.typing import NDArray
 from wayside_edge.arrays import Ints
 from wayside_edge.errors import InputError
 from wayside_edge.links.panel import Panel
+from wayside_edge.links.reading.files import LinkFiles
 from wayside_edge.links.reading.filling import Filler
 from wayside_edge.links.reading.findings import Finding, Findings
 from wayside_edge.links.reading.grid import Grid, plan_grid
-from wayside_edge.links.reading.intake import Intake
 from wayside_edge.links.reading.options import LinkFormat
 from wayside_edge.links.reading.records import Records
 from wayside_edge.links.reading.rhythm import find_period
@@ -86,18 +86,16 @@ def read_links(
     if interval_s is not None and not 0 < interval_s < math.inf:
         raise InputError(f"an interval of {interval_s:g} s is not possible")
     findings = Findings()
-    intake = Intake(link_format, findings)
-    intake.read(paths)
-    agency_zones = intake.zones - {None}
+    files = LinkFiles(link_format, findings)
+    files.read(paths)
+    agency_zones = files.zones - {None}
     zone = agency_zones.pop() if len(agency_zones) == 1 else link_format.zone
-    if period := find_period(intake.records):
-        grid = plan_grid(
-            intake.records, period, zone, interval_s, min(intake.stated_intervals_s, default=None)
-        )
-        first_step, values = Filler(intake, grid, findings).fill()
+    if period := find_period(files.records):
+        grid = plan_grid(files.records, period, zone, interval_s, min(files.stated_intervals_s, default=None))
+        first_step, values = Filler(files, grid, findings).fill()
         panel = Panel(grid.origin_s + first_step * grid.interval_s, grid.interval_s, grid.links, values, zone)
     elif interval_s:
-        grid, panel = None, Panel(0.0, interval_s, (), empty_grids(list(intake.names), 0, 0), zone)
+        grid, panel = None, Panel(0.0, interval_s, (), empty_grids(list(files.names), 0, 0), zone)
     else:
         raise InputError(f"{paths[0]}: has no row with a time and a link")
     _note_gaps(panel, findings)
@@ -105,7 +103,7 @@ def read_links(
         _mask_stuck_in_place(panel, findings)
     for finding in findings.all():
         log.warning("%s", finding)
-    return LinkTable(panel, findings.all(), intake.records, grid)
+    return LinkTable(panel, findings.all(), files.records, grid)
 
 
 def _note_gaps(panel: Panel, findings: Findings) -> None:

@@ -9,7 +9,7 @@ import numpy as np
 from wayside_edge.arrays import Floats, Ints
 from wayside_edge.errors import InputError
 from wayside_edge.links.panel import QUANTITIES
-from wayside_edge.links.reading.agencies import Source, recognise
+from wayside_edge.links.reading.agencies import FileFormat, recognise
 from wayside_edge.links.reading.clock_changes import second_passes
 from wayside_edge.links.reading.findings import Findings
 from wayside_edge.links.reading.layout import (
@@ -29,7 +29,7 @@ from wayside_edge.tables.headers import NoHeaderError
 LINK_SEPARATOR = "/"
 
 
-class Intake:
+class LinkFiles:
     def __init__(self, link_format: LinkFormat, findings: Findings) -> None:
         self.records = Records()
         # The panel's columns.
@@ -71,10 +71,10 @@ class Intake:
 
     def _read_file(self, path: Path) -> None:
         with open_table(path, known_columns(self._format), self._format) as table:
-            source = recognise(table.header, path, self._format)
-            layout = lay_out(table.header, path, source, self._findings)
-            table.options = source.link_format
-            reader = _FileReader(path, source, layout, self.records, self._findings)
+            file_format = recognise(table.header, path, self._format)
+            layout = lay_out(table.header, path, file_format, self._findings)
+            table.options = file_format.link_format
+            reader = _FileReader(path, file_format, layout, self.records, self._findings)
             skipped = SkippedRows()
             for chunk in table.chunks(layout.columns, skipped, keep_all=True):
                 reader.add(chunk)
@@ -85,10 +85,10 @@ class Intake:
             self._findings.add("unreadable", skipped.count, f"{path}, {skipped.first_fault}")
         measures = next(iter(layout.series.values()))
         self.names |= dict.fromkeys(measures)
-        self.zones.add(source.link_format.zone)
-        stated_s = [source.interval_s, *(measure.unit.interval_s for measure in measures.values())]
+        self.zones.add(file_format.link_format.zone)
+        stated_s = [file_format.interval_s, *(measure.unit.interval_s for measure in measures.values())]
         self.stated_intervals_s.update(filter(None, stated_s))
-        if not layout.link_columns and not source.site:
+        if not layout.link_columns and not file_format.site:
             self.without_link_column.add(path)
 
 
@@ -106,11 +106,11 @@ class _Repeated:
 
 class _FileReader:
     def __init__(
-        self, path: Path, source: Source, layout: Layout, records: Records, findings: Findings
+        self, path: Path, file_format: FileFormat, layout: Layout, records: Records, findings: Findings
     ) -> None:
         self.has_values = False
         self._path = path
-        self._source = source
+        self._file_format = file_format
         self._layout = layout
         self._records = records
         self._findings = findings
@@ -130,14 +130,14 @@ class _FileReader:
         self._note("skipped_times", chunk, np.flatnonzero(shift_s < 0))
         self._note("repeated_times", chunk, np.flatnonzero(shift_s > 0))
         time_s[shift_s < 0] = np.nan
-        if interval_s := self._source.interval_s:
+        if interval_s := self._file_format.interval_s:
             time_s = np.floor(time_s / interval_s) * interval_s
         values = self._values(chunk)
         time_s, shift_s, rows = time_s.repeat(count), shift_s.repeat(count), chunk.rows.repeat(count)
         self.has_values |= bool(np.isfinite(values[np.isfinite(time_s)][:, self._is_quantity]).any())
 
         has_counts = any(measure.unit.is_count for measure in self._measures.values())
-        end_times = self._source.link_format.end_times and not interval_s
+        end_times = self._file_format.link_format.end_times and not interval_s
         block = Block(self._path, chunk.row_word, list(self._measures), has_counts, end_times, count)
         self._records.append(block, link, time_s, rows, values, chunk.texts[layout.time.name])
         self._forward += int(np.nansum(np.sign(np.diff(time_s[link == link[0]]))))

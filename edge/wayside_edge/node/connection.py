@@ -28,7 +28,7 @@ _REMEMBERED_TOPICS = 4096
 _LAST_WORD_WAIT_S = 3.0
 
 
-class Link:
+class Connection:
     """Connects, subscribes and reconnects in a thread of its own. Publishing never blocks."""
 
     def __init__(
@@ -40,7 +40,7 @@ class Link:
         self.controls = ControlQueue()
         # True from the broker's answer to the subscription until the connection ends.
         self.ready = False
-        # Goes up each time the link becomes ready: the broker may then have lost what it retained.
+        # Goes up each time it becomes ready: the broker may then have lost what it retained.
         self.connections = 0
         self.refused_filters: list[str] = []
         self._address = address
@@ -116,7 +116,7 @@ class Link:
     def send_alert(self, text: str) -> Callable[[], bool] | None:
         """Returns a test for its acknowledgement, or None if it cannot be sent now.
 
-        paho sends it again after a reconnection. That is before the link is ready, so the order is kept.
+        paho sends it again after a reconnection. That is before `ready` is set, so the order is kept.
         """
         if not self.ready:
             return None
