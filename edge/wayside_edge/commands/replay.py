@@ -24,6 +24,12 @@ from wayside_edge.trajectories import (
 
 log = logging.getLogger(__name__)
 
+# With less than this on the roads, a mistake is likelier than traffic elsewhere. It is not 0, since a road
+# that is drawn backwards still gets the vehicles that stand on it.
+_DOUBTFUL_PLACED_SHARE = 0.05
+# Enough to diagnose from, in about a megabyte.
+_SAMPLE_REPORTS = 20_000
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
@@ -69,7 +75,8 @@ def run(args: argparse.Namespace) -> None:
     ):
         raise InputError(f"{args.link_records}: is an input; name another file for --link-records")
     pipeline = Pipeline(site, models.vehicle)
-    reports = Backlog(() if args.file is None else _sampled(args, site))
+    sample = _Sample()
+    reports = Backlog(() if args.file is None else map(sample.take_from, _read(args, site)))
     if models.links or args.link_records is not None:
         from wayside_edge.links.live.replay import replay_with_links
 
@@ -85,13 +92,38 @@ def run(args: argparse.Namespace) -> None:
     for alert in alerts:
         print(alert.as_json(), flush=True)
     placed = sum(pipeline.placed.values())
-    if reports.played and not placed:
-        log.warning("none of the %d reports is on a road of %s, in its direction", reports.played, args.site)
-    elif args.file is not None:
+    if args.file is not None:
         log.info("%d reports, %d of them on the site's roads", reports.played, placed)
+    if placed < _DOUBTFUL_PLACED_SHARE * reports.played:
+        few = f"only {placed}" if placed else "none"
+        log.warning(
+            "%s of the %d reports lie on a road of %s, in its direction", few, reports.played, args.site
+        )
+        _diagnose(site, sample.reports)
 
 
-def _sampled(args: argparse.Namespace, site: Site) -> Iterator[Reports]:
+class _Sample:
+    """A file's first reports, kept because a pipe cannot be read a second time."""
+
+    def __init__(self) -> None:
+        self.reports = Reports.empty()
+
+    def take_from(self, block: Reports) -> Reports:
+        if room := _SAMPLE_REPORTS - len(self.reports):
+            self.reports = Reports.concatenate([self.reports, block[:room]])
+        return block
+
+
+def _diagnose(site: Site, sample: Reports) -> None:
+    # Here, so that a sound replay does not spend time on loading it.
+    from wayside_edge.doctor.placement import diagnose_placement
+
+    for finding in diagnose_placement(site, sample):
+        if finding.is_fault:
+            log.warning("at the start of the file: %s", finding.text)
+
+
+def _read(args: argparse.Namespace, site: Site) -> Iterator[Reports]:
     blocks = stream_reports(args.file, site, trajectory_options_from(args))
     if args.penetration == 1:
         return blocks
