@@ -180,6 +180,8 @@ def test_the_example_acl_lets_nobody_speak_for_another(tmp_path):
     writers = {
         "a12-north/alerts": "a12-north",
         "a12-north/site": "a12-north",
+        "a12-north/health": "a12-north",
+        "a12-north/links/x": "a12-north-links",
         "a12-north/deploy": "deployer",
         "a12-north/vehicles/x": "a12-north-stack",
         "van-17/own": "van-17-stack",
@@ -201,4 +203,5 @@ def test_the_example_acl_lets_nobody_speak_for_another(tmp_path):
         for message in level
     }
     assert heard == {(topic, user) for topic, user in writers.items() if user}
-    assert list(clients["reader"].messages) == ["alerts"]
+    assert set(clients["reader"].messages) == {"alerts", "site", "health"}
+    assert set(clients["a12-north-doctor"].messages) == {"vehicles", "links", "health"}
