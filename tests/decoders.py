@@ -5,6 +5,7 @@ The seeded property tests and the fuzzer share them. A check returns, unless it 
 
 import io
 import json
+import math
 import tempfile
 import zipfile
 from collections import defaultdict
@@ -17,10 +18,12 @@ import msgpack
 from traffic import straight_site
 from wayside_edge import signing
 from wayside_edge.bundle import SHIPPED_FOLDER, load_bundle, parse_bundle
+from wayside_edge.clock import MAX_UNIX_TIME_S
 from wayside_edge.errors import InputError
 from wayside_edge.formats import Malformed, NotForUs, decode, native
 from wayside_edge.formats.peeking import decode_wanted, may_be_wanted
 from wayside_edge.intake import Intake
+from wayside_edge.links.live.records import encode_records, read_record, unpack_message
 from wayside_edge.node.health import Problems
 from wayside_edge.node.ledger import Ledger
 from wayside_edge.node.packets import PacketSplitter
@@ -75,6 +78,33 @@ def messages():
         *map(ethernet, packets),
         *(radiotap(wifi(packet)) for packet in packets),
         *(json.dumps(document).encode() for document in DOCUMENTS.values()),
+    ]
+
+
+def check_link_records(payload):
+    """What is read is possible, and comes back the same from the node's own encoding."""
+    try:
+        items = unpack_message(payload)
+    except Malformed:
+        return
+    for item in items:
+        try:
+            record = read_record(item)
+        except Malformed:
+            continue
+        assert 0 <= record.time_s <= MAX_UNIX_TIME_S
+        assert record.values
+        assert all(isinstance(name, str) and math.isfinite(value) for name, value in record.values.items())
+        assert [read_record(one) for one in unpack_message(encode_records([record]))] == [record]
+
+
+def link_messages():
+    record = {"time": 1772431200, "link": "a", "flow_vph": 1200, "speed_kmh": 96.5, "rain_mm": -0.5}
+    times = ("2026-03-02T06:00:00Z", "2026-03-02 06:00", "1772431200.5")
+    batch = [record | {"time": time, "link": number} for number, time in enumerate(times)]
+    return [
+        *(json.dumps(message).encode() for message in (record, batch)),
+        *map(msgpack.packb, (record, batch, record | {"time": msgpack.Timestamp(1772431200), b"binary": 1})),
     ]
 
 
@@ -184,6 +214,7 @@ def _save_state(folder):
 # By name: the check, and a function that gives its samples.
 DECODERS = {
     "message": (check_message, messages),
+    "link records": (check_link_records, link_messages),
     "stream": (check_stream, lambda: [b"\x30\x07\x00\x02inabc\xd0\x00\x31\x84\x01\x00\x02in" + bytes(128)]),
     "site": (check_site, sites),
     "announcement": (check_announcement, announcements),

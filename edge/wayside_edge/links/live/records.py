@@ -62,7 +62,11 @@ def read_record(item: object) -> LinkRecord:
     values = {
         name: float(value)
         for name, value in item.items()
-        if name not in ("time", "link") and is_number(value) and _is_possible(name, value)
+        # MessagePack's keys may be bytes.
+        if isinstance(name, str)
+        and name not in ("time", "link")
+        and is_number(value)
+        and _is_possible(name, value)
     }
     if not values:
         raise Malformed("a record has no possible value")
