@@ -1,12 +1,20 @@
 """Fixtures that any test may use."""
 
 import os
+import tempfile
 
 import pytest
 
 # Tests run side by side, and threads that wait for each other on busy cores are many times slower than one.
 for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "POLARS_MAX_THREADS"):
     os.environ.setdefault(variable, "1")
+# Keeps checkpoints out of the user's cache. It is no fixture, since libraries look for theirs on import.
+_CACHE = tempfile.TemporaryDirectory(prefix="wayside-cache-")
+os.environ["XDG_CACHE_HOME"] = _CACHE.name
+
+
+def pytest_unconfigure():
+    _CACHE.cleanup()
 
 
 @pytest.fixture
