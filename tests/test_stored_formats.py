@@ -1,15 +1,20 @@
 """Files written by released versions must keep opening. Add folders to tests/stored; never rewrite one."""
 
 import shutil
+from contextlib import closing
 from pathlib import Path
 
 import numpy as np
 import pytest
 
-from traffic import feed
+from link_traffic import MONDAY_S
+from traffic import START_S, feed
 from wayside_edge.bundle import load_bundle
+from wayside_edge.dashboard.marks import Marks
 from wayside_edge.detectors.features import FeatureSettings, make_features
 from wayside_edge.detectors.wavelet import WaveletFilter
+from wayside_edge.links.bundle import load_link_bundle
+from wayside_edge.links.live.history_files import parse_history
 from wayside_edge.node.health import Problems
 from wayside_edge.node.ledger import Ledger
 from wayside_edge.pipeline import Pipeline
@@ -54,3 +59,24 @@ def test_node_state_opens_whole(tmp_path):
     assert [alert.id for alert in pipeline.open_alerts()] == ["test-000001"]
     assert '"state": "new"' in ledger.outbox.letters[0].text
     assert pipeline.segments()["segments"][2]["normal_speed_mps"] == pytest.approx(28, abs=1)
+
+
+@pytest.mark.parametrize("method", ["auto", "snd"])
+def test_a_link_bundle_finds_the_incident_in_a_stored_history(method):
+    # Four hours of one link, with an incident from 02:00 to 03:00.
+    panel = parse_history((STORED / "link-history.zip").read_bytes())
+    alert = load_link_bundle(STORED / f"{method}.wayside").detect(panel).alert[:, 0]
+    alerted_h = (panel.time_s[alert] - MONDAY_S) / 3600
+    assert 2 <= alerted_h.min() <= 2.5
+    assert 2.75 <= alerted_h.max() <= 3.5
+
+
+def test_marks_open_whole(tmp_path):
+    shutil.copy(STORED / "marks.json", tmp_path)
+    with closing(Marks(tmp_path)) as marks:
+        assert marks.set_aside is None
+        assert [(one.site, one.story.key, one.story.phase, one.verdict, one.kind) for one in marks.all()] == [
+            ("test", f"test-000001@{START_S}", "ended", "right", "transient"),
+            ("test", f"test-000002@{START_S + 100}", "unsure", "wrong", None),
+        ]
+        assert marks.all()[1].story.links == ["loop-7"]
