@@ -66,7 +66,7 @@ def add_cleaning_arguments(group: argparse._ArgumentGroup, defaults: CleaningOpt
 
 
 def links_with_speeds(panel: Panel) -> Panel:
-    has_speed = (panel.get(SPEED) > 0).any(axis=0)
+    has_speed = np.asarray((panel.get(SPEED) > 0).any(axis=0))
     links = [link for link, has in zip(panel.links, has_speed, strict=True) if has]
     if not links:
         raise InputError("the data has no speeds, nor flow with density, so slowdowns cannot be found")

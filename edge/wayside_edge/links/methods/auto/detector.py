@@ -1,6 +1,7 @@
 """Scores, alerts and explanations of `auto`."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -71,7 +72,8 @@ class Detector:
         now = panel.steps(step, step + 1)
         seen, usual = stack_columns(now, self._quantities)[0, link], self._usual(now)[0, link]
         sentences = [
-            f"{_WORDS[name][0]} is {value:,.0f}{_WORDS[name][1]}, where {expected:,.0f} is usual at this time."
+            f"{_WORDS[name][0]} is {value:,.0f}{_WORDS[name][1]}, "
+            f"where {expected:,.0f} is usual at this time."
             for name, value, expected in zip(self._quantities, seen.tolist(), usual.tolist(), strict=True)
             if math.isfinite(value + expected)
         ]
@@ -127,7 +129,7 @@ class Detector:
         self,
         view: View,
         points: Floats,
-        sources: list[tuple[_Days, Ints]],
+        sources: Sequence[tuple[_Days, Ints]],
         day_type: int,
         slots: Ints,
         offsets: Ints,
