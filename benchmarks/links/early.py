@@ -1,6 +1,7 @@
 """Early warning on State Route 57 southbound, beside the paper's baselines and "same as now"."""
 
 import tempfile
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
 from pathlib import Path
@@ -20,7 +21,7 @@ from wayside_edge.tables import write_csv
 from wayside_training.links.cleaning.labels import denoise
 from wayside_training.links.evaluation import known_before
 from wayside_training.links.events import LinkEvent, mark_events
-from wayside_training.links.matching import find_runs
+from wayside_training.links.matching import find_spells
 from wayside_training.links.methods import early
 from wayside_training.links.methods.early.examples import Examples, cut_examples
 from wayside_training.links.methods.early.thresholds import best_threshold
@@ -63,7 +64,7 @@ def report(folder: Path) -> str:
     return compare(panel, events, panel.step_at(panel.start_s + FITTING_DAYS * DAY_S))
 
 
-def compare(panel: Panel, events: list[LinkEvent], first: int) -> str:
+def compare(panel: Panel, events: Sequence[LinkEvent], first: int) -> str:
     """The panel's links are one road, in the order of travel. The test starts at step `first`."""
     with tempfile.TemporaryDirectory() as scratch:
         write_csv(network := Path(scratch, "network.csv"), ("link", "next"), pairwise(panel.links))
@@ -82,7 +83,7 @@ def compare(panel: Panel, events: list[LinkEvent], first: int) -> str:
     flags["Label now (not known live)"] = labels.anomalous[test.steps, test.links, None].repeat(HORIZONS, 1)
     alerts = {name: plain.alerts(name) for name in plain.outlooks}
     alerts |= {f"{name}, ahead": ahead.alerts(name) for name in ahead.outlooks}
-    starts = find_runs(labels.anomalous).first
+    starts = find_spells(labels.anomalous).first
     counts = [
         ((starts >= part.steps[0]) & (starts <= part.steps[-1])).sum() for part in (*plain.data.parts, test)
     ]
@@ -101,7 +102,7 @@ def compare(panel: Panel, events: list[LinkEvent], first: int) -> str:
     )
 
 
-def _attempt(panel: Panel, events: list[LinkEvent], first: int, options: early.Options) -> Attempt:
+def _attempt(panel: Panel, events: Sequence[LinkEvent], first: int, options: early.Options) -> Attempt:
     known = known_before(panel, events, first, None)
     data = early.prepare(*known, options)
     panel, start = panel.select(data.panel.links), int(data.parts.for_threshold.steps[0])

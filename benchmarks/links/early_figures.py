@@ -12,7 +12,7 @@ from wayside_training.figures import median_interval, ratio, share_interval
 from wayside_training.links.cleaning.labels import Labels
 from wayside_training.links.event_files import events_from_labels
 from wayside_training.links.events import LinkEvent
-from wayside_training.links.matching import Case, Truth, find_runs
+from wayside_training.links.matching import Case, Truth, find_spells
 from wayside_training.links.methods.early.examples import Examples
 from wayside_training.text_tables import format_cell, format_table
 
@@ -28,9 +28,9 @@ def horizon_tables(
     """`flags` are (example, horizon)."""
     _, block = np.unique(test.steps * interval_s // BLOCK_S, return_inverse=True)
     count = int(block.max()) + 1
-    draws = np.random.default_rng(0).multinomial(count, np.full(count, 1 / count), DRAWS)
+    resampled = np.random.default_rng(0).multinomial(count, np.full(count, 1 / count), DRAWS)
     # Row 0 is the test as it was.
-    draws = np.vstack([np.ones(count), draws])
+    draws = np.vstack([np.ones(count), resampled])
 
     def totals(marks: Bools) -> Floats:
         by_block: Floats = draws @ np.column_stack([np.bincount(block, column, count) for column in marks.T])
@@ -72,7 +72,7 @@ def incident_table(
         lasted = run_lengths(matches.alert)
         delays_min = np.array([_delay_s(test, case, lasted) / 60 for case in cases])
         significant_min = delays_min[is_significant]
-        false = _share(len(matches.false.link), len(find_runs(matches.alert).link))
+        false = _share(len(matches.false.link), len(find_spells(matches.alert).link))
         before = _share(int((significant_min < 0).sum()), len(significant_min))
         rows.append([name, *_detection(delays_min), false, *_detection(significant_min), before])
     header = (

@@ -11,7 +11,7 @@ import numpy as np
 
 from wayside_edge import formats
 from wayside_edge.arrays import Bools, Floats, Ints
-from wayside_edge.clock import CLOCK_TOLERANCE_S, resolve_times
+from wayside_edge.clock import CLOCK_TOLERANCE_S, MAX_UNIX_TIME_S, resolve_times
 from wayside_edge.formats.identity import vehicle_number
 from wayside_edge.formats.peeking import decode_wanted, may_be_wanted
 from wayside_edge.message_clock import MessageClock
@@ -23,8 +23,6 @@ log = logging.getLogger(__name__)
 MAX_REASONS = 8
 # Each reason is logged once in this time, so that a bad feed cannot fill the disk.
 LOG_INTERVAL_S = 60.0
-# The year 5138. The message clock must not follow times beyond it, such as Unix milliseconds.
-_MAX_TIME_S = 1e11
 
 
 @dataclass(slots=True)
@@ -154,7 +152,7 @@ class Intake:
         time_s = np.where(wrap_s > 0, 0.0, reports.time_s)
         usable = replace(reports, time_s=time_s).usable()
         if self._message_clock is not None:
-            usable &= np.abs(time_s) < _MAX_TIME_S
+            usable &= np.abs(time_s) < MAX_UNIX_TIME_S
         self._reject(len(usable) - int(usable.sum()), "report with a missing or impossible value")
         return usable
 

@@ -10,7 +10,6 @@ from wayside_edge.traffic.monitor import Tick
 from wayside_edge.traffic.segments import Segments
 from wayside_edge.traffic.steps import Steps
 
-STATISTICS = ("relative_speed_std_mps", "interarrival_std_s", "interdeparture_std_s", "mean_spacing_m")
 # Crossings are kept this long before the window, to time the vehicles that crawl into it.
 LEAD_S = 180.0
 

@@ -12,7 +12,7 @@ from wayside_edge.bundle import Bundle
 from wayside_edge.clock import CLOCK_TOLERANCE_S
 from wayside_edge.node.address import BrokerAddress
 from wayside_edge.node.announcer import Announcer
-from wayside_edge.node.connection import Connection as Link
+from wayside_edge.node.connection import Connection
 from wayside_edge.node.controls import deploy_topic
 from wayside_edge.node.denms import DenmOutput
 from wayside_edge.node.feed import Feed
@@ -75,24 +75,24 @@ class Node:
         self._link_service = self._make_link_service(link_bundles, derive_links) if wanted else None
         self._ledger = Ledger(self._pipeline, site.name, state_dir, self._problems)
         self._denms = DenmOutput(site, self._pipeline.open_alerts(), self._problems)
-        self._link = Link(broker, Topics(site), self._inbox, self._denms.topic_filters)
+        self._connection = Connection(broker, Topics(site), self._inbox, self._denms.topic_filters)
         for topic_filter in (deploy_topic(site.name), deploy_topic(site.name, "+")):
-            self._link.follow(topic_filter)
+            self._connection.follow(topic_filter)
         if self._pipeline.links is not None:
             self._start_link_service()
-        self._segments = SegmentsTopic(self._link, self._pipeline)
-        self._announcer = Announcer(self._link, site, self._pipeline, self._models)
+        self._segments = SegmentsTopic(self._connection, self._pipeline)
+        self._announcer = Announcer(self._connection, site, self._pipeline, self._models)
         self._started_s = time.monotonic()
         self._clock_offset_s = time.time() - self._started_s
         self._health_due_s, self._flush_due_s = -inf, inf
-        self._connections = self._controls_dropped = 0
+        self._times_connected = self._controls_dropped = 0
 
     def run(self) -> None:
         """Returns soon after `stop`."""
-        self._link.open()
+        self._connection.open()
         try:
             while not self._inbox.closed:
-                self._link.check()
+                self._connection.check()
                 self._take_models()
                 self._receive()
                 due_s = self._do_chores(time.monotonic())
@@ -102,7 +102,7 @@ class Node:
         finally:
             self.stop()
             self._segments.withdraw()
-            self._link.close(self._health(running=False))
+            self._connection.close(self._health(running=False))
             if self._link_service is not None:
                 self._link_service.history.close()
             self._ledger.close()
@@ -122,7 +122,7 @@ class Node:
 
     def _start_link_service(self) -> "LinkService":
         self._link_service = self._link_service or self._make_link_service()
-        self._link_service.start(self._link, self._inbox.wake)
+        self._link_service.start(self._connection, self._inbox.wake)
         return self._link_service
 
     @property
@@ -137,15 +137,15 @@ class Node:
         self._flush_due_s = -inf
         self._receive()
         deadline_s = time.monotonic() + _LAST_ALERTS_S
-        while self._ledger.outbox.letters and self._link.ready and time.monotonic() < deadline_s:
+        while self._ledger.outbox.letters and self._connection.ready and time.monotonic() < deadline_s:
             time.sleep(_ACKNOWLEDGED_POLL_S)
-            self._ledger.deliver(self._link.send_alert)
+            self._ledger.deliver(self._connection.send_alert)
         self._ledger.save()
         if waiting := len(self._ledger.outbox.letters):
             log.warning("stopping with %d alert messages that the broker has not acknowledged", waiting)
 
     def _take_models(self) -> None:
-        for topic, payload in self._link.controls.take():
+        for topic, payload in self._connection.controls.take():
             signed = self._models.signed
             if topic == deploy_topic(self._site.name):
                 self._models.offer(payload, self._pipeline.switch_model)
@@ -207,8 +207,8 @@ class Node:
             self._segments.touch(time.monotonic(), heard=False)
         if alerts:
             alerts = self._ledger.record(alerts)
-            self._ledger.deliver(self._link.send_alert)
-        self._denms.update(alerts, time_s, self._link.broadcast)
+            self._ledger.deliver(self._connection.send_alert)
+        self._denms.update(alerts, time_s, self._connection.broadcast)
         for output in self._outputs:
             for alert in alerts:
                 output(alert)
@@ -221,15 +221,15 @@ class Node:
 
     def _do_chores(self, now_s: float) -> float:
         """Do what is due, and return when the next thing is."""
-        self._feed.regulate(self._link.unread_s)
-        if self._connections != self._link.connections:
-            self._connections = self._link.connections
+        self._feed.regulate(self._connection.unread_s)
+        if self._times_connected != self._connection.connections:
+            self._times_connected = self._connection.connections
             self._segments.resend()
             self._announcer.resend()
             self._publish_progress()
             self._health_due_s = now_s
-        self._ledger.deliver(self._link.send_alert)
-        sending = self._ledger.outbox.letters and self._link.ready
+        self._ledger.deliver(self._connection.send_alert)
+        sending = self._ledger.outbox.letters and self._connection.ready
         outbox_due_s = now_s + _ACKNOWLEDGED_POLL_S if sending else inf
         topics_due_s = min(self._segments.update(now_s), self._announcer.update(now_s), self._denms.due_s)
         if now_s >= self._ledger.due_s:
@@ -248,7 +248,7 @@ class Node:
             progress = {"received": self._intake.counts.received}
             if self._link_service is not None:
                 progress["link_messages"] = self._link_service.feed.counts.messages
-            self._link.retain(self._link.topics.progress, progress)
+            self._connection.retain(self._connection.topics.progress, progress)
 
     def _report_health(self, now_s: float) -> None:
         self._health_due_s = now_s + self._vitals.interval_s
@@ -256,14 +256,14 @@ class Node:
         if stall is not None:
             self._problems.note(stall)
         health = self._health(running=True)
-        self._vitals.report(health, self._link.fault or stall)
-        self._link.retain(self._link.topics.health, health)
+        self._vitals.report(health, self._connection.fault or stall)
+        self._connection.retain(self._connection.topics.health, health)
 
     def _health(self, *, running: bool) -> dict[str, object]:
-        if self._link.controls.dropped > self._controls_dropped:
-            self._controls_dropped = self._link.controls.dropped
+        if self._connection.controls.dropped > self._controls_dropped:
+            self._controls_dropped = self._connection.controls.dropped
             self._problems.note("models arrived faster than they could be checked: the oldest were dropped")
-        for topic_filter in self._link.refused_filters:
+        for topic_filter in self._connection.refused_filters:
             self._problems.note(f"the broker refused the subscription to {topic_filter}")
         feed, updates = self._feed.health(), self._models.health()
         links = {} if self._link_service is None else {"links": self._link_service.health()}

@@ -14,7 +14,7 @@ from wayside_edge.links.reading.layout import DATE_NAMES, LINK_NAMES, link_id
 from wayside_edge.tables import Chunk, Column, Kind, Table, TableOptions, open_table
 from wayside_edge.tables.options import NO_OPTIONS
 from wayside_training.links.events import LinkEvent
-from wayside_training.links.matching import find_runs
+from wayside_training.links.matching import find_spells
 from wayside_training.links.stations import Station, read_stations, stations_near
 
 log = logging.getLogger(__name__)
@@ -68,12 +68,12 @@ def events_from_labels(panel: Panel, column: str) -> list[LinkEvent]:
     """One event for each unbroken run of a link's steps whose label reaches LABEL_THRESHOLD, by start."""
     if column not in panel.values:
         raise InputError(f"the link data has no column named {column}")
-    runs = find_runs(panel.values[column] >= LABEL_THRESHOLD)
+    spells = find_spells(panel.values[column] >= LABEL_THRESHOLD)
     bounds_s = (panel.start_s + panel.interval_s * np.arange(len(panel) + 1)).tolist()
     return [
         LinkEvent(bounds_s[first], bounds_s[stop], (panel.links[link],))
         for first, link, stop in sorted(
-            zip(runs.first.tolist(), runs.link.tolist(), runs.stop.tolist(), strict=True)
+            zip(spells.first.tolist(), spells.link.tolist(), spells.stop.tolist(), strict=True)
         )
     ]
 

@@ -26,7 +26,7 @@ class Case:
 
 
 @dataclass(frozen=True)
-class Runs:
+class Spells:
     """Unbroken runs of steps, by link and then by time."""
 
     link: Ints
@@ -40,7 +40,7 @@ class Matches:
     # For each case; NaN if it was missed.
     delays_s: list[float]
     # Alerts that touch no event on their link.
-    false: Runs
+    false: Spells
     # Each is (step, link).
     alert: Bools
     in_event: Bools
@@ -70,15 +70,15 @@ class Truth:
 
     def match(self, verdicts: Verdicts) -> Matches:
         alert = verdicts.alert & self.judged
-        runs = find_runs(alert)
+        spells = find_spells(alert)
         # The marked steps of all alerts, counted in the order of the runs.
         marked = np.concatenate([[0], np.cumsum(self.marks.T[alert.T])])
-        ends = np.cumsum(runs.stop - runs.first)
+        ends = np.cumsum(spells.stop - spells.first)
         false = np.diff(marked[ends], prepend=0) == 0
         return Matches(
             cases=self.cases,
             delays_s=[self._delay_s(case, alert) for case in self.cases],
-            false=Runs(runs.link[false], runs.first[false], runs.stop[false]),
+            false=Spells(spells.link[false], spells.first[false], spells.stop[false]),
             alert=alert,
             in_event=self.marks & self.judged,
             scored_free=~self.marks & self.judged & (alert | ~np.isnan(verdicts.score)),
@@ -93,8 +93,8 @@ class Truth:
         return float(known_s - case.event.start_s)
 
 
-def find_runs(flags: Bools) -> Runs:
+def find_spells(flags: Bools) -> Spells:
     """Of (step, link) flags."""
     edges = np.diff(flags.T.astype(np.int8), prepend=0, append=0)
     link, first = np.nonzero(edges > 0)
-    return Runs(link, first, np.nonzero(edges < 0)[1])
+    return Spells(link, first, np.nonzero(edges < 0)[1])

@@ -15,7 +15,7 @@ from wayside_edge.arrays import Bools, Floats
 from wayside_edge.links.bundle import LinkBundle
 from wayside_edge.links.detector import Verdicts
 from wayside_edge.links.panel import DAY_S, DENSITY, FLOW, OCCUPANCY, SPEED, Panel
-from wayside_training.links.matching import Matches, find_runs
+from wayside_training.links.matching import Matches, find_spells
 from wayside_training.reports.plotting import BLUE, GREEN, GREY, INK, ORANGE, RED, SKY, add_legend
 
 LABELS = {
@@ -95,7 +95,7 @@ def draw_series(excerpt: Excerpt, figure: Figure) -> None:
     series = {name: shown.get(name)[:, 0] for name in [*measured[:2], *bands]}
     series["Score"] = excerpt.verdicts.score
     clock, edges = _clock(shown, np.arange(len(shown)) + 0.5), _clock(shown, np.arange(len(shown) + 1))
-    events = find_runs(excerpt.in_event[:, None])
+    events = find_spells(excerpt.in_event[:, None])
     panes = figure.subplots(len(series), sharex=True, squeeze=False)[:, 0]
     for axes, (name, values) in zip(panes, series.items(), strict=True):
         for first, stop in zip(events.first, events.stop, strict=True):
@@ -137,10 +137,10 @@ def draw_overview(panel: Panel, matches: Matches, figure: Figure) -> None:
     axes = figure.subplots()
     layers = (("Event", matches.in_event, ORANGE, 0.9), ("Alert", matches.alert, BLUE, 0.45))
     for label, flags, colour, height in layers:
-        runs = find_runs(flags)
-        if len(runs.link):
-            x = _clock(panel, np.stack([runs.first, runs.stop, runs.stop, runs.first], axis=1))
-            y = runs.link[:, None] + np.array([-0.5, -0.5, 0.5, 0.5]) * height
+        spells = find_spells(flags)
+        if len(spells.link):
+            x = _clock(panel, np.stack([spells.first, spells.stop, spells.stop, spells.first], axis=1))
+            y = spells.link[:, None] + np.array([-0.5, -0.5, 0.5, 0.5]) * height
             # The outline keeps a run of one step visible in a month.
             bars = PolyCollection(list(np.stack([x, y], axis=2)), color=colour, linewidth=0.5, label=label)
             axes.add_collection(bars)

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from wayside_edge.arrays import Bools, Floats
-from wayside_training.links.matching import find_runs
+from wayside_training.links.matching import find_spells
 
 # The search for n, in per cent of all steps: its start, its stride α and its bounds. The paper finds 3 to 7.
 START_PCT, STRIDE_PCT, LEAST_PCT, MOST_PCT = 3.0, 0.25, 0.25, 20.0
@@ -105,8 +105,8 @@ def label_ahead(anomalous: Bools, steps: int) -> Bools:
 
 def _runs_with(flags: Bools, evidence: Bools, least_steps: int) -> Bools:
     """The unbroken runs of `flags` that hold at least so many steps of `evidence`."""
-    runs, kept = find_runs(flags), np.zeros_like(flags)
+    spells, kept = find_spells(flags), np.zeros_like(flags)
     total = np.cumsum(np.pad(evidence, ((1, 0), (0, 0))), axis=0)
-    enough = total[runs.stop, runs.link] - total[runs.first, runs.link] >= least_steps
-    kept.T[flags.T] = np.repeat(enough, runs.stop - runs.first)
+    enough = total[spells.stop, spells.link] - total[spells.first, spells.link] >= least_steps
+    kept.T[flags.T] = np.repeat(enough, spells.stop - spells.first)
     return kept

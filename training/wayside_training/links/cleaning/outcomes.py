@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from wayside_edge.links.panel import Panel
 from wayside_training.links.cleaning.labels import Labels
 from wayside_training.links.events import LinkEvent, event_steps
-from wayside_training.links.matching import find_runs
+from wayside_training.links.matching import find_spells
 
 KEPT, EXTENDED, UNCHECKED, DROPPED, UNREPORTED = RESULTS = (
     "kept",
@@ -41,8 +41,10 @@ def outcomes_of(panel: Panel, events: Sequence[LinkEvent], labels: Labels, ahead
             checked = not labels.unchecked[steps, [numbers[link] for link in links]].all()
             result = DROPPED if checked else UNCHECKED
             outcomes.append(Outcome(result, event.start_s, event.end_s, (links or event.links)[0], event))
-    runs = find_runs(labels.anomalous)
-    for number, first, stop in zip(runs.link.tolist(), runs.first.tolist(), runs.stop.tolist(), strict=True):
+    spells = find_spells(labels.anomalous)
+    for number, first, stop in zip(
+        spells.link.tolist(), spells.first.tolist(), spells.stop.tolist(), strict=True
+    ):
         link = panel.links[number]
         earliest, *others = _spell(panel, link, first, stop, confirmed[link])
         if ahead_steps:

@@ -16,7 +16,7 @@ from wayside_edge.links.methods.early.speeds import PastSpeeds, slots_of
 from wayside_edge.links.panel import SPEED, Panel
 from wayside_training.links.cleaning.labels import Labels, Rules, denoise, search_top_pct, top_slowdowns_kmh
 from wayside_training.links.events import LinkEvent, mark_events
-from wayside_training.links.matching import find_runs
+from wayside_training.links.matching import find_spells
 from wayside_training.links.road_network import RoadNetwork, sub_graphs
 
 log = logging.getLogger(__name__)
@@ -89,7 +89,7 @@ def survey(
             "earlier day's: check the events' times and links against the data, and give --network"
         )
     abnormal_kmh = _search(slowdown_kmh, reported, options)
-    reports = np.bincount(find_runs(reported).link, minlength=len(panel.links))
+    reports = np.bincount(find_spells(reported).link, minlength=len(panel.links))
     for link in np.flatnonzero(reports >= REPORTS_FOR_OWN_SEARCH):
         abnormal_kmh[[link]] = _search(slowdown_kmh[:, [link]], reported[:, [link]], options)
     labels = denoise(slowdown_kmh, reported, abnormal_kmh, options.prolonged_steps)

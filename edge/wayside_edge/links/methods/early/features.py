@@ -58,7 +58,7 @@ class Reference:
 
     @classmethod
     def unpack(cls, fitted: Fitted) -> Self:
-        parts = fitted.settings | dict(fitted.arrays)
+        parts: dict[str, Any] = {**fitted.settings, **fitted.arrays}
         parts["past"] = PastSpeeds(parts["past_first_slot"], parts["past"])
         return cls(**{name: parts[name] for name in cls.__dataclass_fields__})
 

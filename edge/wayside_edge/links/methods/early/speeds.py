@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from wayside_edge.arrays import Floats, Ints
-from wayside_edge.links.panel import DAY_S, Panel, weekday_of
+from wayside_edge.links.panel import DAY_S, SATURDAY, Panel, weekday_of
 
 RECURRENT_WEEKS = 3
 WEEK_S = 7 * DAY_S
@@ -13,7 +13,6 @@ WEEK_S = 7 * DAY_S
 HELD_STEPS = 2
 # In a table of neighbours, a place that no link fills.
 NO_LINK = -1
-_SATURDAY = 5
 
 
 @dataclass(frozen=True)
@@ -58,7 +57,7 @@ def recurrent_kmh(panel: Panel, speed_kmh: Floats, past: PastSpeeds, first: int 
         return np.where(fitted | np.isnan(seen), stored, seen)
 
     day = panel.day[first:]
-    weekend = [weekday_of(day - days)[:, None] >= _SATURDAY for days in range(7)]
+    weekend = [weekday_of(day - days)[:, None] >= SATURDAY for days in range(7)]
     weeks = _mean([days_ago(7 * week) for week in range(1, RECURRENT_WEEKS + 1)])
     alike = _mean([np.where(weekend[days] == weekend[0], days_ago(days), np.nan) for days in range(1, 7)])
     return np.where(np.isnan(weeks), alike, weeks)

@@ -19,7 +19,7 @@ from wayside_edge.links.panel import DENSITY, OCCUPANCY, Panel
 from wayside_sim.workers import Workers
 from wayside_training.links.events import LinkEvent
 from wayside_training.links.fitting import UnfitLinkError, fit_each_link
-from wayside_training.links.matching import find_runs
+from wayside_training.links.matching import find_spells
 from wayside_training.links.methods.dftb.contours import Contour, fit_contour, without_wild
 from wayside_training.links.methods.duration import MIN_DURATION_S, add_duration_argument, steps_lasting
 from wayside_training.links.methods.samples import Pools, choose_quantity, pool_periods
@@ -123,8 +123,8 @@ def _fit_link(events: Sequence[LinkEvent], options: Options, panel: Panel) -> _L
 
     min_steps = steps_lasting(options.min_duration_s, panel.interval_s)
     if options.duration_percentile is not None and congested.any():
-        runs = find_runs(congested[:, None])
-        usual_steps = np.percentile(runs.stop - runs.first, options.duration_percentile)
+        spells = find_spells(congested[:, None])
+        usual_steps = np.percentile(spells.stop - spells.first, options.duration_percentile)
         min_steps = max(min_steps, math.ceil(usual_steps))
     tuner, severity = Tuner(panel, events, known), options.severity
     if severity is None:

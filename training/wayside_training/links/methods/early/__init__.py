@@ -25,7 +25,7 @@ from wayside_training.links.cleaning.survey import (
     survey,
 )
 from wayside_training.links.events import LinkEvent
-from wayside_training.links.matching import find_runs
+from wayside_training.links.matching import find_spells
 from wayside_training.links.methods.early.examples import Parts, split_examples
 from wayside_training.links.methods.early.learning import Lesson, learn
 from wayside_training.links.methods.early.reference import learn_reference, with_last_weeks
@@ -122,8 +122,12 @@ def fit(panel: Panel, events: Sequence[LinkEvent], options: Options, workers: Wo
     sources = [(data.windows.around(link), parts) for link, parts in own.items()]
     # The shared model learns from every link, also from those that do not use it.
     sources += [(data.windows, data.parts)] * (len(own) < len(links))
-    settings = options.encoder == "graph", options.training_steps, options.anomaly_weight, options.seed
-    models = list(run_jobs(learn, [Lesson(*source, *settings) for source in sources], "training", workers))
+    graph = options.encoder == "graph"
+    lessons = [
+        Lesson(windows, parts, graph, options.training_steps, options.anomaly_weight, options.seed)
+        for windows, parts in sources
+    ]
+    models = list(run_jobs(learn, lessons, "training", workers))
     model_of = np.full(len(links), len(own))
     model_of[list(own)] = np.arange(len(own))
     f1 = [round(model.f1, 3) for model in models]
@@ -145,7 +149,7 @@ def fit(panel: Panel, events: Sequence[LinkEvent], options: Options, workers: Wo
 def _own_parts(data: Prepared, sharing: str) -> dict[int, Parts]:
     """The examples of each link that gets a model of its own."""
     links = data.panel.links
-    anomalies = np.bincount(find_runs(data.survey.labels.anomalous).link, minlength=len(links))
+    anomalies = np.bincount(find_spells(data.survey.labels.anomalous).link, minlength=len(links))
     least = {"auto": ANOMALIES_FOR_OWN_MODEL, "shared": np.inf, "per-link": 0}[sharing]
     wanted = np.flatnonzero(anomalies >= least).tolist()
     own = {link: Parts(*(part.on_link(link) for part in data.parts)) for link in wanted}

@@ -10,7 +10,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from wayside_edge.arrays import Bools, Ints
 from wayside_edge.errors import InputError
 from wayside_edge.links.methods.early.windows import HORIZONS, WINDOW_STEPS
-from wayside_training.links.matching import find_runs
+from wayside_training.links.matching import find_spells
 
 # Where the two validation parts begin, as shares of the time with data.
 VALIDATION_STARTS = (0.7, 0.85)
@@ -62,7 +62,7 @@ def split_examples(anomalous: Bools, judged: Bools) -> Parts:
 
     shares, steps = np.array(VALIDATION_STARTS), np.flatnonzero(judged.any(axis=1))
     parts = parts_from(steps[(shares * len(steps)).astype(np.int64)])
-    spells = find_runs((anomalous & judged).any(axis=1, keepdims=True))
+    spells = find_spells((anomalous & judged).sum(axis=1, keepdims=True) > 0)
     count = len(spells.first)
     if not parts.all_have_anomalies and count >= len(parts):
         firsts = np.minimum((shares * count).astype(np.int64), [count - 2, count - 1])
