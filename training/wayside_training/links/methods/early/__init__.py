@@ -122,9 +122,9 @@ def fit(panel: Panel, events: Sequence[LinkEvent], options: Options, workers: Wo
     sources = [(data.windows.around(link), parts) for link, parts in own.items()]
     # The shared model learns from every link, also from those that do not use it.
     sources += [(data.windows, data.parts)] * (len(own) < len(links))
-    graph = options.encoder == "graph"
+    by_graph = options.encoder == "graph"
     lessons = [
-        Lesson(windows, parts, graph, options.training_steps, options.anomaly_weight, options.seed)
+        Lesson(windows, parts, by_graph, options.training_steps, options.anomaly_weight, options.seed)
         for windows, parts in sources
     ]
     models = list(run_jobs(learn, lessons, "training", workers))
