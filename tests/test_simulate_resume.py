@@ -33,3 +33,11 @@ def test_a_half_written_folder_is_no_run_and_is_simulated_again(tmp_path, monkey
     (tmp_path / "trajectories.parquet").unlink()
     module.simulate(scenario, tmp_path)
     assert contents() == whole
+
+
+@pytest.mark.parametrize("name", ["site.toml", "events.csv", "trajectories.parquet"])
+def test_a_users_own_file_is_not_replaced(tmp_path, name):
+    (tmp_path / name).write_text("mine")
+    with pytest.raises(InputError, match=f"{name}: .* name another --out"):
+        module.simulate(draw_scenario("night", 4, None), tmp_path)
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["mine"]

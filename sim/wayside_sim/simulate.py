@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from wayside_edge.arrays import Bools, starts_of_runs
+from wayside_edge.errors import InputError
 from wayside_edge.node.storage import write_atomically
 from wayside_edge.reports import Reports
 from wayside_edge.site import Road, Site
@@ -42,8 +43,10 @@ def simulate(scenario: Scenario, folder: Path, rate_hz: int = 1, site: Site | No
     whole = all(path.is_file() for path in (marker, site_file, trajectories_file, events_file))
     if whole and marker.read_text(errors="replace") == description:
         return
+    for path in (site_file, trajectories_file, events_file):
+        if path.exists() and not marker.exists():
+            raise InputError(f"{path}: is no simulated run's, and would be replaced: name another --out")
     folder.mkdir(parents=True, exist_ok=True)
-    marker.unlink(missing_ok=True)
     layout = scenario.layout
     if site is None:
         motion, incidents = run_sumo(scenario, rate_hz)
@@ -56,6 +59,8 @@ def simulate(scenario: Scenario, folder: Path, rate_hz: int = 1, site: Site | No
         alignment, heard = Alignment(layout, road), _heard(scenario, motion, incidents)
         from_m, to_m = recorded_span_m(road)
         heard &= (motion.x_m >= from_m) & (motion.x_m <= to_m)
+    # Describes no run, but shows that files which an interruption leaves here may be replaced.
+    write_atomically(marker, b"{}")
     # Other commands know a run by its site file, so that is absent until the rest is on disk.
     site_file.unlink(missing_ok=True)
     write_trajectories(trajectories_file, _trajectories(motion, alignment, heard))
