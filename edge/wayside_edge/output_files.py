@@ -1,15 +1,18 @@
 """Writes a result in one step, so that a failure never leaves half a file."""
 
+from collections.abc import Iterable
 from pathlib import Path
 
 from wayside_edge.errors import InputError
 from wayside_edge.node.storage import write_atomically
 
 
-def prepare_output(path: Path) -> None:
+def prepare_output(path: Path, inputs: Iterable[Path] = ()) -> None:
     """Call before long work, so that a wrong path is found out first."""
     if path.is_dir():
         raise InputError(f"{path}: is a folder; name a file to write")
+    if path.exists() and any(one.exists() and path.samefile(one) for one in inputs):
+        raise InputError(f"{path}: is an input; name another file to write")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
     except OSError as error:

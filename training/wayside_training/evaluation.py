@@ -15,7 +15,7 @@ from wayside_sim.channel import Channel
 from wayside_sim.events import Event
 from wayside_sim.workers import Workers, run_jobs
 from wayside_training.examples import km_days
-from wayside_training.runs import Run, recorded_s
+from wayside_training.runs import Run, recorded_s, warn_of_mismatches
 from wayside_training.scoring import Opening, OpeningLog, Outcome, score
 from wayside_training.views import View, side_by_side
 
@@ -52,6 +52,7 @@ def evaluate_run(
     bundle: Bundle, baselines: Baselines, channels: Sequence[Channel], seed: int, run: Run
 ) -> RunResult:
     reports, road_ids = run.read_reports(), [road.id for road in run.site.roads]
+    warn_of_mismatches(run, reports)
     stacked = side_by_side(
         run.site, reports, [View(channel, channel_seed(run, seed)) for channel in channels]
     )

@@ -11,7 +11,7 @@ from wayside_edge.traffic.conditions import Conditions
 from wayside_edge.traffic.monitor import Monitor
 from wayside_edge.traffic.segments import GAP_SLOTS, Segments
 from wayside_training.recipes import Recipe
-from wayside_training.runs import Run, recorded_s
+from wayside_training.runs import Run, recorded_s, warn_of_mismatches
 from wayside_training.targets import WEIGHT, Targets
 from wayside_training.views import View, side_by_side
 
@@ -47,6 +47,7 @@ def collect(recipe: Recipe, job: tuple[Run, int, bool]) -> Examples | Recording:
     rng = np.random.default_rng(seed)
     views, segment_length_m = recipe.draw_views(rng, validation)
     reports = run.read_reports()
+    warn_of_mismatches(run, reports)
     site = replace(run.site, segment_length_m=segment_length_m or run.site.segment_length_m)
     stacked = side_by_side(site, reports, views)
     monitor = Monitor(stacked.site)

@@ -1,9 +1,10 @@
 """Runs independent jobs on this machine or on a Dask cluster, with a progress bar."""
 
 import argparse
+import logging
 import os
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import closing
+from contextlib import closing, contextmanager
 from typing import TypeAlias, TypeVar
 
 from tqdm import tqdm
@@ -49,7 +50,7 @@ def run_jobs(
     else:
         finishing = run_locally(work, waiting, workers or os.cpu_count() or 1)
     progress = tqdm(total=len(jobs), initial=len(results), desc=label, mininterval=1.0, disable=len(jobs) < 2)
-    with progress, closing(finishing):
+    with progress, _cleared_for_logs(progress.clear), closing(finishing):
         for due in range(len(jobs)):
             while due not in results:
                 index, result = next(finishing)
@@ -57,3 +58,21 @@ def run_jobs(
                 checkpoint.save(index, result)
                 progress.update()
             yield results.pop(due)
+
+
+@contextmanager
+def _cleared_for_logs(clear: Callable[[], None]) -> Iterator[None]:
+    """A job's warning would otherwise start at the end of the bar's line."""
+
+    def before(record: logging.LogRecord) -> bool:
+        clear()
+        return True
+
+    handlers = list(logging.getLogger().handlers)
+    for handler in handlers:
+        handler.addFilter(before)
+    try:
+        yield
+    finally:
+        for handler in handlers:
+            handler.removeFilter(before)

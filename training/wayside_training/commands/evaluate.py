@@ -10,6 +10,7 @@ from wayside_edge.bundle import load_bundle
 from wayside_edge.commands.arguments import integer_from, number_between
 from wayside_edge.detectors.detector import Detector
 from wayside_edge.output_files import prepare_output
+from wayside_edge.wording import counted
 from wayside_sim.channel import FIELD_CHANNEL, Channel, add_channel_arguments, channel_from
 from wayside_sim.drivers import HELD_OUT_MODEL
 from wayside_sim.workers import add_worker_arguments, resumable
@@ -52,7 +53,7 @@ def run(args: argparse.Namespace) -> None:
         # Only a report needs matplotlib, which is slow to load.
         from wayside_training.reports import page, vehicle_page
 
-        prepare_output(args.report)
+        prepare_output(args.report, [Path(args.model), *(path for one in runs for path in one.files)])
     channel = channel_from(args, FIELD_CHANNEL if args.channel == "field" else Channel())
     channels = [replace(channel, penetration=penetration) for penetration in args.penetrations]
     baselines: Baselines = {}
@@ -63,7 +64,8 @@ def run(args: argparse.Namespace) -> None:
     report = build_report(results, channels)
     if args.format != "json":
         print(
-            f"{report['runs']} runs, {report['incidents']} incidents, {report['hours']:.1f} hours; "
+            f"{counted(report['runs'], 'run')}, {counted(report['incidents'], 'incident')}, "
+            f"{report['hours']:.1f} hours; "
             f"{report['incident_free_hours']:.1f} hours in runs without an incident, "
             f"{report['incident_free_congested_hours']:.1f} of them congested. Brackets hold 95% intervals.\n"
         )

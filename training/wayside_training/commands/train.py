@@ -33,7 +33,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     runs = find_runs(args.folders)
-    prepare_output(args.out)
+    prepare_output(args.out, [path for one in runs for path in one.files])
     if args.clean_events:
         runs = clean_runs(runs, args.workers)
     bundle = train(runs, RECIPES[args.method], args.seed, args.steps, args.workers)
