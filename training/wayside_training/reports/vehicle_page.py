@@ -21,7 +21,13 @@ _DEFINITIONS = (
     f"An incident is detected by the first alert opened while it lasts, from {UPSTREAM_M:,.0f} m before it "
     f"to {DOWNSTREAM_M:.0f} m after. Further alerts there, until {DUPLICATES_UNTIL_S:.0f} s after its end, "
     "are duplicates, and every other alert is false. DR is detected / incidents. FAR is a share of alarms: "
-    "false / (false + detected). Brackets hold 95% intervals."
+    "false / (false + detected). The median and mean are of the time to detect, and duplicates are per "
+    "incident. Brackets hold 95% intervals."
+)
+_BASELINES = (
+    "The other detectors are baselines. Paper is the shipped model of the paper's method. Variance vote "
+    "watches for changes in the variances of speeds and headways. Queue rule raises an alert where most "
+    "reports are under 30 mph."
 )
 
 
@@ -34,6 +40,8 @@ def vehicle_page(model: str, report: dict[str, Any], results: Sequence[RunResult
         "Hours in runs without an incident": f"{report['incident_free_hours']:,.1f}",
     }
     tables: list[Block] = [_DEFINITIONS, Table(HEADER, table_rows(report))]
+    if any(row["detector"] != MODEL for row in report["results"]):
+        tables.insert(1, _BASELINES)
     tables += [
         Table(HEADER, table_rows(report, drivers), summary=f"{drivers} drivers alone")
         for drivers in report["results"][0]["by_drivers"]
