@@ -105,3 +105,12 @@ def test_a_broker_that_refuses_gets_one_message(tmp_path):
     assert result.returncode == 2
     refusal = "refused the connection (Not authorized): it may want a --username"
     assert result.stderr == f"wayside publish: the broker at {broker} {refusal}\n"
+
+
+@pytest.mark.parametrize(
+    ("clock", "speed", "warned"), [("receive", 0, True), ("receive", 1, False), ("message", 0, False)]
+)
+def test_a_node_on_its_own_clock_is_pointed_out_unless_in_real_time(tmp_path, broker, clock, speed, warned):
+    bench = Bench(tmp_path, broker)
+    with bench.running("--clock", clock):
+        assert ("--clock message" in bench.publish(drive(duration_s=2), "--speed", speed).stderr) == warned

@@ -1,5 +1,6 @@
 """The V2V harness: recorded traffic as the messages that a node would hear, at their pace."""
 
+import logging
 import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing
@@ -16,6 +17,8 @@ from wayside_edge.site import Site
 from wayside_sim.channel import Transmission
 from wayside_sim.encoders import encode_bsm, encode_cam
 from wayside_sim.publisher import Publisher
+
+log = logging.getLogger(__name__)
 
 # Arrival time and payload.
 Message: TypeAlias = tuple[float, bytes]
@@ -50,6 +53,12 @@ def publish(transmission: Transmission, site: Site, broker: BrokerAddress, playb
     with closing(Publisher(broker, Topics(site))) as publisher:
         if not len(transmission.reports):
             return 0
+        if publisher.node_clock == "receive" and playback.speed != 1:
+            log.warning(
+                "the node of %s follows its own clock, and misreads traffic that is not in real time: "
+                "run it with --clock message, or publish at --speed 1",
+                site.name,
+            )
         if playback.times == "now":
             transmission = _shifted(transmission, time.time() - float(transmission.arrival_s[0]))
         messages = _encode(transmission, playback.format)

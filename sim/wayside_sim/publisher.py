@@ -41,7 +41,8 @@ class Publisher:
         self._news = threading.Condition()
         self._fault: str | None = None
         self._subscriptions = self._echoes_sent = self._echoes = 0
-        self._node_follows = False
+        # As its health names it; None without a node that runs.
+        self.node_clock: str | None = None
         self._node_received: int | None = None
         self._client = client = WatchedClient()
         client.on_connect, client.on_disconnect = self._on_connect, self._on_disconnect
@@ -49,6 +50,10 @@ class Publisher:
         self._connect()
         # The node's count before our first message; None when there is no node to wait for.
         self._node_start = self._node_received if self._node_follows else None
+
+    @property
+    def _node_follows(self) -> bool:
+        return self.node_clock == "message"
 
     def send(self, payload: bytes, *, last: bool = False) -> None:
         """The last message returns only once all have arrived."""
@@ -104,7 +109,7 @@ class Publisher:
                 self._echoes += 1
             elif message.topic == self._topics.health:
                 health = _json_object(message.payload)
-                self._node_follows = health.get("clock") == "message" and health.get("status") != "down"
+                self.node_clock = None if health.get("status") == "down" else health.get("clock")
             elif isinstance(received := _json_object(message.payload).get("received"), int):
                 self._node_received = received
             self._news.notify()
