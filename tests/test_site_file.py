@@ -80,3 +80,19 @@ def test_an_unknown_key_is_only_a_warning(caplog):
 def test_one_swapped_point_gets_a_warning(caplog):
     parse_site(TEXT.replace("[52.01, 0.9]", "[0.9, 52.01]"), "site.toml")
     assert "point 3, [0.9, 52.01], is far from the one before" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (b"\n", "is empty"),
+        (b'{"type": "LineString"}', "wayside site makes one"),
+        (b"time,vehicle_id,lat,lon\n0,a,52,1\n", "arguments swapped"),
+        (b"PAR1\x15\x04\xff", "arguments swapped"),
+    ],
+)
+def test_another_kind_of_file_is_called_what_it_is(tmp_path, caplog, content, message):
+    (tmp_path / "file").write_bytes(content)
+    with pytest.raises(InputError, match=message):
+        load_site(tmp_path / "file")
+    assert not caplog.text

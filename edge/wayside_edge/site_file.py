@@ -4,6 +4,7 @@ The keys are the fields of Site and Road. A further optional section is a field 
 read through a Section of its own in `parse_site` and written in `dump_site`.
 """
 
+import codecs
 import logging
 import re
 import tomllib
@@ -44,6 +45,16 @@ LONG_STEP_DEG = 1.0
 # A centerline cuts the bends, so it is a little shorter than the road's own chainage.
 CHAINAGE_TOLERANCE = 1.02
 
+# What gets given in a site file's place, by starts that no TOML has.
+_OTHER_FILES = {
+    rb"\s*[{<]": "is JSON or XML, not a site file: wayside site makes one from a map",
+    rb"PAR1[\x00-\x1f]|\x89WAYREC|[\w \"]+[,;][^=\r\n]*[\r\n]": (
+        "is a table or a recording, not a site file: are the arguments swapped?"
+    ),
+}
+# Enough for a table's header.
+_START_BYTES = 1024
+
 _SITE_KEYS = tuple(field.name for field in fields(Site))
 _ROAD_KEYS = tuple(field.name for field in fields(Road))
 _DENM_KEYS = tuple(field.name for field in fields(DenmSettings))
@@ -59,7 +70,13 @@ _NOT_IN_TOPICS = re.compile(
 def load_site(path: Path, roads_required: bool = True) -> Site:
     """A vehicle's settings are a site file that need not have roads."""
     with open_bytes(path) as stream:
+        start = stream.peek(_START_BYTES)[:_START_BYTES].removeprefix(codecs.BOM_UTF8)
+        for pattern, cause in _OTHER_FILES.items():
+            if re.match(pattern, start):
+                raise InputError(f"{path}: {cause}")
         text = "".join(TextLines(stream, path).take())
+    if not text.strip():
+        raise InputError(f"{path}: is empty; wayside site makes a site file from a map")
     return parse_site(text, str(path), roads_required)
 
 
