@@ -7,6 +7,7 @@ import json
 import subprocess
 import sys
 import xml.etree.ElementTree as ET
+import zipfile
 
 import numpy as np
 import pytest
@@ -288,3 +289,27 @@ def test_the_westbound_i80_is_stored_eastwards_and_is_turned_round(tmp_path):
     # At Laramie it runs north.
     (road,) = site_from(tmp_path, source, "--bbox", "-105.63,41.31,-105.6,41.33").roads
     assert (road.centerline[0][0], road.centerline[-1][0]) == (41.31, 41.33)
+
+
+@pytest.mark.parametrize(
+    ("places", "noted"),
+    [
+        (((400, 3), (1400, 3)), True),
+        (((1000, 3), (0, 3)), False),
+        (((0, 20), (1000, 20)), False),
+        (((900, 0), (2000, 0)), False),
+    ],
+)
+def test_roads_that_lie_on_each_other_are_noted(tmp_path, capsys, places, noted):
+    site_from(tmp_path, geojson(feature(line((0, 0), (1000, 0)), name="a"), feature(line(*places), name="b")))
+    assert ("a and b lie on each other for 0.6 km" in capsys.readouterr().out) == noted
+
+
+@pytest.mark.parametrize(
+    ("name", "advice"), [("roads.SHP", "export it as GeoJSON"), ("a/b.gpx", "unpack it")]
+)
+def test_a_zipped_map_is_not_taken_for_a_workbook(tmp_path, capsys, name, advice):
+    with zipfile.ZipFile(packed := io.BytesIO(), "w") as archive:
+        archive.writestr("readme.txt", "")
+        archive.writestr(name, "")
+    assert advice in refusal(tmp_path, capsys, packed.getvalue())

@@ -15,6 +15,7 @@ from wayside_edge.maps.choice import Choice, choose
 from wayside_edge.maps.drawing import draw_site
 from wayside_edge.maps.geometry import Box
 from wayside_edge.maps.lines import Sketch, printable
+from wayside_edge.maps.overlaps import overlap_notes
 from wayside_edge.maps.sources import read_source
 from wayside_edge.maps.stated_directions import follow_stated_directions
 from wayside_edge.maps.tags import parse_speed_kmh
@@ -91,7 +92,7 @@ def run(args: argparse.Namespace) -> None:
     carriageways = make_carriageways(lines, wishes, source, notes)
     name = _name_from(args.sources[0]) if args.name is None else args.name
     text = dump_site(Site(name, tuple(one.road for one in carriageways)))
-    parse_site(text, f"the site for {args.out}")
+    notes[:0] = overlap_notes(parse_site(text, f"the site for {args.out}").roads)
     picture = draw_site(name, carriageways, sketch)
     # Whoever opens the file later should know which values are guesses.
     comments = "".join(f"# {printable(str(one))}\n" for one in carriageways)

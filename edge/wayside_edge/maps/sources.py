@@ -23,6 +23,9 @@ from wayside_edge.trajectories.layout import VEHICLE
 _KINDS = "GeoJSON, GPX, OpenStreetMap, a SUMO network, a table of points, or recorded traffic"
 _RECORDED = (wayrec.MAGIC, captures.PCAPNG_MAGIC, *captures.PCAP_MAGICS)
 _SHAPEFILE, _GEOPACKAGE = b"\x00\x00\x27\x0a", b"SQLite format 3"
+# A workbook is a zip archive too. In any, a member's name follows a header of 30 bytes.
+_ZIP = b"PK\x03\x04"
+_PACKED_MAP = re.compile(rb"(?s)PK\x03\x04.{26}[^\x00-\x1f]*?\.(?i:(shp|dbf|kml|geojson|gpx|osm))")
 # Any of these makes a table one of traffic. The last is in SUMO's floating car data.
 _TRAFFIC_COLUMNS = (VEHICLE.name, *VEHICLE.aliases, "angle")
 # Byte-order marks and white space, once the zeros of UTF-16 are gone.
@@ -54,6 +57,10 @@ def read_source(
     if root is not None or start.startswith((_SHAPEFILE, _GEOPACKAGE)):
         what = "a shapefile or GeoPackage" if root is None else f"XML of the kind <{root[:40]}>"
         raise InputError(f"{path}: is {what}; export it as GeoJSON. Wayside reads {_KINDS}")
+    if start.startswith(_ZIP) and (packed := _PACKED_MAP.search(start)):
+        kind = packed[1].decode().lower()
+        advice = "export it as GeoJSON" if kind in ("shp", "dbf", "kml") else "unpack it"
+        raise InputError(f"{path}: is a zip archive with a .{kind} file; {advice}. Wayside reads {_KINDS}")
     if re.search(rb"^\[\[roads\]\]", text, re.MULTILINE):
         raise InputError(f"{path}: is a site file already; a source is {_KINDS}")
     if re.search(rb'"coordinates"\s*:', text):
