@@ -50,10 +50,24 @@ def test_an_absent_file_is_named_before_the_first_alert(files, wrong, tmp_path):
 
 @pytest.mark.parametrize(
     ("payloads", "now_s", "error"),
-    [(b"one", START_S, TypeError), ([7], START_S, TypeError), ([], float("nan"), ValueError)],
+    [
+        (b"one", START_S, TypeError),
+        ([7], START_S, TypeError),
+        ([], float("nan"), ValueError),
+        ([], START_S * 1000, ValueError),
+    ],
 )
 def test_a_callers_mistake_raises_and_is_not_counted(files, payloads, now_s, error):
     watcher = Watcher(files[1])
     with pytest.raises(error):
         watcher.update(payloads, now_s)
     assert watcher.counts()["received"] == 0
+
+
+def test_json_may_come_as_text(files):
+    texts = ['{"unknown": "é"}', "garbage"]
+    as_text, as_bytes = Watcher(files[1]), Watcher(files[1])
+    as_text.update(texts, START_S)
+    as_bytes.update([text.encode() for text in texts], START_S)
+    assert as_text.counts() == as_bytes.counts()
+    assert as_text.counts()["received"] == 2

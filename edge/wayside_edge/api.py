@@ -1,12 +1,12 @@
 """Wayside inside another Python program. Every other module is internal."""
 
-import math
 from collections.abc import Iterable, Iterator
 from os import PathLike, fspath
 from pathlib import Path
 from typing import Any
 
 from wayside_edge.bundle import load_bundle
+from wayside_edge.clock import MAX_UNIX_TIME_S
 from wayside_edge.errors import InputError
 from wayside_edge.intake import Intake
 from wayside_edge.node.admission import Admission
@@ -36,16 +36,16 @@ class Watcher:
         self._pipeline = Pipeline(loaded, load_bundle(fspath(model)))
         self._intake, self._admission = Intake("receive", loaded.late_window_s), Admission()
 
-    def update(self, payloads: Iterable[bytes], now_s: float) -> list[dict[str, Any]]:
+    def update(self, payloads: Iterable[bytes | str], now_s: float) -> list[dict[str, Any]]:
         """Takes what was received since the last call, and returns the alerts decided up to `now_s`.
 
         `now_s` is Unix time. A payload that is no use is counted, and never raises.
         """
         if isinstance(payloads, bytes | bytearray | str):
             raise TypeError("payloads is a list of messages: put a single one in brackets")
-        if not math.isfinite(now_s):
-            raise ValueError(f"now_s must be a Unix time, not {now_s}")
-        reports = self._intake.take([(now_s, bytes(memoryview(one))) for one in payloads], now_s)
+        if not abs(now_s) < MAX_UNIX_TIME_S:
+            raise ValueError(f"now_s must be a Unix time in seconds, not {now_s}")
+        reports = self._intake.take([(now_s, _as_bytes(one)) for one in payloads], now_s)
         self._pipeline.add(self._admission.admit(reports, now_s))
         return [alert.as_dict() for alert in self._pipeline.advance(now_s)]
 
@@ -64,3 +64,8 @@ class Watcher:
             "off_road": self._pipeline.off_road,
             "placed": self._pipeline.placed,
         }
+
+
+def _as_bytes(payload: bytes | str) -> bytes:
+    """WebSocket and HTTP clients hand JSON over as text."""
+    return payload.encode(errors="replace") if isinstance(payload, str) else bytes(memoryview(payload))
