@@ -141,3 +141,9 @@ def test_a_mark_that_cannot_be_kept_is_refused(tmp_path, monkeypatch):
     desk.hear("alerts", alert("end", 60))
     assert "cannot write" in desk.board.state(None)["marks"]["error"]
     assert [one["verdict"] for one in restarted(desk, tmp_path).alerts()] == ["right"]
+
+
+def test_a_file_is_no_state_folder(tmp_path):
+    (tmp_path / "file").touch()
+    with pytest.raises(InputError, match="is a file; --state-dir is a folder"):
+        Marks(tmp_path / "file")

@@ -94,3 +94,8 @@ def test_a_refused_connection_is_an_error(out, capsys):
     with mosquitto(settings="allow_anonymous false") as broker:
         assert main(arguments(out, broker)) == 2
     assert "refused the connection" in capsys.readouterr().err
+
+
+def test_silence_is_pointed_out(out, broker, caplog):
+    assert main(arguments(out, broker, "--duration-s", "0.1")) == 0
+    assert "nothing came" in caplog.text

@@ -55,3 +55,7 @@ def run(args: argparse.Namespace) -> None:
             raise
     ending = f"; it has reached --max-mb {args.max_mb:g}" if writer.full else ""
     log.info("%s: %d messages in %d bytes%s", args.out, writer.messages, writer.size_bytes, ending)
+    if not writer.messages and not writer.full:
+        log.warning(
+            "nothing came: check the site file's name, topics or stack, and that this user may read them"
+        )

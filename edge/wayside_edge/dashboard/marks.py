@@ -50,6 +50,8 @@ class Marks:
             try:
                 self._claim(self._path)
                 self._load(self._path)
+            except FileExistsError as error:
+                raise InputError(f"{folder}: is a file; --state-dir is a folder") from error
             except OSError as error:
                 self.close()
                 raise InputError(f"{error.filename or folder}: {error.strerror}") from error
