@@ -313,3 +313,18 @@ def test_a_zipped_map_is_not_taken_for_a_workbook(tmp_path, capsys, name, advice
         archive.writestr("readme.txt", "")
         archive.writestr(name, "")
     assert advice in refusal(tmp_path, capsys, packed.getvalue())
+
+
+def test_force_keeps_the_settings_that_no_source_has(tmp_path):
+    (tmp_path / "site.toml").write_text('name = "a12"\ntopics = ["v2x/#"]\nstack = "vanetza-nap"\n')
+    site = site_from(tmp_path, NORTH)
+    assert (site.name, site.topics, site.stack, len(site.roads)) == ("a12", ("v2x/#",), "vanetza-nap", 1)
+    assert site_from(tmp_path, NORTH, "--name", "other").name == "other"
+
+
+def test_force_says_that_links_are_not_kept(tmp_path, capsys):
+    site_from(tmp_path, NORTH)
+    with (tmp_path / "site.toml").open("a") as file:
+        file.write('[[links]]\nid = "loop"\nroad = "main"\nposition_m = 50\n')
+    assert not site_from(tmp_path, NORTH).links
+    assert "but not its 1 link" in capsys.readouterr().out

@@ -4,6 +4,7 @@ import argparse
 import re
 import shlex
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -21,8 +22,9 @@ from wayside_edge.maps.stated_directions import follow_stated_directions
 from wayside_edge.maps.tags import parse_speed_kmh
 from wayside_edge.output_files import replace_file
 from wayside_edge.site import Site
-from wayside_edge.site_file import SPEED_LIMIT_LIMITS_KMH, dump_site, parse_site
+from wayside_edge.site_file import SPEED_LIMIT_LIMITS_KMH, dump_site, load_site, parse_site
 from wayside_edge.trajectories import add_trajectory_arguments, trajectory_options_from
+from wayside_edge.wording import counted
 
 # Radios reach a kilometre or so, and even a site with many of them is seldom longer.
 _LONG_ROAD_M = 20_000.0
@@ -43,7 +45,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add("--out", type=Path, default=Path("site.toml"), metavar="FILE", help="default: site.toml")
     add("--drawing", type=Path, metavar="FILE", help="default: as --out, ending in .svg")
-    add("--force", action="store_true", help="replace these two files if they exist")
+    add("--force", action="store_true", help="replace these two files, keeping the site's name and settings")
     add("--name", help="the site's name, which is part of its topics (default: from the source's)")
     add = parser.add_argument_group("which roads").add_argument
     add("--ref", action="append", default=[], help="a road's number or name, such as A12; may be repeated")
@@ -90,8 +92,9 @@ def run(args: argparse.Namespace) -> None:
     )
     lines = choose(follow_stated_directions(sketch.lines, notes), choice, source, notes)
     carriageways = make_carriageways(lines, wishes, source, notes)
-    name = _name_from(args.sources[0]) if args.name is None else args.name
-    text = dump_site(Site(name, tuple(one.road for one in carriageways)))
+    before = _site_to_replace(args.out, notes) or Site(_name_from(args.sources[0]), ())
+    name = before.name if args.name is None else args.name
+    text = dump_site(replace(before, name=name, roads=tuple(one.road for one in carriageways), links=()))
     notes[:0] = overlap_notes(parse_site(text, f"the site for {args.out}").roads)
     picture = draw_site(name, carriageways, sketch)
     # Whoever opens the file later should know which values are guesses.
@@ -105,6 +108,20 @@ def run(args: argparse.Namespace) -> None:
         print(f"Note: {note}.")
     print(f"Wrote {args.out} and {drawing}. Check the arrows in the drawing, and then run:")
     print(f"  wayside doctor --site {shlex.quote(str(args.out))} --broker mqtt://localhost:1883", flush=True)
+
+
+def _site_to_replace(path: Path, notes: list[str]) -> Site | None:
+    """Its topics, keys and other settings are in no source."""
+    if not path.is_file():
+        return None
+    try:
+        site = load_site(path, roads_required=False)
+    except InputError:
+        notes.insert(0, f"{path} could not be read as a site, so none of its settings are kept")
+        return None
+    lost = f", but not its {counted(len(site.links), 'link')}: their positions were on the old roads"
+    notes.insert(0, f"the other settings of {path} are kept{lost if site.links else ''}")
+    return site
 
 
 def _together(sketches: Sequence[Sketch]) -> Sketch:
