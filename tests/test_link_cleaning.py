@@ -106,6 +106,11 @@ def test_sub_graphs_take_every_branch_and_pass_over_links_without_data(tmp_path)
     assert sub_graphs({}, "ab", 1)[0].tolist() == [[0, -1, -1], [1, -1, -1]]
 
 
+def test_a_network_names_links_as_the_data_does(tmp_path):
+    (path := tmp_path / "network.csv").write_text("link,next\na\0,A\u00a012\n", encoding="utf-8")
+    assert read_network(path) == {"a": ["A 12"]}
+
+
 @pytest.mark.parametrize(
     ("rows", "cause"),
     [
@@ -187,3 +192,28 @@ def test_no_shoulder_incident_is_dropped_silently(monkeypatch, caplog, tmp_path)
     assert "kept the event at 900 m" in caplog.text
     parked = merged(free, reports_at(9999, np.arange(400.0, 650, 10), 900.0, 0.0, 6.0))
     assert clean_events(SEGMENTS, parked, [INCIDENT])[0] == [INCIDENT]
+
+
+def test_a_report_that_comes_when_the_tail_of_the_queue_has_moved_on_is_moved_not_dropped():
+    time_s, along_m = (
+        grid.ravel() for grid in np.meshgrid(np.arange(0.0, 900, 10), np.arange(50.0, 1500, 100))
+    )
+    queued = (along_m < 900) & (along_m > 900 - 5 * (time_s - 400))
+    reports = merged(reports_at(np.arange(len(time_s)), time_s, along_m, np.where(queued, 5.0, 28.0)))
+    [moved], _ = clean_events(SEGMENTS, reports, [replace(INCIDENT, start_s=START_S + 600)])
+    assert moved.start_s == pytest.approx(INCIDENT.start_s, abs=45)
+    within = replace(INCIDENT, start_s=START_S + 600, position_m=400.0)
+    events, notes = clean_events(SEGMENTS, reports, [moved, within])
+    assert events == [moved, within]
+    assert "slow there, and upstream too" in notes[0]
+
+
+def test_a_place_that_slows_again_and_again_gains_no_events():
+    slowdowns = [(400, 650, 500, 5.0), (0, 40, 1000, 5.0), (250, 400, 1000, 5.0)]
+    logged = replace(INCIDENT, position_m=500.0)
+    assert clean_events(SEGMENTS, drive(slowdowns=slowdowns), [logged]) == ([logged], [])
+
+
+def test_a_stray_time_does_not_stretch_the_grid():
+    reports = merged(incident_traffic(), reports_at(9999, -START_S, 500.0, 28.0))
+    assert clean_events(SEGMENTS, reports, [INCIDENT]) == ([INCIDENT], [])

@@ -1,6 +1,7 @@
 """Cleans a run's events.csv as link events are cleaned, with each segment as a link."""
 
 import logging
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -10,7 +11,7 @@ from scipy import ndimage
 from wayside_edge.arrays import Bools, Floats, Ints
 from wayside_edge.links.methods.early.speeds import HELD_STEPS, NO_LINK, hold, slowdown_kmh
 from wayside_edge.links.moments import format_moment
-from wayside_edge.links.panel import SPEED, Panel
+from wayside_edge.links.panel import DAY_S, SPEED, Panel
 from wayside_edge.reports import Reports
 from wayside_edge.traffic.placing import STANDSTILL_MPS, Placement, RoadMap
 from wayside_edge.traffic.segments import Segments
@@ -38,6 +39,10 @@ LEAST_ABNORMAL_KMH = 20.0
 UPSTREAM_M, DOWNSTREAM_M = 300.0, 100.0
 # A slowdown that began longer before a report is another matter.
 MAX_DELAY_S = 900.0
+# A log says nothing of traffic so long before or after it, and a stray time must not stretch the grid.
+MARGIN_S = 7 * DAY_S
+# Below this share of the speed limit, traffic is in a queue.
+QUEUE_SHARE = 0.5
 # These can leave the traffic at full speed, and the detector is still meant to find them.
 QUIET_CAUSES = ("shoulder", "stopped_vehicle", "distraction", "slow_vehicle")
 
@@ -80,16 +85,19 @@ def clean_events(
     segments: Segments, reports: Reports, events: Sequence[Event]
 ) -> tuple[list[Event], list[str]]:
     """The cleaned events, and a sentence for each change or doubt."""
+    if events:
+        from_s, until_s = min(e.start_s for e in events) - MARGIN_S, max(e.end_s for e in events) + MARGIN_S
+        reports = reports[(reports.time_s >= from_s) & (reports.time_s <= until_s)]
     placement = RoadMap(segments).place(reports)
     if not len(placement.rows):
-        return list(events), ["left as it is, since no vehicle is on the site's roads"]
+        return list(events), ["left as it is, since no vehicle is on the site's roads around its time"]
     traffic = _measure(segments, reports, placement)
     labels = _label(traffic, events)
     # The tail of a queue moves from segment to segment, and is one slowdown all the way.
     spells, _ = ndimage.label(labels.abnormal, np.ones((3, 3)))
     results = [_check(traffic, labels, spells, event) for event in events]
     for number in np.setdiff1d(spells[labels.added], spells[labels.reported]).tolist():
-        if event := _unreported(traffic, spells == number, events):
+        if event := _unreported(traffic, labels, spells == number, events):
             results.append((event, f"added {_name(event)}: traffic slowed there, and nothing was logged"))
     return [event for event, _ in results if event], [note for _, note in results if note]
 
@@ -129,36 +137,66 @@ def _label(traffic: _Traffic, events: Sequence[Event]) -> Labels:
 
 
 def _check(traffic: _Traffic, labels: Labels, spells: Ints, event: Event) -> tuple[Event | None, str]:
-    cells = steps, slots = traffic.cells(event)
+    cells = _, slots = traffic.cells(event)
     if labels.unchecked[cells].all():
         return event, f"kept {_name(event)} unchecked: no speeds are known there and then"
     if not labels.significant[cells].any():
-        cause = (event.cause or "").lower()
-        if any(quiet in cause for quiet in QUIET_CAUSES) or traffic.standing[cells].any():
-            return (
-                event,
-                f"kept {_name(event)}: traffic did not slow, but one on the shoulder need not slow it",
-            )
-        return None, (
-            f"dropped {_name(event)}: traffic did not slow; if it was on the shoulder, "
-            "give it the cause shoulder to keep it"
-        )
+        return _check_without_slowdown(traffic, labels, event)
     own = np.isin(spells, np.intersect1d(spells[cells], spells[labels.prolonged]))
     onset = int(own[:, slots].any(axis=1).argmax())
-    # Algorithm 2, by one step: a slowdown takes a little while to show.
-    start_s = traffic.panel.start_s + (onset - 1) * INTERVAL_S
-    if (
-        _seen_to_begin(traffic, onset, slots)
-        and onset < steps.start
-        and event.start_s - start_s <= MAX_DELAY_S
-    ):
-        note = f"moved the start of {_name(event)} {event.start_s - start_s:.0f} s earlier, to its slowdown"
-        return replace(event, start_s=start_s), note
+    if onset in _earlier_steps(traffic, event) and _seen_to_begin(traffic, onset, slots):
+        return _moved(traffic, event, onset)
     return event, ""
 
 
-def _unreported(traffic: _Traffic, spell: Bools, events: Sequence[Event]) -> Event | None:
-    """None for a slowdown that was always there, or that may be the queue of something further on."""
+def _check_without_slowdown(traffic: _Traffic, labels: Labels, event: Event) -> tuple[Event | None, str]:
+    """Traffic slows at a queue's tail, which may be far upstream by the time of a late report."""
+    cells = _, slots = traffic.cells(event)
+    if (onset := _queue_onset(traffic, labels, event)) is not None:
+        return _moved(traffic, event, onset)
+    if (traffic.panel.get(SPEED)[cells] < 3.6 * QUEUE_SHARE * traffic.segments.limit_mps[slots]).any():
+        return event, f"kept {_name(event)} unchecked: traffic was slow there, and upstream too"
+    if traffic.standing[cells].any():
+        return event, f"kept {_name(event)}: traffic did not slow, but a vehicle stood there"
+    if any(quiet in (event.cause or "").lower() for quiet in QUIET_CAUSES):
+        return event, f"kept {_name(event)}: traffic did not slow, but its cause need not slow it"
+    return None, (
+        f"dropped {_name(event)}: traffic did not slow; if it was on the shoulder, "
+        "give it the cause shoulder to keep it"
+    )
+
+
+def _queue_onset(traffic: _Traffic, labels: Labels, event: Event) -> int | None:
+    """If the event is at the head of a queue, the step since which traffic has been slow there."""
+    steps, slots = traffic.cells(event)
+    speed_kmh = traffic.panel.get(SPEED)[: steps.start + 1]
+    lowest_kmh = np.fmin.reduce(speed_kmh[:, slots], axis=1)
+    beyond_kmh = np.fmax.reduce(speed_kmh[-1, slots.stop - 1 : slots.stop + UPSTREAM_SEGMENTS])
+    if not beyond_kmh - lowest_kmh[-1] >= LEAST_ABNORMAL_KMH:
+        return None
+    for onset in _earlier_steps(traffic, event):
+        if labels.abnormal[onset, slots].any() and _seen_to_begin(traffic, onset, slots):
+            before_kmh = np.median(lowest_kmh[onset - Rules.prolonged_steps : onset])
+            if (before_kmh - lowest_kmh[onset:] >= LEAST_ABNORMAL_KMH).all():
+                return onset
+    return None
+
+
+def _earlier_steps(traffic: _Traffic, event: Event) -> range:
+    """Those in which the slowdown of a late event may have begun."""
+    first = math.ceil((event.start_s - MAX_DELAY_S - traffic.panel.start_s) / INTERVAL_S) + 1
+    return range(max(0, first), traffic.cells(event)[0].start)
+
+
+def _moved(traffic: _Traffic, event: Event, onset: int) -> tuple[Event, str]:
+    # Algorithm 2, by one step: a slowdown takes a little while to show.
+    start_s = traffic.panel.start_s + (onset - 1) * INTERVAL_S
+    note = f"moved the start of {_name(event)} {event.start_s - start_s:.0f} s earlier, to its slowdown"
+    return replace(event, start_s=start_s), note
+
+
+def _unreported(traffic: _Traffic, labels: Labels, spell: Bools, events: Sequence[Event]) -> Event | None:
+    """None for a slowdown that was there before, or that may be the queue of something further on."""
     segments, (steps, slots) = traffic.segments, np.nonzero(spell)
     head = int(slots[steps == steps[0]].max())
     road, position_m = segments.site.roads[segments.road[head]].id, float(segments.middle_m[head])
@@ -172,7 +210,9 @@ def _unreported(traffic: _Traffic, spell: Bools, events: Sequence[Event]) -> Eve
         for event in events
     )
     at_end = segments.neighbour(UPSTREAM_SEGMENTS)[head] - head < UPSTREAM_SEGMENTS
-    if explained or at_end or not _seen_to_begin(traffic, int(steps[0]), slice(head, head + 1)):
+    # Traffic slows again and again at a merge.
+    recurs = labels.abnormal[max(0, steps[0] - round(MAX_DELAY_S / INTERVAL_S)) : steps[0], head].any()
+    if explained or at_end or recurs or not _seen_to_begin(traffic, int(steps[0]), slice(head, head + 1)):
         return None
     return Event(start_s, end_s, "transient", road, round(position_m))
 

@@ -12,6 +12,7 @@ import numpy as np
 from wayside_edge.arrays import Bools, Ints
 from wayside_edge.errors import InputError
 from wayside_edge.links.methods.early.speeds import NO_LINK
+from wayside_edge.links.reading.layout import link_id
 from wayside_edge.tables import Column, Kind, TableOptions, read_table
 from wayside_edge.tables.options import NO_OPTIONS
 
@@ -33,7 +34,8 @@ def read_network(path: Path, options: TableOptions = NO_OPTIONS) -> RoadNetwork:
     places: dict[tuple[str, str], str] = {}
     network: dict[str, set[str]] = {}
     for chunk in read_table(path, _COLUMNS, options=replace(options, header=(), sheet=None, missing=())):
-        for index, (link, after) in enumerate(zip(chunk.texts["link"], chunk.texts["next"], strict=True)):
+        links, followers = (map(link_id, chunk.texts[name]) for name in ("link", "next"))
+        for index, (link, after) in enumerate(zip(links, followers, strict=True)):
             if not link:
                 raise InputError(f"{path}, {chunk.place(index)}: link is empty")
             network.setdefault(link, set()).update([after] if after else [])
