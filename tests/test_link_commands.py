@@ -193,3 +193,37 @@ def test_the_report_and_plots_keep_text_as_text(folder, tmp_path, capsys):
     plots = {path.stem: path.read_bytes() for path in (tmp_path / "plots").iterdir()}
     assert {"1-dftb-contour", "1-dftb-001-miss-a", "2-snd-series", "2-snd-overview"} < plots.keys()
     assert set(plots.values()) == set(page.pictures.values())
+
+
+def test_no_result_is_written_over_an_input(folder, capsys):
+    data, events = folder / "data.csv", folder / "events.csv"
+    before = data.read_bytes(), events.read_bytes()
+    assert wayside("fit", "snd", data, "--out", data) == 2
+    assert wayside("evaluate", "snd", "--data", data, "--events", events, "--report", events) == 2
+    assert capsys.readouterr().err.count("is one of the inputs") == 2
+    assert (data.read_bytes(), events.read_bytes()) == before
+
+
+def test_data_beside_a_patrol_log_is_on_the_clock_of_the_log(tmp_path, capsys):
+    rows = [[time[:19], *rest] for time, *rest in rows_of(PANEL.select([ODD]).steps(14 * 96))]
+    data = write(tmp_path / "data.csv", rows)
+    stations = write(tmp_path / "s.csv", [("X1-S", 5, ODD, "Mainline")], ("Fwy", "Abs PM", "ID", "Type"))
+    header = ("Start Time", "Duration (mins)", "Freeway", "Abs PM")
+    events = write(tmp_path / "events.csv", [("03-26-26 11:00", 120, "X1-S", 5)], header)
+    assert wayside("clean", data, "--events", events, "--stations", stations) == 0
+    summary = json.loads(capsys.readouterr().out.splitlines()[-1])
+    assert (summary["kept"], summary["dropped"]) == (1, 0)
+
+
+def test_the_further_columns_of_a_bundle_are_read_unasked(folder, tmp_path, caplog):
+    data, model = folder / "data.csv", tmp_path / "model"
+    assert wayside("fit", "raid", data, "--further-columns", "label", "--workers", 1, "--out", model) == 0
+    assert (
+        wayside("detect", model, data) == wayside("evaluate", model, "--data", data, "--test-share", 1) == 0
+    )
+    assert "lacks" not in caplog.text
+    bare = write(
+        tmp_path / "bare.csv", [row[:4] for row in rows_of(PANEL)[:9]], ("time", "link", FLOW, SPEED)
+    )
+    assert wayside("detect", model, bare) == 0
+    assert "with label, which this data lacks" in caplog.text

@@ -39,11 +39,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     bundle, link_format = load_link_bundle(args.model), format_from(args)
     link_format = replace(link_format, zone=link_format.zone or bundle.zone)
-    table = read_links(args.data, link_format, bundle.interval_s)
+    table = read_links(args.data, link_format, bundle.interval_s, bundle.further_columns)
     panel, first = table.panel, 0
     if len(panel):
         if args.history:
-            earlier = read_links(args.history, link_format, bundle.interval_s).panel
+            earlier = read_links(args.history, link_format, bundle.interval_s, bundle.further_columns).panel
             panel, first = with_history(bundle, panel, earlier)
         warn_of_mismatch(str(args.model), bundle, table.panel)
     header = ["time", "link", "score", "alert"] + ["explanation"] * args.explain

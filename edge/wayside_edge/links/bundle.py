@@ -19,7 +19,7 @@ from wayside_edge.archive import (
 from wayside_edge.arrays import Floats
 from wayside_edge.errors import InputError
 from wayside_edge.links.detector import LINK_METHODS, Fitted, LinkDetector, Verdicts, make_detector
-from wayside_edge.links.panel import Panel, wall_clock_s
+from wayside_edge.links.panel import QUANTITIES, Panel, wall_clock_s
 
 # A bundle grows with its links: this holds some thousands. One sent over MQTT has a lower limit.
 MAX_LINK_BUNDLE_BYTES = 512 << 20
@@ -44,6 +44,11 @@ class LinkBundle:
     @cached_property
     def detector(self) -> LinkDetector:
         return make_detector(self.method, self.fitted)
+
+    @property
+    def further_columns(self) -> list[str]:
+        """What the fitting data had besides traffic, such as weather."""
+        return sorted(set(self.test_panel.values).difference(QUANTITIES))
 
     def detect(self, panel: Panel, first: int = 0) -> Verdicts:
         """Verdicts for the panel's own links, from step `first` on. A link that was not fitted has none."""

@@ -10,10 +10,9 @@ from pathlib import Path
 from wayside_edge.errors import InputError
 from wayside_edge.links.moments import format_moment
 from wayside_edge.links.reading import format_from
-from wayside_edge.output_files import prepare_output
 from wayside_edge.tables import write_csv
 from wayside_edge.wording import without_controls
-from wayside_training.commands.link_inputs import add_input_arguments, read_inputs
+from wayside_training.commands.link_inputs import add_input_arguments, prepare_result, read_inputs
 from wayside_training.links.cleaning.labels import Labels
 from wayside_training.links.cleaning.outcomes import DROPPED, KEPT, RESULTS, Outcome, outcomes_of
 from wayside_training.links.cleaning.survey import (
@@ -43,7 +42,7 @@ def run(args: argparse.Namespace) -> None:
     if not args.events and not args.label_column:
         raise InputError("there are no events to clean: give --events or --label-column")
     if args.out:
-        _prepare(args.out, [args.events, args.network, args.stations, *args.data])
+        _prepare(args.out, args)
     inputs = read_inputs(args, args.interval_s)
     if not inputs.events:
         raise InputError(f"{args.events or args.label_column}: holds no events, so there is nothing to clean")
@@ -59,12 +58,10 @@ def run(args: argparse.Namespace) -> None:
     print(json.dumps(summary | _counts(outcomes, labels)))
 
 
-def _prepare(out: Path, inputs: Sequence[Path | None]) -> None:
-    if any(path and path.exists() and out.exists() and out.samefile(path) for path in inputs):
-        raise InputError(f"{out}: is one of the inputs, and would be lost; name another file for --out")
+def _prepare(out: Path, args: argparse.Namespace) -> None:
     if out.suffix.lower() in (".xlsx", ".parquet", ".gz"):
         raise InputError(f"{out}: the cleaned events are plain CSV; give the file a name that ends in .csv")
-    prepare_output(out)
+    prepare_result(out, args)
 
 
 def _cells(outcome: Outcome, zone: str | None) -> list[str]:

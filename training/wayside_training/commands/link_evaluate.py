@@ -13,9 +13,15 @@ from wayside_edge.links.bundle import LinkBundle, load_link_bundle
 from wayside_edge.links.detector import LINK_METHODS
 from wayside_edge.links.moments import unix_s
 from wayside_edge.links.panel import Panel
-from wayside_edge.output_files import prepare_output
 from wayside_sim.workers import add_worker_arguments, resumable
-from wayside_training.commands.link_inputs import LinkInputs, add_input_arguments, days, moment, read_inputs
+from wayside_training.commands.link_inputs import (
+    LinkInputs,
+    add_input_arguments,
+    days,
+    moment,
+    prepare_result,
+    read_inputs,
+)
 from wayside_training.commands.method_flags import add_method_flags, method_options
 from wayside_training.links.evaluation import Split, Trial, step_of_share, try_bundles, try_method
 from wayside_training.links.metrics import Truth, measure
@@ -61,7 +67,7 @@ def run(args: argparse.Namespace) -> None:
         from wayside_training.reports import link_gallery, link_page, page
 
         for path in filter(None, (args.report, args.plots and args.plots / "plot.png")):
-            prepare_output(path)
+            prepare_result(path, args)
     inputs = _read_for(args, bundles)
     panel, events = inputs.panel, inputs.events or []
     first = _first_test_step(args, inputs, bundles, fitting=bool(options))
@@ -110,7 +116,8 @@ def _read_for(args: argparse.Namespace, bundles: dict[str, LinkBundle]) -> LinkI
         listed = " and ".join(f"{interval_s:g} s" for interval_s in sorted(intervals_s))
         raise InputError(f"models with intervals of {listed} cannot be compared in one run")
     zone = next((bundle.zone for bundle in bundles.values() if bundle.zone), None)
-    inputs = read_inputs(args, min(intervals_s, default=None), zone)
+    columns = [name for bundle in bundles.values() for name in bundle.further_columns]
+    inputs = read_inputs(args, min(intervals_s, default=None), zone, columns)
     return replace(inputs, panel=replace(inputs.panel, zone=zone or inputs.panel.zone))
 
 

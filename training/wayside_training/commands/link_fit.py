@@ -8,10 +8,9 @@ from pathlib import Path
 from wayside_edge.errors import InputError
 from wayside_edge.links.detector import LINK_METHODS
 from wayside_edge.links.moments import format_moment, unix_s
-from wayside_edge.output_files import prepare_output
 from wayside_export.link_bundles import write_link_bundle
 from wayside_sim.workers import add_worker_arguments, resumable
-from wayside_training.commands.link_inputs import add_input_arguments, moment, read_inputs
+from wayside_training.commands.link_inputs import add_input_arguments, moment, prepare_result, read_inputs
 from wayside_training.commands.method_flags import add_method_flags, method_options
 from wayside_training.links.evaluation import known_before
 from wayside_training.links.fitting import fit_links
@@ -35,7 +34,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 @resumable()
 def run(args: argparse.Namespace) -> None:
     options = method_options(args, [args.method])[args.method]
-    prepare_output(args.out)
+    prepare_result(args.out, args)
     inputs = read_inputs(args, args.interval_s)
     whole = inputs.panel
     stop = len(whole) if args.until is None else whole.step_at(unix_s(args.until, whole.zone))

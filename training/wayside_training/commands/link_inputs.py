@@ -2,6 +2,7 @@
 
 import argparse
 import logging
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from pathlib import Path
@@ -14,6 +15,8 @@ from wayside_edge.errors import InputError
 from wayside_edge.links.moments import format_moment
 from wayside_edge.links.panel import QUANTITIES, Panel
 from wayside_edge.links.reading import Finding, add_format_arguments, format_from, read_links
+from wayside_edge.links.reading.agencies import PEMS_ZONE
+from wayside_edge.output_files import prepare_output
 from wayside_training.links.event_files import LABEL_THRESHOLD, events_from_labels, read_link_events
 from wayside_training.links.events import LinkEvent
 
@@ -69,16 +72,34 @@ def add_input_arguments(parser: argparse.ArgumentParser) -> None:
     add_format_arguments(parser)
 
 
-def read_inputs(args: argparse.Namespace, interval_s: float | None, zone: str | None = None) -> LinkInputs:
+def prepare_result(out: Path, args: argparse.Namespace) -> None:
+    """Refuses a file that the command line also names as an input."""
+    others = [value for name, value in vars(args).items() if name not in ("out", "report")]
+    named = [one for value in others for one in (value if isinstance(value, list) else [value])]
+    if out.is_file() and any(isinstance(one, Path) and one.exists() and out.samefile(one) for one in named):
+        raise InputError(f"{out}: is one of the inputs, and would be lost; name another file to write")
+    prepare_output(out)
+
+
+def read_inputs(
+    args: argparse.Namespace,
+    interval_s: float | None,
+    zone: str | None = None,
+    optional_columns: Sequence[str] = (),
+) -> LinkInputs:
     """`zone` is for when --zone is not given."""
     link_format, label = format_from(args), args.label_column
     if args.stations and not args.events:
         raise InputError("--stations only places the events of --events, which is not given")
     if label in QUANTITIES:
         raise InputError(f"--label-column: {label} is a measurement, not a label")
+    if args.stations and not (link_format.zone or zone):
+        # The patrol's log is on this clock. Data on the machine's would miss its events by hours.
+        zone = PEMS_ZONE
+        log.info("times without an offset are taken to be in %s, like those of PeMS", zone)
     further = (*link_format.further_columns, label) if label else link_format.further_columns
     link_format = replace(link_format, further_columns=further, zone=link_format.zone or zone)
-    table = read_links(args.data, link_format, interval_s)
+    table = read_links(args.data, link_format, interval_s, optional_columns)
     panel = table.panel
     if not panel.measured.any():
         raise InputError(f"{args.data[0]}: holds no measurement")

@@ -42,13 +42,13 @@ class LinkFiles:
         self._format = link_format
         self._findings = findings
 
-    def read(self, paths: Sequence[Path]) -> None:
+    def read(self, paths: Sequence[Path], required: Sequence[str]) -> None:
         for path in paths:
             if path.is_dir():
                 self._read_folder(path)
             else:
                 self._read_file(path)
-        if absent := [name for name in self._format.further_columns if name not in self.names]:
+        if absent := [name for name in required if name not in self.names]:
             raise InputError(f"{paths[0]}: no column named {', '.join(absent)}")
 
     def _read_folder(self, folder: Path) -> None:

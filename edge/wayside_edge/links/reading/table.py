@@ -3,7 +3,7 @@
 import logging
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
@@ -75,10 +75,12 @@ def read_links(
     paths: Path | Sequence[Path],
     link_format: LinkFormat = _AS_THE_HEADERS_SAY,
     interval_s: float | None = None,
+    optional_columns: Sequence[str] = (),
 ) -> LinkTable:
     """Read files and folders into one panel, at the data's own interval unless a longer one is given.
 
     Each kind of fault in the data becomes one finding, and one warning in the log.
+    `optional_columns` are further columns that the files need not have.
     """
     paths = [paths] if isinstance(paths, Path) else paths
     if not paths:
@@ -86,8 +88,9 @@ def read_links(
     if interval_s is not None and not 0 < interval_s < math.inf:
         raise InputError(f"an interval of {interval_s:g} s is not possible")
     findings = Findings()
-    files = LinkFiles(link_format, findings)
-    files.read(paths)
+    further = tuple(dict.fromkeys([*link_format.further_columns, *optional_columns]))
+    files = LinkFiles(replace(link_format, further_columns=further), findings)
+    files.read(paths, link_format.further_columns)
     agency_zones = files.zones - {None}
     zone = agency_zones.pop() if len(agency_zones) == 1 else link_format.zone
     if period := find_period(files.records):
