@@ -114,3 +114,8 @@ def test_a_changing_column_of_link_data_is_no_attribute(tmp_path, caplog):
 def test_a_wrong_table_names_its_fault(tmp_path, text, wanted, message):
     with pytest.raises(InputError, match=message):
         read(tmp_path, text, wanted)
+
+
+def test_attributes_name_links_as_the_data_does(tmp_path):
+    (path := tmp_path / "a.csv").write_text("link,region\nA\u00a012\0,north\n", encoding="utf-8")
+    assert read_attributes(path).of(["A 12"]) == {"region": ["north"]}

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 import torch
 
-from link_traffic import MONDAY_S, check_detector_contract, commuter_panel, with_incident
+from link_models import FIRST, corridor, fitted_early
+from link_traffic import MONDAY_S, check_detector_contract, commuter_panel
 from wayside_edge.errors import InputError
 from wayside_edge.links.methods.early.speeds import (
     PastSpeeds,
@@ -24,25 +25,6 @@ from wayside_training.links.methods.early.thresholds import best_threshold
 from wayside_training.links.metrics import Truth, measure
 
 NAN = np.nan
-FIRST = 10 * 96
-
-
-def corridor():
-    """An incident a day on each of b and c, with hourly rain and a patchy speed of lorries."""
-    panel, events, rng = commuter_panel(14, 900.0, ("a", "b", "c")), [], np.random.default_rng(0)
-    for day in range(14):
-        for link, hour in (("b", rng.integers(3, 9)), ("c", rng.integers(13, 19))):
-            panel, event = with_incident(panel, link, MONDAY_S + day * DAY_S + hour * 3600.0, 9000.0)
-            events.append(event)
-    shape = panel.get(SPEED).shape
-    further = {
-        "rain_mm": np.where(np.arange(len(panel))[:, None] % 4, NAN, rng.random(shape)),
-        "speed_truck_kmh": np.where(rng.random(shape) < 0.5, NAN, 0.8 * panel.get(SPEED)),
-        "data_density": rng.integers(1, 4, shape) / 3,
-    }
-    return replace(panel, values={**panel.values, **further}), events
-
-
 PANEL, EVENTS = corridor()
 KNOWN = known_before(PANEL, EVENTS, FIRST, None)
 
@@ -127,9 +109,8 @@ def test_teacher_forcing_is_the_same_decoder_and_cannot_peek():
 @pytest.mark.parametrize(
     ("encoder", "models", "model_of"), [("transformer", "auto", [0, 0, 0]), ("graph", "per-link", [2, 0, 1])]
 )
-def test_the_exported_model_finds_later_incidents(network, encoder, models, model_of):
-    options = {"encoder": encoder, "models": models, "training_steps": 8, "neighbours": 1, "ahead_steps": 0}
-    bundle = fit_links("early", *KNOWN, network=network, **options)
+def test_the_exported_model_finds_later_incidents(encoder, models, model_of):
+    bundle = fitted_early(encoder, models)
     assert bundle.fitted.arrays["model_of"].tolist() == model_of
     check_detector_contract(bundle, PANEL)
     verdicts = bundle.detect(PANEL, FIRST)
@@ -144,7 +125,8 @@ def test_the_exported_model_finds_later_incidents(network, encoder, models, mode
     ("panel", "events", "cause"),
     [
         (PANEL, [], "no events"),
-        (PANEL.steps(0, 3 * 96), EVENTS, "too short: it has 3 days"),
+        (PANEL.steps(0, 3 * 96), [], "too short: early needs 7 days of speeds, and it has 3,"),
+        (PANEL.steps(0, 7 * 96 - 1), EVENTS, "it has 6.98,"),
         (replace(PANEL, values={FLOW: PANEL.get(FLOW)}), EVENTS, "no speeds"),
         (commuter_panel(8, 900.0, ("b", "c")), EVENTS, "too few events slow the traffic"),
         (PANEL, [replace(EVENTS[0], start_s=0, end_s=1)], "no event falls at a time"),

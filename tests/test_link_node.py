@@ -13,15 +13,29 @@ import pytest
 
 from brokers import TIMEOUT_S
 from forks import EAGER
-from link_models import LINKS, SITE, fitted, lives, monday, offline_alerts, rows
+from link_models import (
+    FIRST,
+    LINKS,
+    SITE,
+    corridor,
+    fitted,
+    fitted_early,
+    lives,
+    monday,
+    offline_alerts,
+    rows,
+)
+from link_traffic import MONDAY_S, commuter_panel
 from live import Bench, batches
 from models import speed_rule
 from traffic import START_S, incident_traffic
 from wayside_edge.bundle import pack_bundle
 from wayside_edge.cli import main
 from wayside_edge.links.bundle import pack_link_bundle
+from wayside_edge.links.panel import DAY_S, OCCUPANCY
 from wayside_edge.node.metrics import render
 from wayside_edge.signing import create_key, sign
+from wayside_training.links.fitting import fit_links
 
 LEVELS = ("alerts", "health", "progress", "model", "link-records")
 TRAFFIC = incident_traffic(headway_s=7.0)
@@ -85,6 +99,25 @@ def test_live_alerts_are_those_of_detect_across_a_restart(roadside, method):
     assert 'wayside_link_records_late_total{site="test"} 4' in render(health)
     assert f'wayside_link_model_version{{site="test",method="{method}"}} 1' in render(health)
     assert (roadside.folder / "state" / f"link-history-{method}.zip").exists()
+
+
+@pytest.mark.parametrize("method", ["auto", "mcmaster", "rcid", "raid", "early", "reconcile"])
+def test_every_other_method_alerts_live_as_in_detect(tmp_path, broker, method):
+    if method == "early":
+        bundle, panel = fitted_early("transformer", "auto"), corridor()[0].steps(FIRST, FIRST + 96)
+    else:
+        history = commuter_panel(9, links=("b",), start_s=MONDAY_S - 9 * DAY_S)
+        bundle, panel = fit_links(method, history), monday(("b", 11, 13), hours=15).select(["b"])
+        # Vehicles stand nose to tail, which is what raid looks for.
+        panel.values[OCCUPANCY][132:156] = np.linspace(70, 80, 24)[:, None]
+    for values in panel.values.values():
+        values[len(panel) // 2, 0] = np.nan
+    # Links without a place never share an alert.
+    roadside = Roadside(tmp_path, broker, links=())
+    with roadside.running("--model", roadside.saved(bundle)) as listener:
+        send(listener, rows(panel))
+    assert lives(listener.values("alerts")) == offline_alerts(bundle, panel) != []
+    assert listener.values("health")[-1]["links"]["models"][method]["failures"] == 0
 
 
 def test_by_the_receive_clock_an_interval_is_judged_once_all_links_have_reported(tmp_path, broker):

@@ -17,6 +17,7 @@ from wayside_edge.links.methods.auto import Detector
 from wayside_edge.links.methods.auto.days import day_types, fold, stack_columns
 from wayside_edge.links.methods.auto.distance import PROFILE, STATE
 from wayside_edge.links.panel import DAY_S, QUANTITIES, SATURDAY, Panel
+from wayside_edge.wording import counted
 from wayside_sim.workers import Workers
 from wayside_training.links.contexts.public_holidays import public_holidays
 from wayside_training.links.events import LinkEvent
@@ -70,7 +71,7 @@ def _fit_link(quantities: list[str], days: Ints, holidays: Ints, panel: Panel) -
     measured_days = int(np.isfinite(past).any(axis=(1, 2, 3)).sum())
     if measured_days < MIN_DAYS or counts.max() < MIN_STEPS:
         raise UnfitLinkError(
-            f"has {counts.max()} measurements on {measured_days} days, "
+            f"has {counts.max()} measurements on {counted(measured_days, 'day')}, "
             f"and auto needs {MIN_STEPS} on {MIN_DAYS}"
         )
     view = STATE if (2 * counts >= counts.max()).sum() > 1 else PROFILE

@@ -2,6 +2,7 @@
 
 import argparse
 import logging
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -14,6 +15,7 @@ from wayside_edge.links.methods.early.detector import GRAPH_NAME
 from wayside_edge.links.methods.early.features import Reference
 from wayside_edge.links.methods.early.windows import Windows
 from wayside_edge.links.panel import DAY_S, SPEED, Panel
+from wayside_edge.wording import counted
 from wayside_export.shared_graph import export_shared_graph
 from wayside_sim.workers import Workers, run_jobs
 from wayside_training.links.cleaning.labels import label_ahead
@@ -99,16 +101,17 @@ def add_arguments(group: argparse._ArgumentGroup) -> None:
 def prepare(panel: Panel, events: Sequence[LinkEvent], options: Options) -> Prepared:
     """The features and labels that `fit` learns from."""
     network = network_for(options.network, panel.links)
-    if not events:
-        raise InputError(
-            "early learns from known incidents, and there are no events in the time that it is fitted to: "
-            "give --events or --label-column, or use auto, which needs none"
-        )
     panel = links_with_speeds(panel)
     days = np.isfinite(panel.get(SPEED)).any(axis=1).sum() * panel.interval_s / DAY_S
     if days < MIN_DAYS:
         raise InputError(
-            f"the history is too short: it has {days:.3g} days of speeds, and early needs {MIN_DAYS}"
+            f"the history is too short: early needs {MIN_DAYS} days of speeds, and it has "
+            f"{math.floor(100 * days) / 100:g}, gaps aside"
+        )
+    if not events:
+        raise InputError(
+            "early learns from known incidents, and there are no events in the time that it is fitted to: "
+            "give some of that time with --events or --label-column, or use auto, which needs none"
         )
     found = survey(panel, events, network, options)
     parts = split_examples(label_ahead(found.labels.anomalous, options.ahead_steps), found.judged)
@@ -123,17 +126,14 @@ def fit(panel: Panel, events: Sequence[LinkEvent], options: Options, workers: Wo
     # The shared model learns from every link, also from those that do not use it.
     sources += [(data.windows, data.parts)] * (len(own) < len(links))
     by_graph = options.encoder == "graph"
-    lessons = [
-        Lesson(windows, parts, by_graph, options.training_steps, options.anomaly_weight, options.seed)
-        for windows, parts in sources
-    ]
+    settings = (options.training_steps, options.anomaly_weight, options.seed)
+    lessons = [Lesson(windows, parts, by_graph, *settings, len(sources) == 1) for windows, parts in sources]
     models = list(run_jobs(learn, lessons, "training", workers))
     model_of = np.full(len(links), len(own))
     model_of[list(own)] = np.arange(len(own))
     f1 = [round(model.f1, 3) for model in models]
-    log.info(
-        "F1 of the alerts on the last validation part: %.2f (median of %d models)", np.median(f1), len(f1)
-    )
+    message = "F1 of the alerts on the last validation part: %.2f (median of %s)"
+    log.info(message, np.median(f1), counted(len(f1), "model"))
 
     examples = data.parts.training
     ranked = np.argsort(examples.targets.sum(axis=1))

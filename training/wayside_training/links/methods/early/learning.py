@@ -7,6 +7,7 @@ import numpy as np
 import torch
 from sklearn.linear_model import LogisticRegression
 from torch.nn.functional import binary_cross_entropy_with_logits
+from tqdm import trange
 
 from wayside_edge.arrays import Floats, Ints
 from wayside_edge.links.methods.early.windows import Windows
@@ -43,6 +44,8 @@ class Lesson:
     steps: int | None
     anomaly_weight: float | None
     seed: int
+    # Several models have one progress bar between them.
+    shows_progress: bool = False
 
 
 @dataclass(frozen=True)
@@ -67,7 +70,7 @@ def learn(lesson: Lesson) -> Model:
     shares = torch.tensor([[len(group) / len(examples.steps) / GROUP_ROWS] for group in groups])
     shares, pos_weight = shares.repeat_interleave(GROUP_ROWS, 0), torch.tensor(weight)
     checks, models = {round(share * steps) for share in CANDIDATES}, []
-    for step in range(1, steps + 1):
+    for step in trange(1, steps + 1, desc="training", mininterval=1.0, disable=not lesson.shows_progress):
         batch = np.concatenate([rng.choice(group, GROUP_ROWS) for group in groups])
         rows = torch.from_numpy(lesson.windows.rows(examples.steps[batch], examples.links[batch]))
         targets = torch.from_numpy(examples.targets[batch]).float()

@@ -8,7 +8,7 @@ from pathlib import Path
 from wayside_edge.errors import InputError
 from wayside_edge.links.methods.reconcile.hierarchy import Attributes
 from wayside_edge.links.reading import LinkFormat
-from wayside_edge.links.reading.layout import DATE_NAMES, LINK_NAMES, TIME_NAMES, known_columns
+from wayside_edge.links.reading.layout import DATE_NAMES, LINK_NAMES, TIME_NAMES, known_columns, link_id
 from wayside_edge.links.reading.units import KNOWN_QUANTITIES
 from wayside_edge.tables import Column, Header, Kind, open_table
 
@@ -44,8 +44,9 @@ def read_attributes(path: Path, wanted: Sequence[str] = ()) -> AttributeTable:
         names = [header.find(name) or name for name in wanted] or _other_columns(header, lenient)
         values: dict[str, dict[str, str]] = {name: {} for name in names}
         for chunk in table.chunks([_LINK, *(Column(name, Kind.TEXT) for name in values)]):
+            links = list(map(link_id, chunk.texts["link"]))
             for name, known in list(values.items()):
-                cells = zip(chunk.texts["link"].tolist(), chunk.texts[name].tolist(), strict=True)
+                cells = zip(links, chunk.texts[name].tolist(), strict=True)
                 for index, (link, value) in enumerate(cells):
                     if link and known.setdefault(link, value) != value:
                         conflict = (

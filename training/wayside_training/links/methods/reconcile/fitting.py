@@ -17,7 +17,7 @@ from wayside_edge.links.methods.reconcile.hierarchy import Hierarchy
 from wayside_edge.links.methods.reconcile.model import Model, day_kinds
 from wayside_edge.links.methods.reconcile.terms import Calendar
 from wayside_edge.links.panel import FLOW, Panel, weekday_of
-from wayside_edge.wording import short_list
+from wayside_edge.wording import counted, short_list
 from wayside_sim.workers import Workers
 from wayside_training.links.contexts.public_holidays import date_of, public_holidays, weekend_of
 from wayside_training.links.events import LinkEvent, mark_events
@@ -50,7 +50,7 @@ def fit(panel: Panel, events: Sequence[LinkEvent], options: Options, workers: Wo
     """The links are fitted together, which takes seconds, so no workers are used."""
     model, _ = fit_model(panel, events, options)
     levels = [" × ".join(names) or "total" for names in model.hierarchy.levels]
-    log.info("%d groups, by: %s", model.hierarchy.group_count, ", ".join(levels))
+    log.info("%s, by: %s", counted(model.hierarchy.group_count, "group"), ", ".join(levels))
     persistence = max(MIN_PERSISTENCE_STEPS, steps_lasting(PERSISTENCE_S, panel.interval_s))
     expiry_day = model.calendar.stop_day + options.horizon_days
     expires = datetime.combine(date_of(expiry_day), time(), ZoneInfo(panel.zone) if panel.zone else None)
