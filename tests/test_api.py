@@ -1,13 +1,14 @@
 """The Python API gives what the commands give."""
 
 import json
+from dataclasses import replace
 
 import msgpack
 import numpy as np
 import pytest
 
 from models import speed_rule_bundle
-from traffic import START_S, incident_traffic, straight_site, write_csv
+from traffic import START_S, drive, incident_traffic, straight_site, write_csv
 from wayside_edge.api import InputError, Watcher, replay
 from wayside_edge.cli import main
 from wayside_edge.site_file import dump_site
@@ -71,3 +72,14 @@ def test_json_may_come_as_text(files):
     as_bytes.update([text.encode() for text in texts], START_S)
     assert as_text.counts() == as_bytes.counts()
     assert as_text.counts()["received"] == 2
+
+
+@pytest.mark.parametrize(
+    ("column", "factor", "warning"),
+    [("speed_mps", 2.237, "they look like mph"), ("lon", -1, "none of the"), ("lat", 1, None)],
+)
+def test_a_replay_that_a_mistake_has_silenced_says_so(files, caplog, column, factor, warning):
+    reports = drive(60)
+    write_csv(files[0], replace(reports, **{column: getattr(reports, column) * factor}))
+    assert list(replay(*files)) == []
+    assert warning in caplog.text if warning else not caplog.text

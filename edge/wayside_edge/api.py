@@ -7,6 +7,7 @@ from typing import Any
 
 from wayside_edge.bundle import load_bundle
 from wayside_edge.clock import MAX_UNIX_TIME_S
+from wayside_edge.doctor.replays import ReplayCheck
 from wayside_edge.errors import InputError
 from wayside_edge.intake import Intake
 from wayside_edge.node.admission import Admission
@@ -24,8 +25,14 @@ def replay(
     """The alerts that `wayside replay` prints. A file that cannot be read raises `InputError` at once."""
     loaded = load_site(Path(site))
     pipeline = Pipeline(loaded, load_bundle(fspath(model)))
-    backlog = Backlog(stream_reports(Path(file), loaded))
-    return (alert.as_dict() for alert in backlog.play(pipeline))
+    check = ReplayCheck(loaded, fspath(site))
+    backlog = Backlog(map(check.pass_on, stream_reports(Path(file), loaded)))
+
+    def alerts() -> Iterator[dict[str, Any]]:
+        yield from (alert.as_dict() for alert in backlog.play(pipeline))
+        check.warn(backlog.played, sum(pipeline.placed.values()))
+
+    return alerts()
 
 
 class Watcher:

@@ -7,9 +7,18 @@ import os
 import sys
 from collections.abc import Sequence
 from importlib import import_module, metadata
+from typing import NoReturn
 
 from wayside_edge.commands import COMMANDS, GROUPS, Command
 from wayside_edge.errors import InputError, needs_extra
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        if message.endswith("required: COMMAND"):
+            self.exit(2, self.format_help())
+        # The usage would bury the cause under a dozen lines.
+        self.exit(2, f"{self.prog}: {message}; see {self.prog} --help\n")
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -38,7 +47,7 @@ def _choose(arguments: list[str]) -> Command:
     commands = list(COMMANDS)
     for entry_point in metadata.entry_points(group="wayside.commands"):
         commands += entry_point.load()
-    parser = argparse.ArgumentParser(
+    parser = _Parser(
         prog="wayside",
         description="Spot traffic incidents from the messages that vehicles broadcast.",
         epilog="example:\n  wayside demo",
@@ -68,7 +77,7 @@ def _choose(arguments: list[str]) -> Command:
 
 
 def _run(command: Command, arguments: list[str]) -> int:
-    parser = argparse.ArgumentParser(
+    parser = _Parser(
         prog=f"wayside {command.name}",
         description=command.summary,
         epilog=f"example:\n  {command.example}",

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from wayside_edge.commands.arguments import integer_from, number_between
 from wayside_edge.commands.model_options import add_model_argument, load_models
+from wayside_edge.doctor.replays import ReplayCheck
 from wayside_edge.errors import InputError
 from wayside_edge.pipeline import Pipeline
 from wayside_edge.replay import Backlog, sample_vehicles
@@ -23,12 +24,6 @@ from wayside_edge.trajectories import (
 )
 
 log = logging.getLogger(__name__)
-
-# With less than this on the roads, a mistake is likelier than traffic elsewhere. It is not 0, since a road
-# that is drawn backwards still gets the vehicles that stand on it.
-_DOUBTFUL_PLACED_SHARE = 0.05
-# Enough to diagnose from, in about a megabyte.
-_SAMPLE_REPORTS = 20_000
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -75,8 +70,8 @@ def run(args: argparse.Namespace) -> None:
     ):
         raise InputError(f"{args.link_records}: is an input; name another file for --link-records")
     pipeline = Pipeline(site, models.vehicle)
-    sample = _Sample()
-    reports = Backlog(() if args.file is None else map(sample.take_from, _read(args, site)))
+    check = ReplayCheck(site, str(args.site))
+    reports = Backlog(() if args.file is None else map(check.pass_on, _read(args, site)))
     if models.links or args.link_records is not None:
         from wayside_edge.links.live.replay import replay_with_links
 
@@ -94,33 +89,7 @@ def run(args: argparse.Namespace) -> None:
     placed = sum(pipeline.placed.values())
     if args.file is not None:
         log.info("%d reports, %d of them on the site's roads", reports.played, placed)
-    if placed < _DOUBTFUL_PLACED_SHARE * reports.played:
-        few = f"only {placed}" if placed else "none"
-        log.warning(
-            "%s of the %d reports lie on a road of %s, in its direction", few, reports.played, args.site
-        )
-        _diagnose(site, sample.reports)
-
-
-class _Sample:
-    """A file's first reports, kept because a pipe cannot be read a second time."""
-
-    def __init__(self) -> None:
-        self.reports = Reports.empty()
-
-    def take_from(self, block: Reports) -> Reports:
-        if room := _SAMPLE_REPORTS - len(self.reports):
-            self.reports = Reports.concatenate([self.reports, block[:room]])
-        return block
-
-
-def _diagnose(site: Site, sample: Reports) -> None:
-    # Here, so that a sound replay does not spend time on loading it.
-    from wayside_edge.doctor.placement import diagnose_placement
-
-    for finding in diagnose_placement(site, sample):
-        if finding.is_fault:
-            log.warning("at the start of the file: %s", finding.text)
+    check.warn(reports.played, placed)
 
 
 def _read(args: argparse.Namespace, site: Site) -> Iterator[Reports]:
