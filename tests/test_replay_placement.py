@@ -9,7 +9,7 @@ import pytest
 
 from traffic import drive, merged, reports_at, straight_site, write_csv
 from wayside_edge.cli import main
-from wayside_edge.commands import replay
+from wayside_edge.doctor import replays
 from wayside_edge.site_file import dump_site
 
 TRAFFIC = drive(duration_s=20)
@@ -31,7 +31,7 @@ def warnings_for(tmp_path, caplog):
 
 
 def test_the_cause_is_found_from_a_bounded_sample(warnings_for, monkeypatch):
-    monkeypatch.setattr(replay, "_SAMPLE_REPORTS", 200)
+    monkeypatch.setattr(replays, "_SAMPLE_REPORTS", 200)
     count, cause = warnings_for(SWAPPED)
     assert count.startswith(f"none of the {len(SWAPPED)} reports")
     assert "200 reports, none on a road: latitude and longitude look swapped in the messages" in cause
@@ -45,8 +45,9 @@ def test_a_few_reports_on_the_road_do_not_hide_the_mistake(warnings_for):
     assert "all traffic runs against this road's direction" in cause
 
 
-def test_a_sound_replay_neither_warns_nor_loads_the_doctor(tmp_path):
-    script = "import sys, wayside_edge.cli as cli; cli.main(); print('wayside_edge.doctor' in sys.modules)"
+def test_a_sound_replay_neither_warns_nor_loads_the_diagnosis(tmp_path):
+    script = "import sys, wayside_edge.cli as cli; cli.main()\n"
+    script += "print(any('doctor.placement' in m for m in sys.modules))"
     arguments = [sys.executable, "-c", script, *command(tmp_path, TRAFFIC)]
     result = subprocess.run(arguments, capture_output=True, text=True, check=True)
     assert result.stdout == "False\n"
