@@ -1,6 +1,7 @@
 """`wayside run`: the live node, by the road or in a vehicle."""
 
 import argparse
+import gc
 import os
 import signal
 import sys
@@ -64,6 +65,9 @@ def run(args: argparse.Namespace) -> None:
         signal.signal(number, lambda *_: node.stop())
     # As with any command, the end of `| head` is the end.
     printer.start(on_reader_gone=node.stop)
+    # A full collection would walk all that was imported, which takes as long as a tick of a full site.
+    gc.collect()
+    gc.freeze()
     with closing(printer):
         node.run()
     try:
