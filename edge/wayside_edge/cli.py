@@ -6,6 +6,7 @@ import logging
 import os
 import sys
 from collections.abc import Sequence
+from contextlib import suppress
 from importlib import import_module, metadata
 from typing import NoReturn
 
@@ -24,8 +25,9 @@ class _Parser(argparse.ArgumentParser):
 def main(argv: Sequence[str] | None = None) -> int:
     arguments = list(sys.argv[1:] if argv is None else argv)
     if isinstance(sys.stdout, io.TextIOWrapper):
-        # The terminal of a bare roadside unit may know only ASCII.
-        sys.stdout.reconfigure(errors="backslashreplace")
+        # The terminal of a bare roadside unit may know only ASCII. A broken output is dealt with later.
+        with suppress(OSError):
+            sys.stdout.reconfigure(errors="backslashreplace")
     logging.basicConfig(stream=sys.stderr, level=logging.WARNING, format="%(levelname)s %(message)s")
     for package in ("wayside_edge", "wayside_sim", "wayside_training", "wayside_export"):
         logging.getLogger(package).setLevel(logging.INFO)
