@@ -164,7 +164,10 @@ class Connection:
         )
 
     def _subscribe(self, topic_filters: list[str]) -> None:
-        if self._unanswered is not None:
+        if self.topics.inputs_cover_links:
+            # Some brokers would deliver each link record twice.
+            topic_filters = [one for one in topic_filters if one != self.topics.link_input]
+        if topic_filters and self._unanswered is not None:
             # At QoS 1 a broker sends 20 messages at a time, and drops what queues up behind them.
             _, mid = self._client.subscribe([(topic_filter, 0) for topic_filter in topic_filters])
             self._unanswered[mid] = topic_filters

@@ -21,6 +21,7 @@ class Topics:
         # Some brokers deliver a message once for each filter that it matches.
         filters = list(dict.fromkeys((f"{self.vehicles}/#", *site.topics, *preset)))
         self.inputs = [one for one in filters if not any(_covers(other, one) for other in filters)]
+        self.inputs_cover_links = any(_covers(one, self.link_input) for one in self.inputs)
 
 
 def _covers(wide: str, narrow: str) -> bool:
