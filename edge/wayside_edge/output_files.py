@@ -1,17 +1,27 @@
 """Writes a result in one step, so that a failure never leaves half a file."""
 
 from collections.abc import Iterable
+from contextlib import suppress
 from pathlib import Path
 
 from wayside_edge.errors import InputError
 from wayside_edge.node.storage import write_atomically
 
 
+def is_among(path: Path, files: Iterable[Path]) -> bool:
+    """Whether it is one of these existing files, under any name."""
+    for file in files:
+        with suppress(OSError):
+            if path.samefile(file):
+                return True
+    return False
+
+
 def prepare_output(path: Path, inputs: Iterable[Path] = ()) -> None:
     """Call before long work, so that a wrong path is found out first."""
     if path.is_dir():
         raise InputError(f"{path}: is a folder; name a file to write")
-    if path.exists() and any(one.exists() and path.samefile(one) for one in inputs):
+    if is_among(path, inputs):
         raise InputError(f"{path}: is an input; name another file to write")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)

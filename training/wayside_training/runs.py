@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
+from wayside_edge.doctor.replays import DOUBTFUL_PLACED_SHARE
 from wayside_edge.errors import InputError
 from wayside_edge.reports import Reports
 from wayside_edge.site import Site
@@ -25,8 +26,8 @@ OTHER_TRAFFIC_FILES = ("trajectories.*", "*fcd*", "*.wayrec", "*.pcap", "*.pcapn
 # A longer silence is time that was not recorded, and earns no credit for being free of false alerts.
 MAX_SILENCE_S = 900.0
 _EVENTS_HEADER = "start,end,kind,road,position_m"
-# With less of such a sample on the roads, a wrong site file is likelier than traffic elsewhere.
-_DOUBTFUL_PLACED_SHARE, _SAMPLE_REPORTS = 0.05, 2000
+# Enough to tell whether a run's traffic is on its roads.
+_SAMPLE_REPORTS = 2000
 
 
 @dataclass(frozen=True)
@@ -75,7 +76,7 @@ def recorded_s(reports: Reports) -> float:
 def warn_of_mismatches(run: Run, reports: Reports) -> None:
     """Files that do not belong together still give figures, and a model."""
     sample = reports[:: len(reports) // _SAMPLE_REPORTS + 1]
-    if len(RoadMap(Segments(run.site)).place(sample).rows) < _DOUBTFUL_PLACED_SHARE * len(sample):
+    if len(RoadMap(Segments(run.site)).place(sample).rows) < DOUBTFUL_PLACED_SHARE * len(sample):
         log.warning(
             "%s: hardly any reports lie on a road of its site.toml: wayside doctor --file says why",
             run.trajectories,

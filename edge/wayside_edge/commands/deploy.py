@@ -2,7 +2,7 @@
 
 import argparse
 import logging
-from contextlib import closing, suppress
+from contextlib import closing
 from pathlib import Path
 
 from wayside_edge import signing
@@ -15,7 +15,7 @@ from wayside_edge.errors import InputError
 from wayside_edge.links.bundle import pack_link_bundle
 from wayside_edge.node.address import BrokerAddress
 from wayside_edge.node.courier import Courier
-from wayside_edge.output_files import replace_file
+from wayside_edge.output_files import is_among, replace_file
 from wayside_edge.site import Site
 from wayside_edge.site_file import load_site
 
@@ -69,9 +69,8 @@ def run(args: argparse.Namespace) -> None:
 
 
 def _write(path: Path, signed: bytes, key_path: Path) -> None:
-    with suppress(OSError):
-        if path.samefile(key_path):
-            raise InputError(f"{path}: is the key, and a key is never overwritten")
+    if is_among(path, [key_path]):
+        raise InputError(f"{path}: is the key, and a key is never overwritten")
     replace_file(path, signed)
 
 

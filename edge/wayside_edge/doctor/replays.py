@@ -10,7 +10,7 @@ log = logging.getLogger(__name__)
 
 # With less than this on the roads, a mistake is likelier than traffic elsewhere. It is not 0, since a road
 # that is drawn backwards still gets the vehicles that stand on it.
-_DOUBTFUL_PLACED_SHARE = 0.05
+DOUBTFUL_PLACED_SHARE = 0.05
 # Enough to diagnose from, in about a megabyte.
 _SAMPLE_REPORTS = 20_000
 
@@ -30,14 +30,15 @@ class ReplayCheck:
     def warn(self, played: int, placed: int) -> None:
         if not played:
             return
-        findings = list(check_motion(self._sample))
-        if placed < _DOUBTFUL_PLACED_SHARE * played:
+        if placed < DOUBTFUL_PLACED_SHARE * played:
             # Here, so that a sound replay does not spend time on loading it.
             from wayside_edge.doctor.placement import diagnose_placement
 
             message = "%s of the %d reports lie on a road of %s, in its direction"
             log.warning(message, f"only {placed}" if placed else "none", played, self._site_source)
             findings = diagnose_placement(self._site, self._sample)
+        else:
+            findings = list(check_motion(self._sample))
         for finding in findings:
             if finding.is_fault:
                 log.warning("at the start of the file: %s", finding.text)

@@ -14,14 +14,13 @@ from wayside_edge.maps.lines import Sketch
 from wayside_edge.maps.osm import read_osm_pbf, read_osm_xml
 from wayside_edge.maps.points import POINT_COLUMNS, read_points
 from wayside_edge.maps.sumo_network import read_sumo_network
-from wayside_edge.recordings import captures, wayrec
+from wayside_edge.recordings.reading import MAGICS
 from wayside_edge.tables import open_table
 from wayside_edge.tables.headers import NoHeaderError
 from wayside_edge.trajectories import TrajectoryOptions, read_trajectories
 from wayside_edge.trajectories.layout import VEHICLE
 
 _KINDS = "GeoJSON, GPX, OpenStreetMap, a SUMO network, a table of points, or recorded traffic"
-_RECORDED = (wayrec.MAGIC, captures.PCAPNG_MAGIC, *captures.PCAP_MAGICS)
 _SHAPEFILE, _GEOPACKAGE = b"\x00\x00\x27\x0a", b"SQLite format 3"
 # A workbook is a zip archive too. In any, a member's name follows a header of 30 bytes.
 _ZIP = b"PK\x03\x04"
@@ -39,12 +38,12 @@ def read_source(
         raise InputError(f"{path}: is a folder or a pipe; name a file of {_KINDS}")
     start = first_bytes(path)
     text = start.replace(b"\0", b"").lstrip(_LEAD)
-    root = xml_root(path) if text.startswith(b"<") and not start.startswith(_RECORDED) else None
+    root = xml_root(path) if text.startswith(b"<") and not start.startswith(MAGICS) else None
     if root == "net":
         return read_sumo_network(path, origin)
     if origin is not None:
         raise InputError(f"{path}: --origin is for SUMO networks only")
-    if start.startswith(_RECORDED) or root == "fcd-export":
+    if start.startswith(MAGICS) or root == "fcd-export":
         return _learn(path, choice, options)
     if b"OSMHeader" in start[:20]:
         return read_osm_pbf(path, choice)

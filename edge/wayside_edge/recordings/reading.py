@@ -15,6 +15,7 @@ _READERS: dict[bytes, _Reader] = {
     captures.PCAPNG_MAGIC: captures.read_pcapng,
     **dict.fromkeys(captures.PCAP_MAGICS, captures.read_pcap),
 }
+MAGICS = tuple(_READERS)
 
 
 class MessageFile:

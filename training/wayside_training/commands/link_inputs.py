@@ -16,7 +16,7 @@ from wayside_edge.links.moments import format_moment
 from wayside_edge.links.panel import QUANTITIES, Panel
 from wayside_edge.links.reading import Finding, add_format_arguments, format_from, read_links
 from wayside_edge.links.reading.agencies import PEMS_ZONE
-from wayside_edge.output_files import prepare_output
+from wayside_edge.output_files import is_among, prepare_output
 from wayside_training.links.event_files import LABEL_THRESHOLD, events_from_labels, read_link_events
 from wayside_training.links.events import LinkEvent
 
@@ -76,7 +76,7 @@ def prepare_result(out: Path, args: argparse.Namespace) -> None:
     """Refuses a file that the command line also names as an input."""
     others = [value for name, value in vars(args).items() if name not in ("out", "report")]
     named = [one for value in others for one in (value if isinstance(value, list) else [value])]
-    if out.is_file() and any(isinstance(one, Path) and one.exists() and out.samefile(one) for one in named):
+    if out.is_file() and is_among(out, [one for one in named if isinstance(one, Path)]):
         raise InputError(f"{out}: is one of the inputs, and would be lost; name another file to write")
     prepare_output(out)
 
