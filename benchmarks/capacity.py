@@ -19,16 +19,16 @@ from benchmarks.rig.fleet import full_site
 from paho.mqtt.client import Client
 from paho.mqtt.enums import CallbackAPIVersion
 
-from wayside_edge.bundle import load_bundle
-from wayside_edge.formats import native
-from wayside_edge.links.panel import Panel
-from wayside_sim.broker import LOOPBACK
-from wayside_sim.channel import FIELD_CHANNEL
-from wayside_sim.simulate import START_TIME_S, simulate
-from wayside_sim.suites import draw_mix
-from wayside_training.evaluation import evaluate_run
-from wayside_training.runs import find_runs
+from wayside_edge.detectors.links.panel import Panel
+from wayside_edge.ingest.formats import native
+from wayside_edge.models.bundle import load_bundle
+from wayside_sim.harness.broker import LOOPBACK
+from wayside_sim.radio.channel import FIELD_CHANNEL
+from wayside_sim.scenarios.suites import draw_mix
+from wayside_sim.sumo.simulate import START_TIME_S, simulate
 from wayside_training.text_tables import format_table
+from wayside_training.vehicles.evaluation import evaluate_run
+from wayside_training.vehicles.runs import find_runs
 
 TOPIC = "wayside/site/vehicles/live"
 # By the number that arrive together.

@@ -13,10 +13,10 @@ from typing import Any
 import numpy as np
 
 from wayside_edge.cli import main as wayside
-from wayside_sim.simulate import START_TIME_S
-from wayside_training.figures import share_interval
-from wayside_training.runs import Run, find_runs
+from wayside_sim.sumo.simulate import START_TIME_S
 from wayside_training.text_tables import format_table
+from wayside_training.vehicles.figures import share_interval
+from wayside_training.vehicles.runs import Run, find_runs
 
 PENETRATIONS = (1.0, 0.5, 0.1, 0.05)
 NODES = 6

@@ -11,15 +11,15 @@ from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
-from wayside_edge.bundle import load_bundle
 from wayside_edge.commands.arguments import integer_from
-from wayside_edge.detectors.detector import Detector
-from wayside_sim.channel import FIELD_CHANNEL, Channel
-from wayside_training.baselines import VOTE_DECISION, variance_vote
-from wayside_training.evaluation import MODEL, Baselines, RunResult, evaluate
-from wayside_training.figures import summarise
-from wayside_training.runs import Run, find_runs
+from wayside_edge.detectors.vehicles.detector import Detector
+from wayside_edge.models.bundle import load_bundle
+from wayside_sim.radio.channel import FIELD_CHANNEL, Channel
 from wayside_training.text_tables import format_table
+from wayside_training.vehicles.baselines import VOTE_DECISION, variance_vote
+from wayside_training.vehicles.evaluation import MODEL, Baselines, RunResult, evaluate
+from wayside_training.vehicles.figures import summarise
+from wayside_training.vehicles.runs import Run, find_runs
 
 PENETRATIONS = tuple(percent / 100 for percent in range(100, 0, -10))
 PAYLOADS = {"unlimited": None, "0.5R": 0.5, "0.3R": 0.3}

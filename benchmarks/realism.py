@@ -13,8 +13,8 @@ import polars as pl
 from wayside_edge.arrays import Floats
 from wayside_edge.traffic.placing import LANE_WIDTH_M, RoadMap
 from wayside_edge.traffic.segments import Segments
-from wayside_training.runs import Run, find_runs
 from wayside_training.text_tables import format_table
+from wayside_training.vehicles.runs import Run, find_runs
 
 FOOT_M = 0.3048
 HIGHSIM_FRAMES_PER_S = 30

@@ -10,8 +10,8 @@ import numpy as np
 from benchmarks.links import datasets
 
 from wayside_edge.arrays import Bools
-from wayside_edge.links.bundle import LinkBundle
-from wayside_edge.links.panel import DAY_S, FLOW, Panel, wall_clock_s
+from wayside_edge.detectors.links.panel import DAY_S, FLOW, Panel, wall_clock_s
+from wayside_edge.models.link_bundle import LinkBundle
 from wayside_training.links.contexts import Context, Occurrence
 from wayside_training.links.contexts.public_holidays import date_of, public_holidays
 from wayside_training.links.events import LinkEvent, event_steps

@@ -9,10 +9,10 @@ from pathlib import Path
 import numpy as np
 
 from wayside_edge.arrays import Bools
-from wayside_edge.links.panel import Panel
-from wayside_edge.links.reading import LinkFormat, read_links
-from wayside_edge.links.reading.agencies import PEMS_ZONE
-from wayside_edge.tables import Column, Kind, TableOptions, read_table
+from wayside_edge.detectors.links.panel import Panel
+from wayside_tools.files.link_data import LinkFormat, read_links
+from wayside_tools.files.link_data.agencies import PEMS_ZONE
+from wayside_tools.files.tables import Column, Kind, TableOptions, read_table
 from wayside_training.links.event_files import (
     LABEL_THRESHOLD,
     ReportedEvent,

@@ -12,12 +12,12 @@ from benchmarks.links.early_baselines import BASELINES, training_rows
 from benchmarks.links.early_figures import horizon_tables, incident_table
 
 from wayside_edge.arrays import Bools, Floats
-from wayside_edge.links.methods.early import Detector
-from wayside_edge.links.methods.early.features import speeds_of
-from wayside_edge.links.methods.early.windows import HORIZONS, Windows
-from wayside_edge.links.moments import format_moment
-from wayside_edge.links.panel import DAY_S, SPEED, Panel
-from wayside_edge.tables import write_csv
+from wayside_edge.detectors.links.methods.early import Detector
+from wayside_edge.detectors.links.methods.early.features import speeds_of
+from wayside_edge.detectors.links.methods.early.windows import HORIZONS, Windows
+from wayside_edge.detectors.links.panel import DAY_S, SPEED, Panel
+from wayside_tools.files.link_data.local_times import format_moment
+from wayside_tools.files.tables import write_csv
 from wayside_training.links.cleaning.labels import denoise
 from wayside_training.links.evaluation import known_before
 from wayside_training.links.events import LinkEvent, mark_events

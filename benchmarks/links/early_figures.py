@@ -6,15 +6,15 @@ from dataclasses import replace
 import numpy as np
 
 from wayside_edge.arrays import Bools, Floats, Ints
-from wayside_edge.links.detector import Verdicts, run_lengths
-from wayside_edge.links.panel import Panel
-from wayside_training.figures import median_interval, ratio, share_interval
+from wayside_edge.detectors.links.detector import Verdicts, run_lengths
+from wayside_edge.detectors.links.panel import Panel
 from wayside_training.links.cleaning.labels import Labels
 from wayside_training.links.event_files import events_from_labels
 from wayside_training.links.events import LinkEvent
 from wayside_training.links.matching import Case, Truth, find_spells
 from wayside_training.links.methods.early.examples import Examples
 from wayside_training.text_tables import format_cell, format_table
+from wayside_training.vehicles.figures import median_interval, ratio, share_interval
 
 # Intervals come from drawing whole blocks of the corridor's time, since one queue spans many examples.
 BLOCK_S, DRAWS = 6 * 3600, 2000

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from wayside_edge.links.panel import DAY_S, FLOW, SPEED, Panel
+from wayside_edge.detectors.links.panel import DAY_S, FLOW, SPEED, Panel
 from wayside_training.links.events import LinkEvent, mark_events
 from wayside_training.links.fitting import fit_links, method_module
 from wayside_training.text_tables import format_table

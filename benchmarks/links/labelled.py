@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from benchmarks.links.datasets import Labelled, anolt_2019, tpfds_melbourne
 
-from wayside_edge.links.detector import Verdicts
+from wayside_edge.detectors.links.detector import Verdicts
 from wayside_training.links.fitting import fit_links
 from wayside_training.links.metrics import Truth, measure
 from wayside_training.text_tables import format_cell, format_table

@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 import traffic_anomaly
 
-from wayside_edge.links.detector import Verdicts
-from wayside_edge.links.panel import DAY_S, FLOW, QUANTITIES, Panel
+from wayside_edge.detectors.links.detector import Verdicts
+from wayside_edge.detectors.links.panel import DAY_S, FLOW, QUANTITIES, Panel
 
 
 @dataclass(frozen=True)

@@ -6,8 +6,8 @@ from pathlib import Path
 
 from benchmarks.links.datasets import pems_d12_orange
 
-from wayside_edge.links.moments import format_moment
-from wayside_edge.links.panel import DAY_S
+from wayside_edge.detectors.links.panel import DAY_S
+from wayside_tools.files.link_data.local_times import format_moment
 from wayside_training.links.comparison import compare
 from wayside_training.links.evaluation import Split, try_method
 from wayside_training.links.events import LinkEvent

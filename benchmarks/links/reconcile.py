@@ -13,10 +13,10 @@ import numpy as np
 from benchmarks.links.datasets import taiwan_hourly
 
 from wayside_edge.arrays import Floats
-from wayside_edge.links.bundle import pack_link_bundle
-from wayside_edge.links.methods.reconcile.hierarchy import Hierarchy
-from wayside_edge.links.methods.reconcile.model import Model
-from wayside_edge.links.panel import FLOW, Panel
+from wayside_edge.detectors.links.methods.reconcile.hierarchy import Hierarchy
+from wayside_edge.detectors.links.methods.reconcile.model import Model
+from wayside_edge.detectors.links.panel import FLOW, Panel
+from wayside_edge.models.link_bundle import pack_link_bundle
 from wayside_training.links.fitting import fit_links
 from wayside_training.links.methods.reconcile import Options
 from wayside_training.links.methods.reconcile.attributes import AttributeTable

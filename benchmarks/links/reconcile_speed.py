@@ -16,7 +16,7 @@ from pathlib import Path
 import numpy as np
 from benchmarks.links.reconcile import HOURS, reference_mint
 
-from wayside_edge.links.panel import FLOW, Panel
+from wayside_edge.detectors.links.panel import FLOW, Panel
 from wayside_training.links.methods.reconcile import Options
 from wayside_training.links.methods.reconcile.attributes import AttributeTable
 from wayside_training.links.methods.reconcile.fitting import fit_model

@@ -15,9 +15,9 @@ from typing import Any
 from paho.mqtt.client import Client, MQTTMessage
 
 from wayside_edge.errors import InputError
-from wayside_edge.node.client import WatchedClient
-from wayside_edge.node.topics import Topics
-from wayside_sim.broker import LOOPBACK, free_port
+from wayside_edge.node.mqtt.client import WatchedClient
+from wayside_edge.node.mqtt.topics import Topics
+from wayside_sim.harness.broker import LOOPBACK, free_port
 
 # Only a benchmark that has gone wrong waits this long.
 PATIENCE_S = 30.0

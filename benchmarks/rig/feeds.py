@@ -8,12 +8,12 @@ from benchmarks.rig.broker import wait_until
 from benchmarks.rig.fleet import Fleet
 from benchmarks.rig.node import RunningNode
 
-from wayside_edge.formats import native
-from wayside_edge.reports import Report
+from wayside_edge.ingest.formats import native
+from wayside_edge.ingest.reports import Report
 from wayside_edge.traffic.fixes import TICK_S
 from wayside_edge.traffic.steps import HISTORY_S
-from wayside_sim.encoders import encode_bsm, encode_cam
-from wayside_sim.simulate import START_TIME_S
+from wayside_sim.radio.encoders import encode_bsm, encode_cam
+from wayside_sim.sumo.simulate import START_TIME_S
 
 RATE_HZ = 10
 BATCH_REPORTS = 46

@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from wayside_edge.arrays import Floats
-from wayside_edge.geodesy import displace
-from wayside_edge.reports import Report
+from wayside_edge.ingest.reports import Report
 from wayside_edge.site import Road, Site
+from wayside_edge.site.geodesy import displace
 from wayside_edge.traffic.placing import LANE_WIDTH_M
 
 LANES, LIMIT_KMH = 3, 110.0

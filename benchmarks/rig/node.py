@@ -13,10 +13,10 @@ from typing import Any
 
 from benchmarks.rig.broker import PATIENCE_S, Sender, Watcher, mosquitto, wait_until
 
-from wayside_edge.node.topics import Topics
+from wayside_edge.node.mqtt.topics import Topics
 from wayside_edge.site import Site
-from wayside_edge.site_file import dump_site
-from wayside_sim.broker import LOOPBACK
+from wayside_edge.site.site_file import dump_site
+from wayside_sim.harness.broker import LOOPBACK
 
 WAYSIDE = (sys.executable, "-m", "wayside_edge")
 # A node that starts beside a full road sets some first reports aside, until their ids are heard again.

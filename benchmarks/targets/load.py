@@ -14,7 +14,7 @@ from benchmarks.targets import Figure
 from benchmarks.targets.memory import extra_memory
 
 from wayside_edge.traffic.fixes import TICK_S
-from wayside_sim.simulate import START_TIME_S
+from wayside_sim.sumo.simulate import START_TIME_S
 
 MAX_DELAY_MS, MAX_IDLE_PERCENT = 50.0, 1.0
 TICKS, IDLE_TICKS = 16, 2

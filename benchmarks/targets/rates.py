@@ -22,7 +22,7 @@ from benchmarks.rig.node import require_on_road, start_node
 from benchmarks.targets import Figure
 
 from wayside_edge.traffic.fixes import TICK_S
-from wayside_sim.broker import LOOPBACK
+from wayside_sim.harness.broker import LOOPBACK
 
 MIN_SINGLE_RATIO, MIN_BATCH_RATIO = 0.75, 5.0
 # Of 500 messages each, so that the plain subscriber reads at its best, without a sleep between messages.

@@ -11,9 +11,9 @@ import polars as pl
 from benchmarks.rig.node import WAYSIDE
 from benchmarks.targets import Figure
 
-from wayside_sim.scenario import Incident, Spell
-from wayside_sim.simulate import simulate
-from wayside_sim.world import draw_scenario
+from wayside_sim.scenarios.scenario import Incident, Spell
+from wayside_sim.scenarios.world import draw_scenario
+from wayside_sim.sumo.simulate import simulate
 
 MIN_SPEED = 2000.0
 DURATION_S = 3600.0

@@ -5,16 +5,13 @@ from os import PathLike, fspath
 from pathlib import Path
 from typing import Any
 
-from wayside_edge.bundle import load_bundle
-from wayside_edge.clock import MAX_UNIX_TIME_S
-from wayside_edge.doctor.replays import ReplayCheck
 from wayside_edge.errors import InputError
-from wayside_edge.intake import Intake
-from wayside_edge.node.admission import Admission
+from wayside_edge.ingest.admission import Admission
+from wayside_edge.ingest.intake import Intake
+from wayside_edge.ingest.receive_clock import MAX_UNIX_TIME_S
+from wayside_edge.models.bundle import load_bundle
 from wayside_edge.pipeline import Pipeline
-from wayside_edge.replay import Backlog
-from wayside_edge.site_file import load_site
-from wayside_edge.trajectories import stream_reports
+from wayside_edge.site.site_file import load_site
 
 __all__ = ["InputError", "Watcher", "replay"]
 
@@ -23,6 +20,11 @@ def replay(
     file: str | PathLike[str], site: str | PathLike[str], model: str | PathLike[str] = "default"
 ) -> Iterator[dict[str, Any]]:
     """The alerts that `wayside replay` prints. A file that cannot be read raises `InputError` at once."""
+    # Here, so that a program with a `Watcher` alone holds no file readers in memory.
+    from wayside_tools.doctor.replays import ReplayCheck
+    from wayside_tools.files.trajectories import stream_reports
+    from wayside_tools.replay.reports import Backlog
+
     loaded = load_site(Path(site))
     pipeline = Pipeline(loaded, load_bundle(fspath(model)))
     check = ReplayCheck(loaded, fspath(site))

@@ -10,6 +10,7 @@ from contextlib import suppress
 from importlib import import_module, metadata
 from typing import NoReturn
 
+from wayside_edge import PACKAGES
 from wayside_edge.commands import COMMANDS, GROUPS, Command
 from wayside_edge.errors import InputError, needs_extra
 
@@ -29,7 +30,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         with suppress(OSError):
             sys.stdout.reconfigure(errors="backslashreplace")
     logging.basicConfig(stream=sys.stderr, level=logging.WARNING, format="%(levelname)s %(message)s")
-    for package in ("wayside_edge", "wayside_sim", "wayside_training", "wayside_export"):
+    for package in PACKAGES:
         logging.getLogger(package).setLevel(logging.INFO)
     command = _choose(arguments)
     try:
@@ -47,8 +48,10 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 def _choose(arguments: list[str]) -> Command:
     commands = list(COMMANDS)
-    for entry_point in metadata.entry_points(group="wayside.commands"):
-        commands += entry_point.load()
+    # A node loads nothing of the other packages, not even their lists of commands.
+    if not any(arguments[:1] == [command.name] for command in commands):
+        for entry_point in metadata.entry_points(group="wayside.commands"):
+            commands += entry_point.load()
     parser = _Parser(
         prog="wayside",
         description="Spot traffic incidents from the messages that vehicles broadcast.",

@@ -8,17 +8,17 @@ import numpy as np
 
 from wayside_edge.alerts.alert import Alert
 from wayside_edge.alerts.desk import AlertDesk
+from wayside_edge.alerts.snapshot import restore_snapshot, take_snapshot
 from wayside_edge.arrays import Floats
-from wayside_edge.bundle import Bundle
-from wayside_edge.detectors.detector import Detector
-from wayside_edge.reports import Reports
+from wayside_edge.detectors.vehicles.detector import Detector
+from wayside_edge.ingest.reports import Reports
+from wayside_edge.models.bundle import Bundle
 from wayside_edge.site import Site
-from wayside_edge.snapshot import restore_snapshot, take_snapshot
 from wayside_edge.traffic.fixes import TICK_S
 from wayside_edge.traffic.monitor import Monitor, Tick
 
 if TYPE_CHECKING:
-    from wayside_edge.links.live.watch import LinkWatch
+    from wayside_edge.detectors.links.live.watch import LinkWatch
 
 # An incident disturbs traffic this far around its cause and queue, so none of that is learned as normal...
 DISTURBED_BEFORE_M, DISTURBED_AFTER_M = 500.0, 500.0
@@ -55,7 +55,7 @@ class Pipeline:
     def watch_links(self) -> "LinkWatch":
         """The link detectors' part. It is imported and made on first use, so it costs other nodes nothing."""
         if self.links is None:
-            from wayside_edge.links.live.watch import LinkWatch
+            from wayside_edge.detectors.links.live.watch import LinkWatch
 
             self.links = LinkWatch(self.monitor.segments, self._desk)
         return self.links

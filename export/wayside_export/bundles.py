@@ -7,11 +7,11 @@ from typing import Any
 import torch
 
 from wayside_edge.arrays import Floats
-from wayside_edge.bundle import Bundle, pack_bundle, parse_bundle
-from wayside_edge.detectors.features import FeatureSettings
-from wayside_edge.detectors.incidents import Decision
-from wayside_edge.output_files import replace_file
+from wayside_edge.detectors.vehicles.features import FeatureSettings
+from wayside_edge.detectors.vehicles.incidents import Decision
+from wayside_edge.models.bundle import Bundle, pack_bundle, parse_bundle
 from wayside_export.onnx_graph import torch_outputs
+from wayside_tools.files.output import replace_file
 
 SELF_TEST_SLOTS = 64
 

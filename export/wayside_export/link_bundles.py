@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from wayside_edge.links.bundle import LinkBundle, pack_link_bundle, parse_link_bundle
-from wayside_edge.links.detector import Fitted, make_detector
-from wayside_edge.links.panel import Panel
-from wayside_edge.output_files import replace_file
+from wayside_edge.detectors.links.detector import Fitted, make_detector
+from wayside_edge.detectors.links.panel import Panel
+from wayside_edge.models.link_bundle import LinkBundle, pack_link_bundle, parse_link_bundle
+from wayside_tools.files.output import replace_file
 
 # Enough for every method's persistence and short windows, and small beside what it has learned.
 SELF_TEST_STEPS = 32

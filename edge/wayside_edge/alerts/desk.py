@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from wayside_edge.alerts.alert import MICRO, Alert
 from wayside_edge.alerts.evidence import describe
 from wayside_edge.alerts.recurrence import Recurrence
-from wayside_edge.detectors.incidents import Incident
+from wayside_edge.detectors.vehicles.incidents import Incident
 from wayside_edge.traffic.conditions import Conditions
 from wayside_edge.traffic.segments import Segments
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from wayside_edge.detectors.incidents import Incident
+from wayside_edge.detectors.vehicles.incidents import Incident
 from wayside_edge.traffic.conditions import Conditions
 from wayside_edge.traffic.segments import Segments
 from wayside_edge.wording import counted

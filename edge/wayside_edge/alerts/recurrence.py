@@ -1,6 +1,6 @@
 """Remembers where and when long queues began, to tell a daily bottleneck from an incident."""
 
-from wayside_edge.detectors.incidents import Incident
+from wayside_edge.detectors.vehicles.incidents import Incident
 
 DAY_S = 86400.0
 # A rush hour outlasts this; most incidents do not.

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import NoReturn
 
 from wayside_edge.errors import InputError
-from wayside_edge.node.address import BrokerAddress, parse_broker_url
+from wayside_edge.node.mqtt.address import BrokerAddress, parse_broker_url
 
 log = logging.getLogger(__name__)
 

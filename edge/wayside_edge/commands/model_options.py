@@ -7,13 +7,13 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from wayside_edge.archive import blaming, read_bundle_file, read_manifest
-from wayside_edge.bundle import Bundle, load_bundle
-from wayside_edge.detectors.features import METHODS
+from wayside_edge.detectors.vehicles.features import METHODS
 from wayside_edge.errors import InputError
+from wayside_edge.models.archive import blaming, read_bundle_file, read_manifest
+from wayside_edge.models.bundle import Bundle, load_bundle
 
 if TYPE_CHECKING:
-    from wayside_edge.links.bundle import LinkBundle
+    from wayside_edge.models.link_bundle import LinkBundle
 
 
 @dataclass(frozen=True)
@@ -56,7 +56,7 @@ def load_model(name: str) -> "Bundle | LinkBundle":
     # The links' code is imported only for a file that fails as a vehicle model.
     with suppress(InputError):
         return load_bundle(name)
-    from wayside_edge.links.bundle import MAX_LINK_BUNDLE_BYTES, load_link_bundle
+    from wayside_edge.models.link_bundle import MAX_LINK_BUNDLE_BYTES, load_link_bundle
 
     data, _ = read_bundle_file(Path(name), MAX_LINK_BUNDLE_BYTES)
     with blaming(name):

@@ -14,13 +14,13 @@ from wayside_edge.commands.arguments import number_between
 from wayside_edge.commands.broker_options import add_broker_arguments, broker_from
 from wayside_edge.commands.model_options import add_model_argument, load_models
 from wayside_edge.errors import InputError
+from wayside_edge.models.updates import ModelUpdates
 from wayside_edge.node.loop import Node
 from wayside_edge.node.printer import Printer
-from wayside_edge.node.updates import ModelUpdates
 from wayside_edge.node.vitals import Vitals
+from wayside_edge.onboard.node import VehicleNode, VehicleOptions
 from wayside_edge.site import Site
-from wayside_edge.site_file import load_site
-from wayside_edge.vehicle.node import VehicleNode, VehicleOptions
+from wayside_edge.site.site_file import load_site
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

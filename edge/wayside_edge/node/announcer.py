@@ -3,12 +3,12 @@
 import logging
 from math import inf
 
-from wayside_edge.node.connection import Connection
-from wayside_edge.node.controls import control_topic
-from wayside_edge.node.updates import ModelUpdates
+from wayside_edge.models.updates import ModelUpdates
+from wayside_edge.node.mqtt.connection import Connection
+from wayside_edge.node.mqtt.controls import control_topic
+from wayside_edge.node.site_announcement import MAX_ANNOUNCEMENT_BYTES, MAX_SITE_LENGTH_M, encode_announcement
 from wayside_edge.pipeline import Pipeline
 from wayside_edge.site import Site
-from wayside_edge.vehicle.announcement import MAX_ANNOUNCEMENT_BYTES, MAX_SITE_LENGTH_M, encode_announcement
 
 log = logging.getLogger(__name__)
 

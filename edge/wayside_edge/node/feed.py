@@ -6,13 +6,13 @@ from dataclasses import asdict
 from math import inf
 from typing import Literal
 
-from wayside_edge.intake import Intake
-from wayside_edge.node.admission import Admission
+from wayside_edge.ingest.admission import Admission
+from wayside_edge.ingest.intake import Intake
+from wayside_edge.ingest.load_shedding import Load
+from wayside_edge.ingest.reports import Reports
 from wayside_edge.node.health import Problems
-from wayside_edge.node.inbox import MAX_WAIT_S, Inbox
-from wayside_edge.node.share import Load
+from wayside_edge.node.mqtt.inbox import MAX_WAIT_S, Inbox
 from wayside_edge.node.vitals import age_s
-from wayside_edge.reports import Reports
 
 # Long enough for a change of the share to show in the backlog, and short beside the queue's length.
 _LOOK_EVERY_S = 0.25

@@ -8,27 +8,27 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Literal
 
 from wayside_edge.alerts.alert import Alert
-from wayside_edge.bundle import Bundle
-from wayside_edge.clock import CLOCK_TOLERANCE_S
-from wayside_edge.node.address import BrokerAddress
+from wayside_edge.ingest.receive_clock import CLOCK_TOLERANCE_S
+from wayside_edge.models.bundle import Bundle
+from wayside_edge.models.updates import ModelUpdates, has_link_models
+from wayside_edge.node.alert_store import Ledger
 from wayside_edge.node.announcer import Announcer
-from wayside_edge.node.connection import Connection
-from wayside_edge.node.controls import deploy_topic
-from wayside_edge.node.denms import DenmOutput
 from wayside_edge.node.feed import Feed
-from wayside_edge.node.ledger import Ledger
-from wayside_edge.node.segments import SegmentsTopic
-from wayside_edge.node.topics import Topics
-from wayside_edge.node.updates import ModelUpdates, has_link_models
+from wayside_edge.node.mqtt.address import BrokerAddress
+from wayside_edge.node.mqtt.connection import Connection
+from wayside_edge.node.mqtt.controls import deploy_topic
+from wayside_edge.node.mqtt.topics import Topics
+from wayside_edge.node.segments_topic import SegmentsTopic
 from wayside_edge.node.vitals import InferenceWatch, Vitals, age_s
+from wayside_edge.node.warning_output import DenmOutput
 from wayside_edge.pipeline import Pipeline
 from wayside_edge.site import Site
 from wayside_edge.traffic.fixes import TICK_S
 from wayside_edge.traffic.monitor import MAX_CLOCK_SLIP_S
 
 if TYPE_CHECKING:
-    from wayside_edge.links.bundle import LinkBundle
-    from wayside_edge.links.live.service import LinkService
+    from wayside_edge.models.link_bundle import LinkBundle
+    from wayside_edge.node.links.service import LinkService
 
 log = logging.getLogger(__name__)
 
@@ -115,7 +115,7 @@ class Node:
 
     def _make_link_service(self, bundles: Sequence["LinkBundle"] = (), derive: bool = False) -> "LinkService":
         # Here, so that a node without link models does not hold their code in memory.
-        from wayside_edge.links.live.service import LinkService
+        from wayside_edge.node.links.service import LinkService
 
         watch = self._pipeline.watch_links()
         return LinkService(self._site, watch, bundles, derive, self._clock, self._state_dir, self._problems)

@@ -8,7 +8,7 @@ from contextlib import suppress
 from queue import Full, Queue
 
 from wayside_edge.node.health import Problems
-from wayside_edge.node.outbox import MAX_WAITING_ALERTS
+from wayside_edge.node.mqtt.outbox import MAX_WAITING_ALERTS
 
 _STANDARD_OUTPUT = 1
 # Time for a reader that is working to take the last lines.

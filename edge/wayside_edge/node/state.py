@@ -14,7 +14,7 @@ import msgpack
 from wayside_edge.errors import InputError
 from wayside_edge.node import status
 from wayside_edge.node.health import Problems
-from wayside_edge.node.outbox import Letter
+from wayside_edge.node.mqtt.outbox import Letter
 
 FILE_NAME = "state.sqlite"
 # Kept as SQLite's user_version, which is 0 until the first save.

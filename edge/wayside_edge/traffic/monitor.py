@@ -8,7 +8,7 @@ from itertools import pairwise
 import numpy as np
 
 from wayside_edge.arrays import Floats
-from wayside_edge.reports import Reports
+from wayside_edge.ingest.reports import Reports
 from wayside_edge.site import Site
 from wayside_edge.traffic.conditions import KNOWN_FOR_S, Conditions, read_conditions
 from wayside_edge.traffic.fixes import HEADING_AGREES, ROAD_STRIDE_M, SLOT, TICK_S, TIME_S

@@ -5,9 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from wayside_edge.arrays import Bools, Floats, Ints, expand_counts, starts_of_runs
-from wayside_edge.geodesy import metres_per_degree, wrap_degrees
-from wayside_edge.reports import Reports
-from wayside_edge.traffic.segments import Centerline, Segments
+from wayside_edge.ingest.reports import Reports
+from wayside_edge.site.centerline import Centerline
+from wayside_edge.site.geodesy import metres_per_degree, wrap_degrees
+from wayside_edge.traffic.segments import Segments
 
 LANE_WIDTH_M = 3.5
 # Beyond the outer lane's edge: a shoulder, GNSS error, and a centerline drawn off the middle.

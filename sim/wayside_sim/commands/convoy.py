@@ -4,16 +4,16 @@ import argparse
 import json
 from pathlib import Path
 
-from wayside_edge.bundle import load_bundle
 from wayside_edge.commands.arguments import integer_from, number_between
 from wayside_edge.commands.broker_options import add_broker_arguments, broker_from
 from wayside_edge.errors import InputError
-from wayside_edge.site_file import load_site
-from wayside_edge.trajectories import read_trajectories
-from wayside_sim.arrivals import follow, next_vehicles
-from wayside_sim.channel import FIELD_CHANNEL, Channel, transmit
-from wayside_sim.convoy import Convoy, Radio
-from wayside_sim.publisher import PublishError
+from wayside_edge.models.bundle import load_bundle
+from wayside_edge.site.site_file import load_site
+from wayside_sim.harness.convoy import Convoy, Radio
+from wayside_sim.harness.publisher import PublishError
+from wayside_sim.harness.queue_arrivals import follow, next_vehicles
+from wayside_sim.radio.channel import FIELD_CHANNEL, Channel, transmit
+from wayside_tools.files.trajectories import read_trajectories
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -13,17 +13,17 @@ from typing import Any
 
 from paho.mqtt.client import MQTTMessage
 
-from wayside_edge.node.address import BrokerAddress
-from wayside_edge.node.client import WatchedClient
-from wayside_edge.node.topics import Topics
-from wayside_edge.site_file import load_site
-from wayside_edge.trajectories import read_trajectories
-from wayside_sim.broker import LOOPBACK, embedded_broker
-from wayside_sim.channel import Channel, transmit
-from wayside_sim.events import read_events
-from wayside_sim.harness import Playback, publish
-from wayside_sim.narration import AlertJson, compare, describe
-from wayside_sim.publisher import PublishError
+from wayside_edge.node.mqtt.address import BrokerAddress
+from wayside_edge.node.mqtt.client import WatchedClient
+from wayside_edge.node.mqtt.topics import Topics
+from wayside_edge.site.site_file import load_site
+from wayside_sim.demo.narration import AlertJson, compare, describe
+from wayside_sim.harness.broker import LOOPBACK, embedded_broker
+from wayside_sim.harness.playback import Playback, publish
+from wayside_sim.harness.publisher import PublishError
+from wayside_sim.radio.channel import Channel, transmit
+from wayside_tools.files.events import read_events
+from wayside_tools.files.trajectories import read_trajectories
 
 TRAFFIC = Path(__file__).parents[1] / "demo_traffic"
 # A minute a second can still be followed by eye. Batches, because amqtt is slow over single reports.

@@ -7,11 +7,15 @@ from pathlib import Path
 from wayside_edge.commands.arguments import integer_from, number_between
 from wayside_edge.commands.broker_options import add_broker_arguments, broker_from
 from wayside_edge.errors import InputError
-from wayside_edge.site_file import load_site
-from wayside_edge.trajectories import add_trajectory_arguments, read_trajectories, trajectory_options_from
-from wayside_sim.channel import add_channel_arguments, channel_from, transmit
-from wayside_sim.harness import FORMATS, Playback, publish
-from wayside_sim.publisher import PublishError
+from wayside_edge.site.site_file import load_site
+from wayside_sim.harness.playback import FORMATS, Playback, publish
+from wayside_sim.harness.publisher import PublishError
+from wayside_sim.radio.channel import add_channel_arguments, channel_from, transmit
+from wayside_tools.files.trajectories import (
+    add_trajectory_arguments,
+    read_trajectories,
+    trajectory_options_from,
+)
 
 log = logging.getLogger(__name__)
 

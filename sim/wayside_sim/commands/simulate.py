@@ -7,14 +7,14 @@ from pathlib import Path
 from wayside_edge.commands.arguments import integer_from
 from wayside_edge.errors import InputError
 from wayside_edge.site import Site
-from wayside_edge.site_file import load_site
-from wayside_sim.drivers import MODELS
-from wayside_sim.own_roads import draw_on_site
-from wayside_sim.scenario import Scenario
-from wayside_sim.simulate import simulate
-from wayside_sim.suites import SUITES, draw_mix
-from wayside_sim.workers import add_worker_arguments, run_jobs
-from wayside_sim.world import SCENARIOS, draw_scenario
+from wayside_edge.site.site_file import load_site
+from wayside_jobs import add_worker_arguments, run_jobs
+from wayside_sim.scenarios.drivers import MODELS
+from wayside_sim.scenarios.own_roads import draw_on_site
+from wayside_sim.scenarios.scenario import Scenario
+from wayside_sim.scenarios.suites import SUITES, draw_mix
+from wayside_sim.scenarios.world import SCENARIOS, draw_scenario
+from wayside_sim.sumo.simulate import simulate
 
 # With the site, if its road is the user's own.
 _Run = tuple[Scenario, Site | None]

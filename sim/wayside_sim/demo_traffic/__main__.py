@@ -7,9 +7,9 @@ from pathlib import Path
 
 import polars as pl
 
-from wayside_edge.site_file import dump_site, load_site
-from wayside_sim.simulate import simulate
-from wayside_sim.world import draw_scenario
+from wayside_edge.site.site_file import dump_site, load_site
+from wayside_sim.scenarios.world import draw_scenario
+from wayside_sim.sumo.simulate import simulate
 
 # Drawn for being short, with two lanes and no ramps.
 SEED = 507856

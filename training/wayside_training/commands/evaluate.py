@@ -6,19 +6,19 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
-from wayside_edge.bundle import load_bundle
 from wayside_edge.commands.arguments import integer_from, number_between
-from wayside_edge.detectors.detector import Detector
-from wayside_edge.output_files import prepare_output
+from wayside_edge.detectors.vehicles.detector import Detector
+from wayside_edge.models.bundle import load_bundle
 from wayside_edge.wording import counted
-from wayside_sim.channel import FIELD_CHANNEL, Channel, add_channel_arguments, channel_from
-from wayside_sim.drivers import HELD_OUT_MODEL
-from wayside_sim.workers import add_worker_arguments, resumable
-from wayside_training.baselines import queue_rule, variance_vote
-from wayside_training.evaluation import Baselines, evaluate
-from wayside_training.report import build_report, format_report
+from wayside_jobs import add_worker_arguments, resumable
+from wayside_sim.radio.channel import FIELD_CHANNEL, Channel, add_channel_arguments, channel_from
+from wayside_sim.scenarios.drivers import HELD_OUT_MODEL
+from wayside_tools.files.output import prepare_output
 from wayside_training.reports.options import add_report_arguments
-from wayside_training.runs import find_runs
+from wayside_training.vehicles.baselines import queue_rule, variance_vote
+from wayside_training.vehicles.evaluation import Baselines, evaluate
+from wayside_training.vehicles.report import build_report, format_report
+from wayside_training.vehicles.runs import find_runs
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -8,16 +8,16 @@ from functools import partial
 from pathlib import Path
 
 from wayside_edge.commands.arguments import integer_from
+from wayside_edge.detectors.links.detector import Fitted
+from wayside_edge.detectors.links.methods.reconcile.model import Model
+from wayside_edge.detectors.links.panel import FLOW, Panel
 from wayside_edge.errors import InputError
-from wayside_edge.links.batch import warn_of_mismatch
-from wayside_edge.links.bundle import LinkBundle, load_link_bundle
-from wayside_edge.links.detector import Fitted
-from wayside_edge.links.methods.reconcile.model import Model
-from wayside_edge.links.moments import format_moment, unix_s
-from wayside_edge.links.panel import FLOW, Panel
-from wayside_edge.links.reading import add_format_arguments, format_from, read_links
-from wayside_edge.tables import Header, write_csv
-from wayside_sim.workers import add_worker_arguments, resumable, run_jobs
+from wayside_edge.models.link_bundle import LinkBundle, load_link_bundle
+from wayside_jobs import add_worker_arguments, resumable, run_jobs
+from wayside_tools.files.link_data import add_format_arguments, format_from, read_links
+from wayside_tools.files.link_data.local_times import format_moment, unix_s
+from wayside_tools.files.tables import Header, write_csv
+from wayside_tools.replay.link_scores import warn_of_mismatch
 from wayside_training.commands.link_inputs import moment
 from wayside_training.links.methods.reconcile.anomalies import COUNT_COLUMNS, SIDES, AnomalyCounts
 from wayside_training.links.methods.reconcile.attributes import AttributeTable

@@ -8,10 +8,10 @@ from dataclasses import fields
 from pathlib import Path
 
 from wayside_edge.errors import InputError
-from wayside_edge.links.moments import format_moment
-from wayside_edge.links.reading import format_from
-from wayside_edge.tables import write_csv
 from wayside_edge.wording import without_controls
+from wayside_tools.files.link_data import format_from
+from wayside_tools.files.link_data.local_times import format_moment
+from wayside_tools.files.tables import write_csv
 from wayside_training.commands.link_inputs import add_input_arguments, prepare_result, read_inputs
 from wayside_training.links.cleaning.labels import Labels
 from wayside_training.links.cleaning.outcomes import DROPPED, KEPT, RESULTS, Outcome, outcomes_of

@@ -7,13 +7,13 @@ from dataclasses import asdict, replace
 from pathlib import Path
 
 from wayside_edge.commands.arguments import number_between
+from wayside_edge.detectors.links.detector import LINK_METHODS
+from wayside_edge.detectors.links.panel import Panel
 from wayside_edge.errors import InputError
-from wayside_edge.links.batch import warn_of_mismatch
-from wayside_edge.links.bundle import LinkBundle, load_link_bundle
-from wayside_edge.links.detector import LINK_METHODS
-from wayside_edge.links.moments import unix_s
-from wayside_edge.links.panel import Panel
-from wayside_sim.workers import add_worker_arguments, resumable
+from wayside_edge.models.link_bundle import LinkBundle, load_link_bundle
+from wayside_jobs import add_worker_arguments, resumable
+from wayside_tools.files.link_data.local_times import unix_s
+from wayside_tools.replay.link_scores import warn_of_mismatch
 from wayside_training.commands.link_inputs import (
     LinkInputs,
     add_input_arguments,

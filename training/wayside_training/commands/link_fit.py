@@ -5,11 +5,11 @@ import json
 from dataclasses import asdict
 from pathlib import Path
 
+from wayside_edge.detectors.links.detector import LINK_METHODS
 from wayside_edge.errors import InputError
-from wayside_edge.links.detector import LINK_METHODS
-from wayside_edge.links.moments import format_moment, unix_s
 from wayside_export.link_bundles import write_link_bundle
-from wayside_sim.workers import add_worker_arguments, resumable
+from wayside_jobs import add_worker_arguments, resumable
+from wayside_tools.files.link_data.local_times import format_moment, unix_s
 from wayside_training.commands.link_inputs import add_input_arguments, moment, prepare_result, read_inputs
 from wayside_training.commands.method_flags import add_method_flags, method_options
 from wayside_training.links.evaluation import known_before

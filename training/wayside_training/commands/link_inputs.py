@@ -11,12 +11,12 @@ import numpy as np
 
 from wayside_edge.arrays import Bools
 from wayside_edge.commands.arguments import number_between
+from wayside_edge.detectors.links.panel import QUANTITIES, Panel
 from wayside_edge.errors import InputError
-from wayside_edge.links.moments import format_moment
-from wayside_edge.links.panel import QUANTITIES, Panel
-from wayside_edge.links.reading import Finding, add_format_arguments, format_from, read_links
-from wayside_edge.links.reading.agencies import PEMS_ZONE
-from wayside_edge.output_files import is_among, prepare_output
+from wayside_tools.files.link_data import Finding, add_format_arguments, format_from, read_links
+from wayside_tools.files.link_data.agencies import PEMS_ZONE
+from wayside_tools.files.link_data.local_times import format_moment
+from wayside_tools.files.output import is_among, prepare_output
 from wayside_training.links.event_files import LABEL_THRESHOLD, events_from_labels, read_link_events
 from wayside_training.links.events import LinkEvent
 

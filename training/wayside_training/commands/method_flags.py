@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from dataclasses import fields
 from typing import Any
 
+from wayside_edge.detectors.links.detector import LINK_METHODS
 from wayside_edge.errors import InputError
-from wayside_edge.links.detector import LINK_METHODS
 from wayside_training.links.fitting import method_module
 
 

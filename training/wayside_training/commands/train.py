@@ -6,13 +6,13 @@ from dataclasses import asdict
 from pathlib import Path
 
 from wayside_edge.commands.arguments import integer_from
-from wayside_edge.output_files import prepare_output
 from wayside_export.bundles import write_bundle
-from wayside_sim.workers import add_worker_arguments
-from wayside_training.event_cleaning import clean_runs
-from wayside_training.recipes import RECIPES
-from wayside_training.runs import find_runs
-from wayside_training.train import train
+from wayside_jobs import add_worker_arguments
+from wayside_tools.files.output import prepare_output
+from wayside_training.vehicles.event_cleaning import clean_runs
+from wayside_training.vehicles.recipes import RECIPES
+from wayside_training.vehicles.runs import find_runs
+from wayside_training.vehicles.train import train
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

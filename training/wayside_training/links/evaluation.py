@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
+from wayside_edge.detectors.links.detector import Verdicts
+from wayside_edge.detectors.links.panel import DAY_S, Panel
 from wayside_edge.errors import InputError
-from wayside_edge.links.batch import detect_in_blocks
-from wayside_edge.links.bundle import LinkBundle
-from wayside_edge.links.detector import Verdicts
-from wayside_edge.links.panel import DAY_S, Panel
-from wayside_sim.workers import Workers
+from wayside_edge.models.link_bundle import LinkBundle
+from wayside_jobs import Workers
+from wayside_tools.replay.link_scores import detect_in_blocks
 from wayside_training.links.events import LinkEvent
 from wayside_training.links.fitting import fit_links
 

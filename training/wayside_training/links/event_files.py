@@ -7,12 +7,12 @@ from pathlib import Path
 
 import numpy as np
 
+from wayside_edge.detectors.links.panel import Panel
 from wayside_edge.errors import InputError
-from wayside_edge.links.panel import Panel
-from wayside_edge.links.reading.agencies import PEMS_DATE_ORDER, PEMS_ZONE
-from wayside_edge.links.reading.layout import DATE_NAMES, LINK_NAMES, link_id
-from wayside_edge.tables import Chunk, Column, Kind, Table, TableOptions, open_table
-from wayside_edge.tables.options import NO_OPTIONS
+from wayside_tools.files.link_data.agencies import PEMS_DATE_ORDER, PEMS_ZONE
+from wayside_tools.files.link_data.layout import DATE_NAMES, LINK_NAMES, link_id
+from wayside_tools.files.tables import Chunk, Column, Kind, Table, TableOptions, open_table
+from wayside_tools.files.tables.options import NO_OPTIONS
 from wayside_training.links.events import LinkEvent
 from wayside_training.links.matching import find_spells
 from wayside_training.links.stations import Station, read_stations, stations_near

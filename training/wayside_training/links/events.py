@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from wayside_edge.arrays import Bools
-from wayside_edge.links.panel import Panel
+from wayside_edge.detectors.links.panel import Panel
 
 
 @dataclass(frozen=True)

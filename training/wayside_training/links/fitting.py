@@ -8,12 +8,12 @@ from importlib import import_module, metadata
 from types import ModuleType
 from typing import Any, TypeVar
 
+from wayside_edge.detectors.links.detector import LINK_METHODS
+from wayside_edge.detectors.links.panel import Panel
 from wayside_edge.errors import InputError
-from wayside_edge.links.bundle import LinkBundle
-from wayside_edge.links.detector import LINK_METHODS
-from wayside_edge.links.panel import Panel
+from wayside_edge.models.link_bundle import LinkBundle
 from wayside_export.link_bundles import freeze
-from wayside_sim.workers import Workers, run_jobs
+from wayside_jobs import Workers, run_jobs
 from wayside_training.links.events import LinkEvent
 
 log = logging.getLogger(__name__)

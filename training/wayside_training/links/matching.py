@@ -11,8 +11,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from wayside_edge.arrays import Bools, Ints
-from wayside_edge.links.detector import Verdicts
-from wayside_edge.links.panel import Panel
+from wayside_edge.detectors.links.detector import Verdicts
+from wayside_edge.detectors.links.panel import Panel
 from wayside_training.links.events import LinkEvent, event_steps, mark_events
 
 

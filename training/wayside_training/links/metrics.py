@@ -13,10 +13,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from wayside_edge.arrays import Bools, Floats
-from wayside_edge.links.detector import Verdicts
-from wayside_edge.links.panel import DAY_S
-from wayside_training.figures import Interval, median_interval, rate_interval, ratio, share_interval
+from wayside_edge.detectors.links.detector import Verdicts
+from wayside_edge.detectors.links.panel import DAY_S
 from wayside_training.links.matching import Matches, Truth
+from wayside_training.vehicles.figures import Interval, median_interval, rate_interval, ratio, share_interval
 
 __all__ = ["LinkFigures", "LinkScores", "Truth", "measure", "performance_index"]
 

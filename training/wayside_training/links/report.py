@@ -5,13 +5,13 @@ from dataclasses import asdict, dataclass
 from itertools import combinations
 from typing import Any
 
-from wayside_edge.links.moments import format_moment
-from wayside_edge.links.panel import DAY_S, Panel
-from wayside_training.figures import Interval
+from wayside_edge.detectors.links.panel import DAY_S, Panel
+from wayside_tools.files.link_data.local_times import format_moment
 from wayside_training.links.comparison import PairedTest, compare
 from wayside_training.links.evaluation import Trial
 from wayside_training.links.metrics import LinkFigures, LinkScores, Truth
 from wayside_training.text_tables import format_cell
+from wayside_training.vehicles.figures import Interval
 
 HEADER = (
     "Detected",

@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 
 from wayside_edge.errors import InputError
-from wayside_edge.tables import Column, Kind, TableOptions, read_table
-from wayside_edge.tables.options import NO_OPTIONS
+from wayside_tools.files.tables import Column, Kind, TableOptions, read_table
+from wayside_tools.files.tables.options import NO_OPTIONS
 
 # A queue grows upstream. Downstream, only a station within the error of a reported position sees it.
 UPSTREAM_MI = 1.0

@@ -8,8 +8,8 @@ from typing import TypeVar
 import numpy as np
 
 from wayside_edge.arrays import Bools, Floats
-from wayside_edge.links.detector import Verdicts
-from wayside_edge.links.panel import Panel
+from wayside_edge.detectors.links.detector import Verdicts
+from wayside_edge.detectors.links.panel import Panel
 from wayside_training.links.events import LinkEvent
 from wayside_training.links.metrics import Truth, performance_index
 

@@ -9,8 +9,8 @@ from pathlib import Path
 import numpy as np
 from tqdm import tqdm
 
-from wayside_edge.links.detector import Verdicts
-from wayside_edge.output_files import replace_file
+from wayside_edge.detectors.links.detector import Verdicts
+from wayside_tools.files.output import replace_file
 from wayside_training.links.matching import Case
 from wayside_training.links.report import Evaluation
 from wayside_training.reports.link_plots import Excerpt, draw_contour, draw_overview, draw_series

@@ -12,9 +12,9 @@ from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
 from wayside_edge.arrays import Bools, Floats
-from wayside_edge.links.bundle import LinkBundle
-from wayside_edge.links.detector import Verdicts
-from wayside_edge.links.panel import DAY_S, DENSITY, FLOW, OCCUPANCY, SPEED, Panel
+from wayside_edge.detectors.links.detector import Verdicts
+from wayside_edge.detectors.links.panel import DAY_S, DENSITY, FLOW, OCCUPANCY, SPEED, Panel
+from wayside_edge.models.link_bundle import LinkBundle
 from wayside_training.links.matching import Matches, find_spells
 from wayside_training.reports.plotting import BLUE, GREEN, GREY, INK, ORANGE, RED, SKY, add_legend
 

@@ -8,7 +8,7 @@ from importlib import metadata, resources
 from pathlib import Path
 from typing import TypeAlias
 
-from wayside_edge.output_files import replace_file
+from wayside_tools.files.output import replace_file
 
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 

@@ -11,16 +11,16 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 
 from wayside_edge.arrays import Floats
-from wayside_edge.reports import Reports
+from wayside_edge.ingest.reports import Reports
 from wayside_edge.traffic.placing import RoadMap
 from wayside_edge.traffic.segments import Segments
-from wayside_sim.channel import Channel, transmit
-from wayside_sim.events import Event
-from wayside_training.evaluation import channel_seed
+from wayside_sim.radio.channel import Channel, transmit
+from wayside_tools.files.events import Event
 from wayside_training.reports.page import Picture
 from wayside_training.reports.plotting import INK, SPEED_COLOURS, add_legend, render
-from wayside_training.runs import Run
-from wayside_training.scoring import DOWNSTREAM_M, UPSTREAM_M, Opening, Outcome
+from wayside_training.vehicles.evaluation import channel_seed
+from wayside_training.vehicles.runs import Run
+from wayside_training.vehicles.scoring import DOWNSTREAM_M, UPSTREAM_M, Opening, Outcome
 
 # Shown on each side of a mistake: enough to see a queue arrive and leave.
 MARGIN_S, MARGIN_M = 360.0, 2000.0

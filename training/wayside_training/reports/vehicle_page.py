@@ -7,15 +7,15 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
-from wayside_sim.channel import Channel
-from wayside_sim.workers import Workers, run_jobs
-from wayside_training.evaluation import MODEL, RunResult
-from wayside_training.report import HEADER, table_rows
+from wayside_jobs import Workers, run_jobs
+from wayside_sim.radio.channel import Channel
 from wayside_training.reports.page import Block, Page, Picture, Section, Table, left_out_note
 from wayside_training.reports.plotting import PALETTE, add_legend, render
 from wayside_training.reports.selection import take_in_turn
 from wayside_training.reports.time_space import Mistake, plot_mistakes
-from wayside_training.scoring import DOWNSTREAM_M, DUPLICATES_UNTIL_S, UPSTREAM_M
+from wayside_training.vehicles.evaluation import MODEL, RunResult
+from wayside_training.vehicles.report import HEADER, table_rows
+from wayside_training.vehicles.scoring import DOWNSTREAM_M, DUPLICATES_UNTIL_S, UPSTREAM_M
 
 _DEFINITIONS = (
     f"An incident is detected by the first alert opened while it lasts, from {UPSTREAM_M:,.0f} m before it "

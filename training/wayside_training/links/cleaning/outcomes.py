@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
-from wayside_edge.links.panel import Panel
+from wayside_edge.detectors.links.panel import Panel
 from wayside_training.links.cleaning.labels import Labels
 from wayside_training.links.events import LinkEvent, event_steps
 from wayside_training.links.matching import find_spells

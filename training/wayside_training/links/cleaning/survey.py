@@ -10,10 +10,10 @@ import numpy as np
 
 from wayside_edge.arrays import Bools, Floats, Ints
 from wayside_edge.commands.arguments import integer_from, number_between
+from wayside_edge.detectors.links.methods.early.features import speeds_of
+from wayside_edge.detectors.links.methods.early.speeds import PastSpeeds, slots_of
+from wayside_edge.detectors.links.panel import SPEED, Panel
 from wayside_edge.errors import InputError
-from wayside_edge.links.methods.early.features import speeds_of
-from wayside_edge.links.methods.early.speeds import PastSpeeds, slots_of
-from wayside_edge.links.panel import SPEED, Panel
 from wayside_training.links.cleaning.labels import Labels, Rules, denoise, search_top_pct, top_slowdowns_kmh
 from wayside_training.links.events import LinkEvent, mark_events
 from wayside_training.links.matching import find_spells

@@ -8,8 +8,8 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from wayside_edge.arrays import Bools, Floats
+from wayside_edge.detectors.links.panel import DAY_S
 from wayside_edge.errors import InputError
-from wayside_edge.links.panel import DAY_S
 from wayside_training.links.contexts.context import Context
 
 # The paper's value for "not now", which is beyond any number of days to go.

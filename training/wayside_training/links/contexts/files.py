@@ -8,8 +8,8 @@ from pathlib import Path
 from zoneinfo import ZoneInfo
 
 from wayside_edge.errors import InputError
-from wayside_edge.tables import Column, Kind, TableOptions, read_table
-from wayside_edge.tables.encoding import TextLines, open_bytes
+from wayside_edge.site.text_encoding import TextLines, open_bytes
+from wayside_tools.files.tables import Column, Kind, TableOptions, read_table
 from wayside_training.links.contexts.calendars import parse_calendar
 from wayside_training.links.contexts.context import Context, Occurrence
 

@@ -12,13 +12,13 @@ from numpy.typing import NDArray
 from scipy.ndimage import gaussian_filter1d
 
 from wayside_edge.arrays import Floats, Ints
-from wayside_edge.links.detector import Fitted
-from wayside_edge.links.methods.auto import Detector
-from wayside_edge.links.methods.auto.days import day_types, fold, stack_columns
-from wayside_edge.links.methods.auto.distance import PROFILE, STATE
-from wayside_edge.links.panel import DAY_S, QUANTITIES, SATURDAY, Panel
+from wayside_edge.detectors.links.detector import Fitted
+from wayside_edge.detectors.links.methods.auto import Detector
+from wayside_edge.detectors.links.methods.auto.days import day_types, fold, stack_columns
+from wayside_edge.detectors.links.methods.auto.distance import PROFILE, STATE
+from wayside_edge.detectors.links.panel import DAY_S, QUANTITIES, SATURDAY, Panel
 from wayside_edge.wording import counted
-from wayside_sim.workers import Workers
+from wayside_jobs import Workers
 from wayside_training.links.contexts.public_holidays import public_holidays
 from wayside_training.links.events import LinkEvent
 from wayside_training.links.fitting import UnfitLinkError, fit_each_link

@@ -4,7 +4,7 @@ import argparse
 import math
 
 from wayside_edge.commands.arguments import number_between
-from wayside_edge.links.panel import DAY_S
+from wayside_edge.detectors.links.panel import DAY_S
 
 # What Kalair and Connaughton ask of the standard normal deviate. A single odd minute is common.
 MIN_DURATION_S = 180.0

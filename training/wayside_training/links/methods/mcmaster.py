@@ -8,11 +8,11 @@ from functools import partial
 import numpy as np
 
 from wayside_edge.arrays import Bools, Floats
-from wayside_edge.links.detector import Fitted, run_lengths
-from wayside_edge.links.methods.diagram import diagram_points
-from wayside_edge.links.methods.mcmaster import Template
-from wayside_edge.links.panel import DENSITY, OCCUPANCY, Panel
-from wayside_sim.workers import Workers
+from wayside_edge.detectors.links.detector import Fitted, run_lengths
+from wayside_edge.detectors.links.methods.diagram import diagram_points
+from wayside_edge.detectors.links.methods.mcmaster import Template
+from wayside_edge.detectors.links.panel import DENSITY, OCCUPANCY, Panel
+from wayside_jobs import Workers
 from wayside_training.links.events import LinkEvent
 from wayside_training.links.fitting import UnfitLinkError, fit_each_link
 from wayside_training.links.methods.duration import MIN_DURATION_S, add_duration_argument, steps_lasting

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from wayside_edge.arrays import Floats
-from wayside_edge.links.detector import Fitted
-from wayside_edge.links.methods.raid import loop_times_s, periods
-from wayside_edge.links.panel import Panel
-from wayside_sim.workers import Workers
+from wayside_edge.detectors.links.detector import Fitted
+from wayside_edge.detectors.links.methods.raid import loop_times_s, periods
+from wayside_edge.detectors.links.panel import Panel
+from wayside_jobs import Workers
 from wayside_training.links.events import LinkEvent
 from wayside_training.links.fitting import UnfitLinkError, fit_each_link
 

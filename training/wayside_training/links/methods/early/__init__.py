@@ -9,15 +9,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from wayside_edge.commands.arguments import integer_from, number_between
+from wayside_edge.detectors.links.detector import Fitted
+from wayside_edge.detectors.links.methods.early.detector import GRAPH_NAME
+from wayside_edge.detectors.links.methods.early.features import Reference
+from wayside_edge.detectors.links.methods.early.windows import Windows
+from wayside_edge.detectors.links.panel import DAY_S, SPEED, Panel
 from wayside_edge.errors import InputError
-from wayside_edge.links.detector import Fitted
-from wayside_edge.links.methods.early.detector import GRAPH_NAME
-from wayside_edge.links.methods.early.features import Reference
-from wayside_edge.links.methods.early.windows import Windows
-from wayside_edge.links.panel import DAY_S, SPEED, Panel
 from wayside_edge.wording import counted
 from wayside_export.shared_graph import export_shared_graph
-from wayside_sim.workers import Workers, run_jobs
+from wayside_jobs import Workers, run_jobs
 from wayside_training.links.cleaning.labels import label_ahead
 from wayside_training.links.cleaning.survey import (
     CleaningOptions,

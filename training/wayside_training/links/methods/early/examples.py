@@ -8,8 +8,8 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from wayside_edge.arrays import Bools, Ints
+from wayside_edge.detectors.links.methods.early.windows import HORIZONS, WINDOW_STEPS
 from wayside_edge.errors import InputError
-from wayside_edge.links.methods.early.windows import HORIZONS, WINDOW_STEPS
 from wayside_training.links.matching import find_spells
 
 # Where the two validation parts begin, as shares of the time with data.

@@ -10,7 +10,7 @@ from torch.nn.functional import binary_cross_entropy_with_logits
 from tqdm import trange
 
 from wayside_edge.arrays import Floats, Ints
-from wayside_edge.links.methods.early.windows import Windows
+from wayside_edge.detectors.links.methods.early.windows import Windows
 from wayside_export.onnx_graph import torch_outputs
 from wayside_training.links.methods.early.examples import Examples, Parts
 from wayside_training.links.methods.early.networks import EarlyNetwork, Shape

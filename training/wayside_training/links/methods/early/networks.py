@@ -7,7 +7,7 @@ from typing import Self
 import torch
 from torch import Tensor, nn
 
-from wayside_edge.links.methods.early.windows import HORIZONS, WINDOW_STEPS, Windows
+from wayside_edge.detectors.links.methods.early.windows import HORIZONS, WINDOW_STEPS, Windows
 
 # One layer each way, and narrow: a corridor has some hundred anomalies to learn from.
 WIDTH, HEADS, NODE_WIDTH = 16, 2, 8

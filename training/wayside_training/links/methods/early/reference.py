@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from wayside_edge.arrays import Floats
-from wayside_edge.links.methods.early.features import DATA_DENSITY, Reference
-from wayside_edge.links.methods.early.speeds import RECURRENT_WEEKS, WEEK_S, PastSpeeds
-from wayside_edge.links.panel import DAY_S, QUANTITIES, SPEED, Panel
+from wayside_edge.detectors.links.methods.early.features import DATA_DENSITY, Reference
+from wayside_edge.detectors.links.methods.early.speeds import RECURRENT_WEEKS, WEEK_S, PastSpeeds
+from wayside_edge.detectors.links.panel import DAY_S, QUANTITIES, SPEED, Panel
 from wayside_training.links.cleaning.survey import Survey
 
 FREE_FLOW_PERCENTILE = 85

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from wayside_edge.arrays import Bools, Floats, Ints
-from wayside_edge.links.panel import FLOW, SATURDAY, SPEED, Panel
+from wayside_edge.detectors.links.panel import FLOW, SATURDAY, SPEED, Panel
 from wayside_training.links.events import LinkEvent, mark_events
 from wayside_training.links.fitting import UnfitLinkError
 from wayside_training.links.methods.rcid.forest import QuantileForest, Shape

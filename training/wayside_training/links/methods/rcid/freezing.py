@@ -9,10 +9,10 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from wayside_edge.arrays import Floats
-from wayside_edge.links.detector import Fitted
-from wayside_edge.links.methods.rcid.forecasts import FORECAST_FORMAT
-from wayside_edge.links.panel import DAY_S, Panel
-from wayside_sim.workers import Workers
+from wayside_edge.detectors.links.detector import Fitted
+from wayside_edge.detectors.links.methods.rcid.forecasts import FORECAST_FORMAT
+from wayside_edge.detectors.links.panel import DAY_S, Panel
+from wayside_jobs import Workers
 from wayside_training.links.contexts.days_off import holiday_contexts
 from wayside_training.links.contexts.encoding import Schedule, schedule_of
 from wayside_training.links.contexts.files import gather_contexts

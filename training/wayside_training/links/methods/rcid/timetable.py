@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from wayside_edge.arrays import Bools, Floats, Ints
-from wayside_edge.links.panel import DAY_S, Panel, weekday_of
+from wayside_edge.detectors.links.panel import DAY_S, Panel, weekday_of
 from wayside_training.links.contexts.encoding import Encoding, Schedule
 
 # Demand changes little within five minutes, so shorter intervals share a forecast, and keep their own spread.

@@ -6,10 +6,10 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from wayside_edge.arrays import Floats
+from wayside_edge.detectors.links.methods.reconcile.model import Model
+from wayside_edge.detectors.links.panel import Panel
 from wayside_edge.errors import InputError
-from wayside_edge.links.batch import BLOCK_CELLS
-from wayside_edge.links.methods.reconcile.model import Model
-from wayside_edge.links.panel import Panel
+from wayside_tools.replay.link_scores import BLOCK_CELLS
 
 SIDES = ("above", "below", "both")
 COUNT_COLUMNS = ("period", "intervals", "anomalies", "anomalies_per_day", "link_anomalies_pct")

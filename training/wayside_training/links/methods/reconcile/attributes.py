@@ -5,12 +5,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+from wayside_edge.detectors.links.methods.reconcile.hierarchy import Attributes
 from wayside_edge.errors import InputError
-from wayside_edge.links.methods.reconcile.hierarchy import Attributes
-from wayside_edge.links.reading import LinkFormat
-from wayside_edge.links.reading.layout import DATE_NAMES, LINK_NAMES, TIME_NAMES, known_columns, link_id
-from wayside_edge.links.reading.units import KNOWN_QUANTITIES
-from wayside_edge.tables import Column, Header, Kind, open_table
+from wayside_tools.files.link_data import LinkFormat
+from wayside_tools.files.link_data.layout import DATE_NAMES, LINK_NAMES, TIME_NAMES, known_columns, link_id
+from wayside_tools.files.link_data.units import KNOWN_QUANTITIES
+from wayside_tools.files.tables import Column, Header, Kind, open_table
 
 log = logging.getLogger(__name__)
 

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from wayside_edge.arrays import Floats
-from wayside_edge.links.methods.reconcile.hierarchy import Hierarchy
+from wayside_edge.detectors.links.methods.reconcile.hierarchy import Hierarchy
 from wayside_training.links.methods.reconcile.regression import Regressions
 
 # The same data gives the same bundle.

@@ -10,15 +10,15 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from wayside_edge.arrays import Floats, Ints
+from wayside_edge.detectors.links.detector import Fitted
+from wayside_edge.detectors.links.methods.auto.days import fold
+from wayside_edge.detectors.links.methods.reconcile.hierarchy import Hierarchy
+from wayside_edge.detectors.links.methods.reconcile.model import Model, day_kinds
+from wayside_edge.detectors.links.methods.reconcile.terms import Calendar
+from wayside_edge.detectors.links.panel import FLOW, Panel, weekday_of
 from wayside_edge.errors import InputError
-from wayside_edge.links.detector import Fitted
-from wayside_edge.links.methods.auto.days import fold
-from wayside_edge.links.methods.reconcile.hierarchy import Hierarchy
-from wayside_edge.links.methods.reconcile.model import Model, day_kinds
-from wayside_edge.links.methods.reconcile.terms import Calendar
-from wayside_edge.links.panel import FLOW, Panel, weekday_of
 from wayside_edge.wording import counted, short_list
-from wayside_sim.workers import Workers
+from wayside_jobs import Workers
 from wayside_training.links.contexts.public_holidays import date_of, public_holidays, weekend_of
 from wayside_training.links.events import LinkEvent, mark_events
 from wayside_training.links.methods.duration import steps_lasting

@@ -8,7 +8,7 @@ plus a product of the residuals, so it is never formed.
 import numpy as np
 
 from wayside_edge.arrays import Floats
-from wayside_edge.links.methods.reconcile.hierarchy import Hierarchy
+from wayside_edge.detectors.links.methods.reconcile.hierarchy import Hierarchy
 
 # A series that is fitted exactly, and groups that repeat each other, must leave the system solvable.
 MIN_VARIANCE, MIN_SHRINKAGE = 1e-6, 1e-6

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from wayside_edge.commands.arguments import integer_from, number_between
 from wayside_edge.errors import InputError
-from wayside_edge.tables.options import comma_separated
+from wayside_tools.files.tables.options import comma_separated
 from wayside_training.links.methods.reconcile.attributes import AttributeTable
 
 DRAWS = ("steps", "series")

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from wayside_edge.detectors.links.panel import Panel
 from wayside_edge.errors import InputError
-from wayside_edge.links.panel import Panel
 
 # As in the paper.
 WINDOW_DAYS = 14

@@ -1,0 +1,1 @@
+"""The detector that runs a network over statistics of vehicle reports."""

@@ -1,5 +1,0 @@
-"""`auto`: how far an interval lies from the most alike ones on comparable days."""
-
-from wayside_edge.links.methods.auto.detector import Detector
-
-__all__ = ["Detector"]

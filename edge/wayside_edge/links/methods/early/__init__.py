@@ -1,5 +1,0 @@
-"""`early`: whether a link will be in an anomaly in each of the next six intervals, from its neighbourhood."""
-
-from wayside_edge.links.methods.early.detector import Detector
-
-__all__ = ["Detector"]

@@ -1,0 +1,285 @@
+"""Site files: TOML to a checked Site, and back.
+
+The keys are the fields of Site and Road. A further optional section is a field of Site with a default,
+read through a Section of its own in `parse_site` and written in `dump_site`.
+"""
+
+import codecs
+import logging
+import re
+import tomllib
+from dataclasses import fields, replace
+from itertools import pairwise
+from pathlib import Path
+from typing import Any
+
+from wayside_edge.alerts.warnings.formats import FORMATS
+from wayside_edge.errors import InputError
+from wayside_edge.models.signing import is_public_key
+from wayside_edge.site import DenmSettings, LinkPlace, Road, Site
+from wayside_edge.site.centerline import Centerline
+from wayside_edge.site.stacks import STACKS
+from wayside_edge.site.text_encoding import TextLines, open_bytes
+from wayside_edge.site.toml_section import Section, is_number, show
+
+log = logging.getLogger(__name__)
+
+# The segment lengths that the detection method is made for.
+SEGMENT_LENGTH_LIMITS_M = (100, 200)
+# The node holds this much history, and a report more than ten minutes late helps no alert.
+LATE_WINDOW_LIMITS_S = (0, 600)
+# The widest toll plazas have about 50.
+LANE_LIMITS = (1, 50)
+# From walking pace to the fastest report that is believed.
+SPEED_LIMIT_LIMITS_KMH = (5, 360)
+# The name starts every alert id and is part of every topic.
+MAX_NAME_BYTES = 200
+# MQTT stores a topic's length in two bytes.
+MAX_TOPIC_BYTES = 65_535
+# Leaves room for the quadkey that may follow.
+MAX_DENM_TOPIC_BYTES = 1000
+# ETSI's StationID has 32 bits.
+STATION_ID_LIMITS = (0, 2**32 - 1)
+# Some 100 km. No road runs straight for so long, so a longer step is most likely a typing mistake.
+LONG_STEP_DEG = 1.0
+# A centerline cuts the bends, so it is a little shorter than the road's own chainage.
+CHAINAGE_TOLERANCE = 1.02
+
+# What gets given in a site file's place, by starts that no TOML has.
+_OTHER_FILES = {
+    rb"\s*[{<]": "is JSON or XML, not a site file: wayside site makes one from a map",
+    rb"PAR1[\x00-\x1f]|\x89WAYREC|[\w \"]+[,;][^=\r\n]*[\r\n]": (
+        "is a table or a recording, not a site file: are the arguments swapped?"
+    ),
+}
+# Enough for a table's header.
+_START_BYTES = 1024
+
+_SITE_KEYS = tuple(field.name for field in fields(Site))
+_ROAD_KEYS = tuple(field.name for field in fields(Road))
+_DENM_KEYS = tuple(field.name for field in fields(DenmSettings))
+_LINK_KEYS = (*(field.name for field in fields(LinkPlace)), "position_m")
+# Control characters and Unicode's non-characters, for which brokers drop the connection.
+_NOT_IN_TOPICS = re.compile(
+    "[\x00-\x1f\x7f-\x9f\ufdd0-\ufdef"
+    + "".join(chr(plane << 16 | low) for plane in range(17) for low in (0xFFFE, 0xFFFF))
+    + "]"
+)
+
+
+def load_site(path: Path, roads_required: bool = True) -> Site:
+    """A vehicle's settings are a site file that need not have roads."""
+    with open_bytes(path) as stream:
+        start = stream.peek(_START_BYTES)[:_START_BYTES].removeprefix(codecs.BOM_UTF8)
+        for pattern, cause in _OTHER_FILES.items():
+            if re.match(pattern, start):
+                raise InputError(f"{path}: {cause}")
+        text = "".join(TextLines(stream, path).take())
+    if not text.strip():
+        raise InputError(f"{path}: is empty; wayside site makes a site file from a map")
+    return parse_site(text, str(path), roads_required)
+
+
+def parse_site(text: str, source: str, roads_required: bool = True) -> Site:
+    """`source` names the text in messages."""
+    top = Section(_parse_toml(text, source), source, _SITE_KEYS)
+    site = Site(
+        name=_read_name(top),
+        roads=_read_roads(top) if roads_required or "roads" in top else (),
+        segment_length_m=top.number("segment_length_m", SEGMENT_LENGTH_LIMITS_M, Site.segment_length_m),
+        late_window_s=top.number("late_window_s", LATE_WINDOW_LIMITS_S, Site.late_window_s),
+        topics=_read_topics(top),
+        stack=top.choice("stack", STACKS) if "stack" in top else None,
+        trusted_keys=_read_trusted_keys(top),
+        denm=_read_denm(top) if "denm" in top else None,
+    )
+    return replace(site, links=_read_links(top, site.roads))
+
+
+def dump_site(site: Site) -> str:
+    """TOML that `parse_site` reads back as an equal Site."""
+    lines = [
+        f"name = {_quote(site.name)}",
+        f"segment_length_m = {float(site.segment_length_m)}",
+        f"late_window_s = {float(site.late_window_s)}",
+    ]
+    if site.topics:
+        lines.append(f"topics = [{', '.join(map(_quote, site.topics))}]")
+    if site.stack is not None:
+        lines.append(f"stack = {_quote(site.stack)}")
+    if site.trusted_keys:
+        lines.append(f"trusted_keys = [{', '.join(map(_quote, site.trusted_keys))}]")
+    if (denm := site.denm) is not None:
+        lines += ["", "[denm]", f"format = {_quote(denm.format)}", f"station_id = {denm.station_id}"]
+        if denm.topic is not None:
+            lines.append(f"topic = {_quote(denm.topic)}")
+    for road in site.roads:
+        lines += [
+            "",
+            "[[roads]]",
+            f"id = {_quote(road.id)}",
+            f"lanes = {road.lanes}",
+            f"speed_limit_kmh = {float(road.speed_limit_kmh)}",
+            "centerline = [",
+            *(f"    [{float(lat)}, {float(lon)}]," for lat, lon in road.centerline),
+            "]",
+        ]
+    for link in site.links:
+        lines += ["", "[[links]]", f"id = {_quote(link.id)}", f"road = {_quote(link.road)}"]
+        lines += [f"start_m = {float(link.start_m)}", f"end_m = {float(link.end_m)}"]
+    return "\n".join(lines) + "\n"
+
+
+def _quote(text: str) -> str:
+    escaped = re.sub(r'["\\]', r"\\\g<0>", text)
+    return '"' + re.sub(r"[\x00-\x1f\x7f]", lambda match: f"\\u{ord(match[0]):04x}", escaped) + '"'
+
+
+def _parse_toml(text: str, source: str) -> dict[str, Any]:
+    text = re.sub(r"\r\n?", "\n", text.removeprefix("\ufeff"))
+    try:
+        return tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        # Quoting the line shows what an editor hides, such as a no-break space.
+        at_line = re.search(r"at line (\d+)", str(error))
+        line = ": " + show(text.split("\n")[int(at_line[1]) - 1]) if at_line else ""
+        raise InputError(f"{source}: not valid TOML: {error}{line}") from error
+
+
+def _read_name(top: Section) -> str:
+    name = top.text("name")
+    if unsafe := re.search(r"[/+#]|^\s|\s\Z", name) or _NOT_IN_TOPICS.search(name):
+        top.fail(f"name {show(name)} is one level of an MQTT topic, so it cannot have {unsafe[0]!r} there")
+    if len(name.encode()) > MAX_NAME_BYTES:
+        top.fail(f"name is longer than {MAX_NAME_BYTES} bytes")
+    return name
+
+
+def _read_topics(top: Section) -> tuple[str, ...]:
+    topics = top.items("topics", '["v2x/+/cam"]', default=[])
+    for topic in topics:
+        if cause := _topic_filter_fault(topic):
+            top.fail(f"topics: {show(topic)} is not an MQTT topic filter: {cause}")
+    return tuple(topics)
+
+
+def _topic_filter_fault(topic: object) -> str | None:
+    if not isinstance(topic, str):
+        return "it must be text in quotes"
+    if not 0 < len(topic.encode()) <= MAX_TOPIC_BYTES:
+        return f"it must be 1 to {MAX_TOPIC_BYTES} bytes long"
+    if _NOT_IN_TOPICS.search(topic):
+        return "it has a control character"
+    levels = topic.split("/")
+    if any(len(level) > 1 and ("+" in level or "#" in level) for level in levels):
+        return "+ and # must each be a whole level"
+    if "#" in levels[:-1]:
+        return "# must be the last level"
+    return None
+
+
+def _read_trusted_keys(top: Section) -> tuple[str, ...]:
+    keys = top.items("trusted_keys", '["ed25519:..."]', default=[])
+    for number, key in enumerate(keys, 1):
+        if not is_public_key(key):
+            # Not quoted, as it may be a private key.
+            top.fail(f"trusted_keys: key {number} is not a public key as wayside keygen prints it")
+    return tuple(keys)
+
+
+def _read_denm(top: Section) -> DenmSettings:
+    table, place = top.table("denm"), f"{top.place}, [denm]"
+    for key in table:
+        if key in _SITE_KEYS:
+            raise InputError(f"{place}: {key} is for the whole site: move it above the first section")
+    section = Section(table, place, _DENM_KEYS)
+    topic = section.text("topic") if "topic" in section else None
+    if topic is not None:
+        if re.search(r"[+#]|/\Z", topic) or _NOT_IN_TOPICS.search(topic):
+            section.fail(f"topic {show(topic)} cannot have +, # or a control character, or end in /")
+        if len(topic.encode()) > MAX_DENM_TOPIC_BYTES:
+            section.fail(f"topic is longer than {MAX_DENM_TOPIC_BYTES} bytes")
+        if topic in _read_topics(top):
+            section.fail(f"topic {show(topic)} is also one of the site's topics: DENMs need their own")
+    return DenmSettings(
+        section.choice("format", FORMATS), section.whole_number("station_id", STATION_ID_LIMITS), topic
+    )
+
+
+def _read_roads(top: Section) -> tuple[Road, ...]:
+    tables = top.items("roads", "sections headed [[roads]]", default=[])
+    if not tables or not all(isinstance(table, dict) for table in tables):
+        top.fail("roads must be one or more sections, each headed [[roads]]")
+    roads: dict[str, Road] = {}
+    for number, table in enumerate(tables, 1):
+        place = f"{top.place}, road {number}" + (f" ({show(table['id'])})" if "id" in table else "")
+        _refuse_site_keys(table, place)
+        section = Section(table, place, _ROAD_KEYS)
+        road = Road(
+            id=section.text("id"),
+            lanes=section.whole_number("lanes", LANE_LIMITS),
+            speed_limit_kmh=section.number("speed_limit_kmh", SPEED_LIMIT_LIMITS_KMH),
+            centerline=_read_centerline(section),
+        )
+        if road.id in roads:
+            section.fail(f"road {list(roads).index(road.id) + 1} has the same id: give each its own")
+        roads[road.id] = road
+    return tuple(roads.values())
+
+
+def _read_links(top: Section, roads: tuple[Road, ...]) -> tuple[LinkPlace, ...]:
+    tables = top.items("links", "sections headed [[links]]", default=[])
+    if not all(isinstance(table, dict) for table in tables):
+        top.fail("links must be sections, each headed [[links]]")
+    lengths_m = {road.id: Centerline(road).length_m for road in roads} if tables else {}
+    links: dict[str, LinkPlace] = {}
+    for number, table in enumerate(tables, 1):
+        place = f"{top.place}, link {number}" + (f" ({show(table['id'])})" if "id" in table else "")
+        _refuse_site_keys(table, place)
+        section = Section(table, place, _LINK_KEYS)
+        link_id, road = section.text("id"), section.choice("road", lengths_m)
+        if link_id in links:
+            section.fail(f"link {list(links).index(link_id) + 1} has the same id: give each its own")
+        if ("position_m" in section) == ("start_m" in section or "end_m" in section):
+            section.fail("give either start_m and end_m, or one position_m")
+        keys = ("position_m", "position_m") if "position_m" in section else ("start_m", "end_m")
+        limits_m = (0, round(lengths_m[road] * CHAINAGE_TOLERANCE))
+        start_m, end_m = (section.number(key, limits_m) for key in keys)
+        if end_m < start_m:
+            section.fail("end_m is before start_m: positions count in the direction of travel")
+        links[link_id] = LinkPlace(link_id, road, start_m, end_m)
+    return tuple(links.values())
+
+
+def _refuse_site_keys(table: dict[str, Any], place: str) -> None:
+    """TOML gives a key at the end of the file to the last section. `name` and `links` may well be its own."""
+    for key in table:
+        if key in _SITE_KEYS and key not in ("name", "links"):
+            raise InputError(f"{place}: {key} is for the whole site: move it above the first [[roads]]")
+
+
+def _read_centerline(road: Section) -> tuple[tuple[float, float], ...]:
+    points = road.items("centerline", "[[52.0, 0.9], [52.006, 0.901]]")
+    for number, point in enumerate(points, 1):
+        if cause := _point_fault(point):
+            road.fail(f"centerline point {number}, {show(point)}: {cause}")
+    centerline = tuple((float(lat), float(lon)) for lat, lon in points)
+    if len(set(centerline)) < 2:
+        road.fail("centerline needs at least two distinct points")
+    for number, (before, after) in enumerate(pairwise(centerline), 2):
+        if max(abs(after[0] - before[0]), abs((after[1] - before[1] + 180) % 360 - 180)) > LONG_STEP_DEG:
+            message = "%s: centerline point %d, %s, is far from the one before it: is one of them mistyped?"
+            log.warning(message, road.place, number, list(after))
+            break
+    return centerline
+
+
+def _point_fault(point: object) -> str | None:
+    if not isinstance(point, list) or len(point) != 2 or not all(map(is_number, point)):
+        return "must be two numbers, [lat, lon]"
+    lat, lon = point
+    if 90 < abs(lat) <= 180 and abs(lon) <= 90:
+        return "the latitude is beyond 90 degrees: the order is [lat, lon], and these look swapped"
+    if not (abs(lat) <= 90 and abs(lon) <= 180):
+        return "must be [lat, lon] in degrees, from -90 to 90 and from -180 to 180"
+    return None

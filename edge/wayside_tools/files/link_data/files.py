@@ -1,0 +1,194 @@
+"""Files to records: finding the files, and reading each by its own layout."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from wayside_edge.arrays import Floats, Ints
+from wayside_edge.detectors.links.panel import QUANTITIES
+from wayside_edge.errors import InputError
+from wayside_tools.files.link_data.agencies import FileFormat, recognise
+from wayside_tools.files.link_data.clock_changes import second_passes
+from wayside_tools.files.link_data.findings import Findings
+from wayside_tools.files.link_data.layout import (
+    TABLE_SUFFIXES,
+    Layout,
+    NotLinkDataError,
+    known_columns,
+    lay_out,
+    link_id,
+)
+from wayside_tools.files.link_data.options import LinkFormat
+from wayside_tools.files.link_data.records import Block, Records
+from wayside_tools.files.tables import Chunk, SkippedRows, open_table
+from wayside_tools.files.tables.columns import factorize
+from wayside_tools.files.tables.headers import NoHeaderError
+
+LINK_SEPARATOR = "/"
+
+
+class LinkFiles:
+    def __init__(self, link_format: LinkFormat, findings: Findings) -> None:
+        self.records = Records()
+        # The panel's columns.
+        self.names: dict[str, None] = {}
+        self.zones: set[str | None] = set()
+        # The intervals that the files themselves name.
+        self.stated_intervals_s: set[float] = set()
+        # The files whose rows had to be taken for one link.
+        self.without_link_column: set[Path] = set()
+        self._format = link_format
+        self._findings = findings
+
+    def read(self, paths: Sequence[Path], required: Sequence[str]) -> None:
+        for path in paths:
+            if path.is_dir():
+                self._read_folder(path)
+            else:
+                self._read_file(path)
+        if absent := [name for name in required if name not in self.names]:
+            raise InputError(f"{paths[0]}: no column named {', '.join(absent)}")
+
+    def _read_folder(self, folder: Path) -> None:
+        # A spreadsheet leaves a lock file named ~$... beside a workbook that is open.
+        files = [
+            path
+            for path in sorted(folder.glob("[!.~]*"))
+            if path.suffix.lower() in TABLE_SUFFIXES and path.is_file()
+        ]
+        refusals = []
+        for path in files:
+            try:
+                self._read_file(path)
+            except (NoHeaderError, NotLinkDataError) as error:
+                refusals.append(error)
+        if len(refusals) == len(files):
+            raise refusals[0] if files else InputError(f"{folder}: has no CSV, Parquet or workbook files")
+        if refusals:
+            self._findings.add("skipped_files", len(refusals), str(refusals[0]))
+
+    def _read_file(self, path: Path) -> None:
+        with open_table(path, known_columns(self._format), self._format) as table:
+            file_format = recognise(table.header, path, self._format)
+            layout = lay_out(table.header, path, file_format, self._findings)
+            table.options = file_format.link_format
+            reader = _FileReader(path, file_format, layout, self.records, self._findings)
+            skipped = SkippedRows()
+            for chunk in table.chunks(layout.columns, skipped, keep_all=True):
+                reader.add(chunk)
+        reader.settle_repeated_hours()
+        if skipped.count:
+            if not reader.has_values:
+                skipped.report(path, kept=0)
+            self._findings.add("unreadable", skipped.count, f"{path}, {skipped.first_fault}")
+        measures = next(iter(layout.series.values()))
+        self.names |= dict.fromkeys(measures)
+        self.zones.add(file_format.link_format.zone)
+        stated_s = [file_format.interval_s, *(measure.unit.interval_s for measure in measures.values())]
+        self.stated_intervals_s.update(filter(None, stated_s))
+        if not layout.link_columns and not file_format.site:
+            self.without_link_column.add(path)
+
+
+@dataclass(frozen=True)
+class _Repeated:
+    """The records of one block that lie in a repeated hour."""
+
+    block: Block
+    index: Ints
+    link: Ints
+    time_s: Floats
+    shift_s: Floats
+    quantities: Floats
+
+
+class _FileReader:
+    def __init__(
+        self, path: Path, file_format: FileFormat, layout: Layout, records: Records, findings: Findings
+    ) -> None:
+        self.has_values = False
+        self._path = path
+        self._file_format = file_format
+        self._layout = layout
+        self._records = records
+        self._findings = findings
+        self._measures = next(iter(layout.series.values()))
+        self._is_quantity = np.array([name in QUANTITIES for name in self._measures])
+        self._repeated: list[_Repeated] = []
+        # Steps forward in time less steps back, from one row of a link to its next.
+        self._forward = 0
+
+    def add(self, chunk: Chunk) -> None:
+        layout, count = self._layout, len(self._layout.series)
+        link, time_s = self._links(chunk), chunk.numbers[layout.time.name].copy()
+        shift_s = chunk.clock_shifts_s.get(layout.time.name, np.zeros(len(chunk)))
+        for name in layout.link_columns[:1]:
+            time_s[chunk.texts[name] == ""] = np.nan
+        self._note("unplaced", chunk, np.flatnonzero(np.isnan(time_s)))
+        self._note("skipped_times", chunk, np.flatnonzero(shift_s < 0))
+        self._note("repeated_times", chunk, np.flatnonzero(shift_s > 0))
+        time_s[shift_s < 0] = np.nan
+        if interval_s := self._file_format.interval_s:
+            time_s = np.floor(time_s / interval_s) * interval_s
+        values = self._values(chunk)
+        time_s, shift_s, rows = time_s.repeat(count), shift_s.repeat(count), chunk.rows.repeat(count)
+        self.has_values |= bool(np.isfinite(values[np.isfinite(time_s)][:, self._is_quantity]).any())
+
+        has_counts = any(measure.unit.is_count for measure in self._measures.values())
+        end_times = self._file_format.link_format.end_times and not interval_s
+        block = Block(self._path, chunk.row_word, list(self._measures), has_counts, end_times, count)
+        self._records.append(block, link, time_s, rows, values, chunk.texts[layout.time.name])
+        self._forward += int(np.nansum(np.sign(np.diff(time_s[link == link[0]]))))
+        if len(index := np.flatnonzero((shift_s > 0) & np.isfinite(time_s))):
+            quantities = values[index][:, self._is_quantity]
+            self._repeated.append(
+                _Repeated(block, index, link[index], time_s[index], shift_s[index], quantities)
+            )
+
+    def settle_repeated_hours(self) -> None:
+        if not self._repeated:
+            return
+        later = second_passes(
+            np.concatenate([part.link for part in self._repeated]),
+            np.concatenate([part.time_s for part in self._repeated]),
+            np.concatenate([part.quantities for part in self._repeated]),
+            newest_first=self._forward < 0,
+        )
+        for part in self._repeated:
+            own, later = np.split(later, [len(part.index)])
+            part.block.shifts_s = dict(zip(part.index[own].tolist(), part.shift_s[own].tolist(), strict=True))
+
+    def _links(self, chunk: Chunk) -> Ints:
+        """The code of each record's link."""
+        ids = [self._layout.link_name]
+        index: Ints = np.zeros(len(chunk), dtype=np.int64)
+        if self._layout.link_columns:
+            joined, *others = (chunk.texts[name] for name in self._layout.link_columns)
+            for part in others:
+                joined = joined + LINK_SEPARATOR + part
+            ids, index = factorize(joined)
+        known = self._records.links
+        codes = [
+            [
+                known.setdefault(LINK_SEPARATOR.join(filter(None, (id_, series))), len(known))
+                for series in self._layout.series
+            ]
+            for id_ in map(link_id, ids)
+        ]
+        return np.array(codes)[index].ravel()
+
+    def _values(self, chunk: Chunk) -> Floats:
+        """(record, column), in the panel's units."""
+        series = self._layout.series.values()
+        values = np.array([[chunk.numbers[m.column] * m.unit.factor for m in one.values()] for one in series])
+        if self._layout.observed_column:
+            imputed = np.flatnonzero(chunk.numbers[self._layout.observed_column] == 0)
+            self._note("imputed", chunk, imputed)
+            values[np.ix_(np.arange(len(series)), self._is_quantity, imputed)] = np.nan
+        return values.transpose(2, 0, 1).reshape(-1, len(self._measures))
+
+    def _note(self, kind: str, chunk: Chunk, indices: Ints) -> None:
+        if len(indices):
+            self._findings.add(kind, len(indices), f"{self._path}, {chunk.place(int(indices[0]))}")

@@ -1,0 +1,144 @@
+"""A file's reports in its own order. The format is recognised from the content.
+
+What only some files need is imported when one of them comes, since a short replay is mostly start-up.
+"""
+
+import logging
+import math
+import re
+import time
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from wayside_edge.arrays import Floats
+from wayside_edge.ingest.receive_clock import MAX_UNIX_TIME_S
+from wayside_edge.ingest.reports import MAX_SPEED_MPS, Reports
+from wayside_edge.site import Site
+from wayside_edge.site.text_encoding import open_bytes
+from wayside_tools.files.tables import Chunk, Header, SkippedRows, open_table
+from wayside_tools.files.trajectories.layout import (
+    KNOWN_COLUMNS,
+    LAT,
+    LON,
+    POSITIONS,
+    QUANTITIES,
+    Layout,
+    column_starting_with,
+    degrees_layout,
+    has,
+)
+from wayside_tools.files.trajectories.options import TrajectoryOptions
+
+log = logging.getLogger(__name__)
+
+# Seldom enough for a log file, and short work says nothing.
+PROGRESS_EVERY_S = 10.0
+# After any byte-order mark and white space, once the zeros of UTF-16 are gone.
+_XML_START = re.compile(rb"[\xef\xbb\xbf\xff\xfe\s]*<(\?xml|!--|fcd-export)")
+_START_BYTES = 1024
+
+
+class Progress:
+    def __init__(self, path: Path) -> None:
+        self._path = path
+        self._said_s = time.monotonic()
+
+    def say(self, state: str) -> None:
+        if time.monotonic() - self._said_s >= PROGRESS_EVERY_S:
+            self._said_s = time.monotonic()
+            log.info("%s: %s", self._path, state)
+
+
+class TrajectorySource:
+    """A table or FCD. The attributes are known once it has been read."""
+
+    def __init__(self, path: Path, site: Site | None, options: TrajectoryOptions) -> None:
+        self.count = 0
+        # Whether any speed or heading is left for the vehicles' movement to give.
+        self.incomplete = False
+        self.along_road = False
+        self._path, self._site, self._options = path, site, options
+        self._skipped = SkippedRows()
+
+    def read(self, ids: dict[int, str] | None = None) -> Iterator[tuple[Reports, Floats]]:
+        """Reports and their accelerations. A vehicle is its id's hash, under which `ids` gets the id."""
+        progress = Progress(self._path)
+        for chunk in self._chunks():
+            names = chunk.texts["vehicle_id"].tolist()
+            # With 64 bits, two of a million ids are taken for one in one of 30 million readings.
+            vehicle = np.fromiter(map(hash, names), np.int64, len(names))
+            if ids is not None:
+                ids.update((hash(name), name) for name in set(names))
+            time_s, lat, lon, speed_mps, heading_deg, accel_mps2 = map(chunk.numbers.__getitem__, QUANTITIES)
+            reports = Reports(vehicle, time_s, lat, lon, speed_mps, heading_deg, np.zeros(len(chunk), bool))
+            usable = replace(reports, speed_mps=np.where(np.isnan(speed_mps), 0, speed_mps)).usable()
+            usable &= (vehicle != hash("")) & (np.abs(time_s) < MAX_UNIX_TIME_S)
+            if not usable.all():
+                first = int(usable.argmin())
+                cause = _explain(chunk, first)
+                self._skipped.add(int((~usable).sum()), int(chunk.rows[first]), chunk.row_word, cause)
+                reports, accel_mps2 = reports[usable], accel_mps2[usable]
+            self.count += len(reports)
+            self.incomplete |= self.along_road or bool(
+                np.isnan(reports.speed_mps + reports.heading_deg).any()
+            )
+            progress.say(f"read {self.count:,} reports")
+            yield reports, accel_mps2
+        self._skipped.report(self._path, kept=self.count)
+
+    def _chunks(self) -> Iterator[Chunk]:
+        if _is_xml(self._path):
+            from wayside_tools.files.trajectories.fcd import FcdLayout
+            from wayside_tools.files.trajectories.fcd_xml import read_fcd_xml
+
+            fcd = FcdLayout(self._path, self._options)
+            yield from self._convert(fcd, read_fcd_xml(self._path, fcd, self._skipped))
+            return
+        with open_table(self._path, KNOWN_COLUMNS, self._options) as table:
+            layout = self._layout(table.header)
+            yield from self._convert(layout, table.chunks(layout.columns, self._skipped))
+
+    def _convert(self, layout: Layout, chunks: Iterable[Chunk]) -> Iterator[Chunk]:
+        self.along_road = layout.along_road
+        yield from (layout.convert(chunk, self._skipped) for chunk in chunks)
+        layout.finish()
+
+    def _layout(self, header: Header) -> Layout:
+        if not (has(header, LAT) and has(header, LON)):
+            if header.find("timestep_time") or all(map(header.find, ("time", "id", "x", "y", "angle"))):
+                from wayside_tools.files.trajectories.fcd import FcdTableLayout
+
+                return FcdTableLayout(self._path, header, self._options)
+            if column_starting_with(header, POSITIONS):
+                from wayside_tools.files.trajectories.along_road import AlongRoadLayout
+
+                return AlongRoadLayout(self._path, header, self._site, self._options)
+        return degrees_layout(self._path, header, self._options)
+
+
+def _is_xml(path: Path) -> bool:
+    # Looking into a pipe would take its first bytes from the table reader.
+    if not path.is_file():
+        return False
+    with open_bytes(path) as stream:
+        return _XML_START.match(stream.read(_START_BYTES).replace(b"\0", b"")) is not None
+
+
+def _explain(chunk: Chunk, index: int) -> str:
+    row = {name: float(values[index]) for name, values in chunk.numbers.items()}
+    if not chunk.texts["vehicle_id"][index]:
+        return "vehicle_id has no value"
+    for name in ("time", "lat", "lon"):
+        if math.isnan(row[name]):
+            return f"{name} has no value"
+    if abs(row["time"]) >= MAX_UNIX_TIME_S:
+        return f"its time, {row['time']:g} s, is too large"
+    if abs(row["lat"]) > 90 or abs(row["lon"]) > 180:
+        hint = " (are they swapped?)" if abs(row["lon"]) <= 90 and abs(row["lat"]) <= 180 else ""
+        return f"lat {row['lat']:g}, lon {row['lon']:g} is not a position in degrees{hint}"
+    if abs(row["heading_deg"]) > 360:
+        return f"heading_deg {row['heading_deg']:g} is more than a full turn"
+    return f"the speed, {row['speed_mps']:g} m/s, is not from 0 to {MAX_SPEED_MPS:g} m/s"

@@ -1,0 +1,171 @@
+"""From chosen lines to a site's roads, each with where its values came from."""
+
+import math
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from wayside_edge.errors import InputError
+from wayside_edge.site import Road
+from wayside_edge.traffic.placing import LANE_WIDTH_M
+from wayside_edge.wording import counted
+from wayside_tools.maps.chaining import Chain, chain_up
+from wayside_tools.maps.choice import listing
+from wayside_tools.maps.geometry import Plane, compass, shift_right, simplify, without_repeats
+from wayside_tools.maps.lines import Line
+
+# The commonest dual carriageway, and one side of an ordinary road.
+ASSUMED_LANES, ASSUMED_TWO_WAY_LANES = 2, 1
+ASSUMED_LIMIT_KMH = 100.0
+# Well under a lane's width, and under the error of a position.
+_TOLERANCE_M = 0.5
+# One segment.
+_MIN_LENGTH_M = 100.0
+# In a network, a shorter piece beside long ones is a slip road or a stub.
+_MIN_NETWORK_LENGTH_M = 300.0
+# More than an interchange has. Such a source is a whole map, and not a site.
+_MAX_ROADS = 24
+
+
+@dataclass(frozen=True)
+class Wishes:
+    """What the user says, which goes before what the source says."""
+
+    ids: tuple[str, ...] = ()
+    lanes: int | None = None
+    speed_limit_kmh: float | None = None
+    reverse: bool = False
+    reverse_ids: tuple[str, ...] = ()
+    both_ways: bool = False
+    # "left" or "right".
+    drive_on: str | None = None
+
+
+@dataclass(frozen=True)
+class Carriageway:
+    road: Road
+    length_m: float
+    bearing_deg: float
+    # In words, such as "assumed".
+    lanes_origin: str
+    limit_origin: str
+
+    def __str__(self) -> str:
+        road = self.road
+        return (
+            f"{road.id}: {self.length_m / 1000:.2f} km, heading {compass(self.bearing_deg)}, "
+            f"{counted(road.lanes, 'lane')} ({self.lanes_origin}), "
+            f"{road.speed_limit_kmh:g} km/h ({self.limit_origin})"
+        )
+
+
+def make_carriageways(
+    lines: Sequence[Line], wishes: Wishes, source: str, notes: list[str]
+) -> list[Carriageway]:
+    chains = _long_enough(chain_up([line for line in lines if line.length_m], notes), source, notes)
+    if len(chains) > _MAX_ROADS:
+        raise InputError(f"{source}: gives {len(chains)} carriageways, too many for a site. {listing(lines)}")
+    if wishes.both_ways:
+        chains = [way for chain in chains for way in _both_ways(chain)]
+    ids = _ids(chains, wishes, source)
+    if unknown := set(wishes.reverse_ids).difference(ids):
+        raise InputError(f"--reverse-road: there is no {min(unknown)!r}; the roads are {', '.join(ids)}")
+    for index, chain in enumerate(chains):
+        if wishes.reverse or ids[index] in wishes.reverse_ids:
+            chains[index] = _reversed(chain)
+        elif not chain[0].directed and not chain[0].direction:
+            notes.append("traffic is taken to follow the order of the points: if not, give --reverse")
+    if wishes.drive_on is None and any(line.two_way for chain in chains for line in chain):
+        notes.append("both sides of a two-way road lie on its middle line: --drive-on moves them apart")
+    return [
+        _finish(chain, name, wishes) for chain, name in zip(chains, _ids(chains, wishes, source), strict=True)
+    ]
+
+
+def _long_enough(chains: list[Chain], source: str, notes: list[str]) -> list[Chain]:
+    lengths_m = [_joined(chain).length_m for chain in chains]
+    longest_m = max(lengths_m, default=0.0)
+    if longest_m < _MIN_LENGTH_M:
+        raise InputError(f"{source}: its longest line has {longest_m:.0f} m; a road needs {_MIN_LENGTH_M:g}")
+    shortest_m = _MIN_LENGTH_M
+    if chains[0][0].in_network:
+        shortest_m = max(min(_MIN_NETWORK_LENGTH_M, longest_m / 2), shortest_m)
+    kept = [chain for chain, length_m in zip(chains, lengths_m, strict=True) if length_m >= shortest_m]
+    if len(kept) < len(chains):
+        notes.append(f"loose pieces under {shortest_m:.0f} m are left out: {len(chains) - len(kept)}")
+    return kept
+
+
+def _joined(chain: Chain) -> Line:
+    return replace(chain[0], points=without_repeats(np.vstack([line.points for line in chain])))
+
+
+def _reversed(chain: Chain) -> Chain:
+    return [line.reversed() for line in reversed(chain)]
+
+
+def _both_ways(chain: Chain) -> list[Chain]:
+    if any(line.two_way for line in chain):
+        return [chain]
+    chain = [replace(line, two_way=True, directed=True, direction="") for line in chain]
+    return [chain, _reversed(chain)]
+
+
+def _ids(chains: list[Chain], wishes: Wishes, source: str) -> list[str]:
+    lines = [_joined(chain) for chain in chains]
+    names = [" ".join(filter(None, (line.label or line.identifier, line.direction))) for line in lines]
+    ids = [
+        (name or "main") if names.count(name) == 1 else f"{name} {compass(line.bearing_deg, 4)}bound".strip()
+        for name, line in zip(names, lines, strict=True)
+    ]
+    ids = [
+        name if ids.count(name) == 1 else f"{name} {ids[:n].count(name) + 1}" for n, name in enumerate(ids)
+    ]
+    if wishes.ids and len(wishes.ids) != len(ids):
+        raise InputError(f"{source}: give --id once for each of its roads, in this order: {', '.join(ids)}")
+    return list(wishes.ids) or ids
+
+
+def _finish(chain: Chain, road_id: str, wishes: Wishes) -> Carriageway:
+    two_way = all(line.two_way for line in chain)
+    assumed_lanes = ASSUMED_TWO_WAY_LANES if two_way else ASSUMED_LANES
+    lanes, lanes_origin = _settle(chain, [line.lanes for line in chain], wishes.lanes, assumed_lanes)
+    limits_kmh = [line.speed_limit_kmh for line in chain]
+    limit_kmh, limit_origin = _settle(chain, limits_kmh, wishes.speed_limit_kmh, ASSUMED_LIMIT_KMH)
+    line = _joined(chain)
+    points = line.points
+    if wishes.drive_on is not None:
+        right_m = lanes * LANE_WIDTH_M / 2 * (1 if wishes.drive_on == "right" else -1)
+        sides = [
+            shift_right(without_repeats(piece.points), right_m)[bool(index) :]
+            if piece.two_way
+            else piece.points
+            for index, piece in enumerate(chain)
+        ]
+        points = np.vstack(sides)
+    # Seven decimals are a centimetre.
+    points = points[simplify(Plane(points).metres(points), _TOLERANCE_M)].round(7)
+    road = Road(road_id, int(lanes), limit_kmh, tuple((lat, lon) for lat, lon in points.tolist()))
+    return Carriageway(road, Line(points).length_m, line.bearing_deg, lanes_origin, limit_origin)
+
+
+def _settle(
+    chain: Chain, values: Sequence[float | None], given: float | None, assumed: float
+) -> tuple[float, str]:
+    """A road has one value: the one that holds for most of its length."""
+    if given is not None:
+        return given, "given"
+    lengths_m = Counter[float]()
+    for line, value in zip(chain, values, strict=True):
+        if value is not None:
+            lengths_m[value] += math.ceil(line.length_m)
+    if not lengths_m:
+        return assumed, "assumed"
+    ((value, _),) = lengths_m.most_common(1)
+    if chain[0].estimated:
+        return value, "estimated"
+    if len(lengths_m) > 1:
+        return value, f"the commonest of {min(lengths_m):g} to {max(lengths_m):g} in the source"
+    return value, "from the source"

@@ -1,0 +1,1 @@
+"""Plays files through the pipeline as a live feed would."""

@@ -1,0 +1,1 @@
+"""What `wayside demo` says and shows."""

@@ -1,0 +1,1 @@
+"""Sends recorded traffic to real nodes through a broker."""

@@ -1,0 +1,131 @@
+"""Publishing as fast as possible without losing anything.
+
+A broker accepts messages faster than a subscriber takes them, and silently drops the excess. No QoS
+prevents that, as acknowledgements end at the broker. So the publisher stays within a window of what
+the broker has passed on, and of what a message-clock node says it has received.
+"""
+
+import json
+import secrets
+import threading
+from collections.abc import Callable
+from typing import Any
+
+from paho.mqtt.client import Client, MQTTMessage
+from paho.mqtt.reasoncodes import ReasonCode
+
+from wayside_edge.errors import InputError
+from wayside_edge.node.mqtt.address import BrokerAddress
+from wayside_edge.node.mqtt.client import WatchedClient
+from wayside_edge.node.mqtt.topics import Topics
+
+# Mosquitto queues 1,000 messages for a client by default.
+WINDOW = 900
+# One message in this many goes to a subtopic that the publisher reads back, to see how far the broker is.
+_ECHO_EVERY = 100
+# Far longer than a working broker or node takes over one window.
+_PATIENCE_S = 15.0
+
+
+class PublishError(Exception):
+    """The broker or the node failed part of the way through."""
+
+
+class Publisher:
+    def __init__(self, address: BrokerAddress, topics: Topics) -> None:
+        """Connects, or raises InputError."""
+        self.sent = 0
+        self._address, self._topics = address, topics
+        self._topic = f"{topics.vehicles}/harness"
+        self._echo_topic = f"{self._topic}/{secrets.token_hex(4)}"
+        self._news = threading.Condition()
+        self._fault: str | None = None
+        self._subscriptions = self._echoes_sent = self._echoes = 0
+        # As its health names it; None without a node that runs.
+        self.node_clock: str | None = None
+        self._node_received: int | None = None
+        self._client = client = WatchedClient()
+        client.on_connect, client.on_disconnect = self._on_connect, self._on_disconnect
+        client.on_subscribe, client.on_message = self._on_subscribe, self._on_message
+        self._connect()
+        # The node's count before our first message; None when there is no node to wait for.
+        self._node_start = self._node_received if self._node_follows else None
+
+    @property
+    def _node_follows(self) -> bool:
+        return self.node_clock == "message"
+
+    def send(self, payload: bytes, *, last: bool = False) -> None:
+        """The last message returns only once all have arrived."""
+        self.sent += 1
+        echoed = last or self.sent % _ECHO_EVERY == 0
+        self._client.publish(self._echo_topic if echoed else self._topic, payload)
+        if echoed or self._fault:
+            self._echoes_sent += 1
+            self._wait_until_within(0 if last else WINDOW - _ECHO_EVERY)
+
+    def close(self) -> None:
+        self._client.close()
+
+    def _connect(self) -> None:
+        self._client.open(self._address)
+        if not self._wait_for(lambda: self._subscriptions >= 2) or self._fault:
+            fault = self._fault or "does not answer in MQTT"
+            self.close()
+            raise InputError(f"the broker at {self._address} {fault}")
+
+    def _wait_until_within(self, window: int) -> None:
+        if not self._wait_for(lambda: (self._echoes_sent - self._echoes) * _ECHO_EVERY <= window):
+            self._fault = f"passes nothing on: may this client write and read {self._topic}/#?"
+        if self._fault is None and self._node_start is not None:
+            wanted = self._node_start + self.sent - window
+            self._wait_for(lambda: (self._node_received or 0) >= wanted or not self._node_follows)
+            if self._fault is None and (self._node_received or 0) < wanted:
+                taken = max(0, (self._node_received or 0) - self._node_start)
+                raise PublishError(f"the node stopped receiving after {taken} of {self.sent} messages")
+        if self._fault is not None:
+            raise PublishError(f"after {self.sent} messages, the broker at {self._address} {self._fault}")
+
+    def _wait_for(self, condition: Callable[[], bool]) -> bool:
+        with self._news:
+            return self._news.wait_for(lambda: self._fault is not None or condition(), _PATIENCE_S)
+
+    def _on_connect(self, client: Client, userdata: None, flags: object, code: ReasonCode, _: object) -> None:
+        if not self._client.is_accepted(code):
+            self._fail(self._client.trouble)
+        else:
+            # The answer to the second comes after the retained messages of the first.
+            client.subscribe([(self._topics.health, 0), (self._topics.progress, 0)])
+            client.subscribe(self._echo_topic)
+
+    def _on_subscribe(self, *_: object) -> None:
+        with self._news:
+            self._subscriptions += 1
+            self._news.notify()
+
+    def _on_message(self, client: Client, userdata: None, message: MQTTMessage) -> None:
+        with self._news:
+            if message.topic == self._echo_topic:
+                self._echoes += 1
+            elif message.topic == self._topics.health:
+                health = _json_object(message.payload)
+                self.node_clock = None if health.get("status") == "down" else health.get("clock")
+            elif isinstance(received := _json_object(message.payload).get("received"), int):
+                self._node_received = received
+            self._news.notify()
+
+    def _on_disconnect(self, *_: object) -> None:
+        self._fail(self._client.trouble)
+
+    def _fail(self, fault: str) -> None:
+        with self._news:
+            self._fault = self._fault or fault
+            self._news.notify()
+
+
+def _json_object(payload: bytes | bytearray) -> dict[str, Any]:
+    try:
+        value = json.loads(payload)
+    except (ValueError, RecursionError):
+        return {}
+    return value if isinstance(value, dict) else {}

@@ -1,0 +1,1 @@
+"""What a node hears of the traffic, and in which bytes."""

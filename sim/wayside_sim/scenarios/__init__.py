@@ -1,0 +1,1 @@
+"""What is simulated: roads, drivers and incidents, and the fixed suites of them."""

@@ -1,0 +1,1 @@
+"""Runs a scenario in SUMO, and writes it as a labelled run."""

@@ -1,0 +1,146 @@
+"""The decision, driven with scores written by hand."""
+
+from dataclasses import fields, replace
+
+import numpy as np
+import pytest
+
+from support.traffic import straight_site
+from wayside_edge.alerts.desk import AlertDesk
+from wayside_edge.alerts.recurrence import Recurrence
+from wayside_edge.detectors.vehicles.incidents import Decision, Incident, IncidentTracker
+from wayside_edge.traffic.conditions import Conditions
+from wayside_edge.traffic.segments import Segments
+
+SEGMENTS = Segments(straight_site(length_m=3000))
+DECISION = Decision(threshold=0.5, persistence=3, classify_after_s=20.0, merge_m=400.0)
+ONES = np.ones(SEGMENTS.slots)
+FLOWING = replace(
+    Conditions(*(ONES * 0 for _ in fields(Conditions))),
+    known=SEGMENTS.real,
+    congested=ONES < 0,
+    passages=ONES,
+)
+
+
+class Scene:
+    def __init__(self, decision=DECISION):
+        self.tracker, self.desk = IncidentTracker(SEGMENTS, decision, 5.0), AlertDesk(SEGMENTS)
+        self.time_s = 0.0
+
+    def play(self, samples, outputs_at=None, queue_m=None, **conditions):
+        scores, congested = np.zeros((SEGMENTS.slots, 2)), ONES < 0
+        for position_m, outputs in (outputs_at or {}).items():
+            scores[SEGMENTS.slot_at(0, position_m)] = outputs
+        if queue_m:
+            congested[SEGMENTS.span(0, *queue_m)] = True
+        now, alerts = replace(FLOWING, congested=congested, **conditions), []
+        for _ in range(samples):
+            self.time_s += 5
+            alerts += self.desk.review(self.time_s, self.tracker.update(self.time_s, scores, now), now)
+        return alerts
+
+
+def test_persistence_counts_consecutive_samples():
+    scene, high = Scene(), {850: (0, 0.9)}
+    assert scene.play(2, high) + scene.play(1) + scene.play(2, high) == []
+    (alert,) = scene.play(1, high)
+    assert (alert.state, alert.kind, alert.position_m, alert.time) == ("new", "unclassified", 850, 30)
+
+
+@pytest.mark.parametrize(
+    ("log_odds", "passages", "samples"), [(3, 1, 3), (3, 9, 3), (1, 1, 8), (3, 0.2, 9), (3, 0, 27)]
+)
+def test_conviction_takes_more_vehicles_for_a_weaker_score(log_odds, passages, samples):
+    high, scene = {850: (0, 1 / (1 + np.exp(-log_odds)))}, Scene(replace(DECISION, conviction=8.0))
+    assert scene.play(samples - 1, high, passages=ONES * passages) == []
+    assert len(scene.play(1, high, passages=ONES * passages)) == 1
+
+
+def test_either_output_raises_the_alarm():
+    assert len(Scene().play(3, {850: (0.9, 0.2)})) == 1
+
+
+def test_equation_3_weights_each_likelihood_by_its_share():
+    incident = Incident(0, 0, 0, 0)
+    for outputs in [(0.8, 0.5), (0.4, 1.0)]:
+        incident.weigh_kind(*outputs)
+    assert incident.kind_support == pytest.approx([0.2 * 0.1 + 0.6 * 0.6, 0.8 * 0.4 + 0.4 * 0.4])
+
+
+@pytest.mark.parametrize(("later", "kind"), [((0.9, 1.0), "precursor"), ((0.4, 1.0), "transient")])
+def test_the_kind_is_decided_over_eta_and_then_stays(later, kind):
+    scene = Scene()
+    scene.play(3, {850: (0.1, 1.0)})
+    assert scene.play(3, {850: later}) == []
+    assert [(alert.state, alert.kind) for alert in scene.play(1, {850: later})] == [("update", kind)]
+    assert scene.play(50, {850: (1 - later[0], 1.0)}) == []
+
+
+def test_a_long_queue_is_one_alert_at_its_head_with_its_tail():
+    scene = Scene()
+    alerts = scene.play(5, {2050: (1, 1)})
+    alerts += scene.play(10, {2050: (1, 1), 1450: (0.8, 0.8), 950: (0.8, 0.8)}, queue_m=(850, 2050))
+    assert {alert.id for alert in alerts} == {"test-000001"}
+    assert (alerts[-1].position_m, alerts[-1].queue_tail_m, alerts[-1].queue_length_m) == (2050, 800, 1250)
+
+
+def test_two_places_are_two_alerts():
+    alerts = Scene().play(3, {450: (0, 0.8), 2050: (0, 0.9)})
+    assert [(alert.id, alert.position_m) for alert in alerts] == [("test-000001", 2050), ("test-000002", 450)]
+
+
+def test_a_lull_does_not_end_it_but_passing_vehicles_do():
+    scene, high = Scene(), {850: (0, 0.9)}
+    alerts = scene.play(10, high) + scene.play(10) + scene.play(10, high) + scene.play(20)
+    assert [alert.state for alert in alerts] == ["new", "update", "end"]
+
+
+def test_without_vehicles_it_ends_late_and_says_why():
+    scene, silent = Scene(), {"known": ONES < 0, "passages": ONES * 0}
+    scene.play(10, {850: (0, 0.9)})
+    assert scene.play(119, **silent) == []
+    (alert,) = scene.play(1, **silent)
+    assert alert.state == "end"
+    assert "Too few vehicles" in alert.evidence
+
+
+@pytest.mark.parametrize("silent_samples", [100, 118])
+def test_an_outage_is_no_all_clear(silent_samples):
+    scene, high = Scene(), {850: (0, 0.9)}
+    scene.play(10, high)
+    outage = scene.play(silent_samples, known=ONES < 0, passages=ONES * 0)
+    # The score needs some samples to come back.
+    assert outage + scene.play(6) + scene.play(10, high) == []
+
+
+def test_a_transient_that_grows_a_lasting_queue_becomes_a_precursor():
+    scene, worse = Scene(replace(DECISION, escalate_after_s=60.0)), {850: (1, 1)}
+    assert scene.play(10, {850: (0, 0.9)})[-1].kind == "transient"
+    alerts = scene.play(20, worse) + scene.play(11, worse, queue_m=(450, 850))
+    assert {alert.kind for alert in alerts} == {"transient"}
+    assert [alert.kind for alert in scene.play(1, worse, queue_m=(450, 850))] == ["precursor"]
+
+
+def test_at_a_daily_bottleneck_only_a_vehicle_that_stops_before_the_queue_is_news():
+    recurrence, stopped = Recurrence(), Incident(0, 2050, 0, 1, queued_s=1200, cause_support=[0, 1, 0])
+    for day in range(2):
+        recurrence.remember(replace(stopped, opened_s=day * 86400))
+    assert recurrence.expects(replace(stopped, opened_s=2 * 86400, queued_s=5))
+    assert not recurrence.expects(replace(stopped, opened_s=2 * 86400, queued_s=0))
+
+
+def test_no_data_is_never_an_alert():
+    assert Scene().play(50, {850: (1, 1)}, known=ONES < 0) == []
+
+
+@pytest.mark.parametrize(("minutes", "alerted"), [(40, [1, 1, 0, 0]), (10, [1, 1, 1, 1])])
+def test_only_a_long_queue_at_the_same_time_each_day_stops_being_news(minutes, alerted):
+    scene, new = Scene(), []
+    for day in range(4):
+        scene.time_s = day * 86400 + 600 * day
+        alerts = scene.play(minutes * 12, {2050: (1, 1)}, queue_m=(1250, 2050)) + scene.play(30)
+        new.append(sum(alert.state == "new" for alert in alerts))
+    assert new == alerted
+    scene.time_s += 6 * 3600
+    assert scene.play(3, {2050: (1, 1)}, queue_m=(1250, 2050))

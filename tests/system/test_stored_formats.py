@@ -1,0 +1,82 @@
+"""Files written by released versions must keep opening. Add folders to tests/stored; never rewrite one."""
+
+import shutil
+from contextlib import closing
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from support.link_traffic import MONDAY_S
+from support.traffic import START_S, feed
+from wayside_edge.detectors.vehicles.features import FeatureSettings, make_features
+from wayside_edge.detectors.vehicles.wavelet import WaveletFilter
+from wayside_edge.models.bundle import load_bundle
+from wayside_edge.models.link_bundle import load_link_bundle
+from wayside_edge.node.alert_store import Ledger
+from wayside_edge.node.health import Problems
+from wayside_edge.node.links.history_files import parse_history
+from wayside_edge.pipeline import Pipeline
+from wayside_edge.site.site_file import load_site
+from wayside_edge.traffic.monitor import Monitor
+from wayside_tools.dashboard.marks import Marks
+from wayside_tools.files.trajectories import read_trajectories
+
+# Six minutes of scripted traffic that crawls before 900 m from 280 s on, and the node that watched it.
+STORED = Path(__file__).parents[1] / "stored" / "format-1"
+SETTINGS = FeatureSettings(30.0, WaveletFilter("haar", 2, 16, 3.0))
+
+
+def last_features(method):
+    monitor = Monitor(load_site(STORED / "site.toml"))
+    features = make_features(method, monitor.segments, SETTINGS)
+    monitor.add(reports := read_trajectories(STORED / "traffic.wayrec.gz").reports)
+    samples = [features.update(tick) for tick in monitor.ticks(reports.time_s[-1])]
+    return [sample for sample in samples if sample is not None][-1]
+
+
+def stored_pipeline():
+    return Pipeline(load_site(STORED / "site.toml"), load_bundle(STORED / "model.wayside"))
+
+
+def test_the_site_bundle_and_recording_give_their_alert():
+    alert = feed(stored_pipeline(), read_trajectories(STORED / "traffic.wayrec.gz").reports)[0]
+    assert (alert.id, alert.position_m) == ("test-000001", pytest.approx(800, abs=120))
+
+
+@pytest.mark.parametrize("method", ["default", "paper"])
+def test_a_method_still_computes_the_features_that_stored_bundles_were_trained_on(method):
+    np.testing.assert_allclose(
+        last_features(method), np.load(STORED / f"{method}-features.npy"), atol=0.01, rtol=0.01
+    )
+
+
+def test_node_state_opens_whole(tmp_path):
+    shutil.copy(STORED / "state.sqlite", tmp_path)
+    ledger = Ledger(pipeline := stored_pipeline(), "test", tmp_path, problems := Problems())
+    ledger.close()
+    assert problems.current() == []
+    assert [alert.id for alert in pipeline.open_alerts()] == ["test-000001"]
+    assert '"state": "new"' in ledger.outbox.letters[0].text
+    assert pipeline.segments()["segments"][2]["normal_speed_mps"] == pytest.approx(28, abs=1)
+
+
+@pytest.mark.parametrize("method", ["auto", "snd"])
+def test_a_link_bundle_finds_the_incident_in_a_stored_history(method):
+    # Four hours of one link, with an incident from 02:00 to 03:00.
+    panel = parse_history((STORED / "link-history.zip").read_bytes())
+    alert = load_link_bundle(STORED / f"{method}.wayside").detect(panel).alert[:, 0]
+    alerted_h = (panel.time_s[alert] - MONDAY_S) / 3600
+    assert 2 <= alerted_h.min() <= 2.5
+    assert 2.75 <= alerted_h.max() <= 3.5
+
+
+def test_marks_open_whole(tmp_path):
+    shutil.copy(STORED / "marks.json", tmp_path)
+    with closing(Marks(tmp_path)) as marks:
+        assert marks.set_aside is None
+        assert [(one.site, one.story.key, one.story.phase, one.verdict, one.kind) for one in marks.all()] == [
+            ("test", f"test-000001@{START_S}", "ended", "right", "transient"),
+            ("test", f"test-000002@{START_S + 100}", "unsure", "wrong", None),
+        ]
+        assert marks.all()[1].story.links == ["loop-7"]

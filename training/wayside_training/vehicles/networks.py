@@ -1,0 +1,117 @@
+"""The two networks. Each maps (slot, feature) to (slot, output), and knows its own loss."""
+
+import torch
+from torch import Tensor, nn
+from torch.nn import functional
+
+from wayside_edge.detectors.network import ANOMALY, CAUSES, FIRST_CAUSE, OFFSET_M, PRECURSOR
+from wayside_training.vehicles.targets import CAUSE, WEIGHT
+
+OFFSET_UNIT_M = 100.0
+WIDTH = 64
+DROPOUT, DROPOUT_SLOTS = 0.2, 24
+UNSEEN_SHARE = 0.1
+MARKED_WEIGHT = 16.0
+
+
+class ScoringNetwork(nn.Module):
+    def adapt_to(self, features: Tensor) -> None:
+        """Sees a sample of the inputs before training."""
+
+    def loss(self, features: Tensor, targets: Tensor) -> Tensor:
+        """One value a slot."""
+        raise NotImplementedError
+
+
+class PaperNetwork(ScoringNetwork):
+    """Section IV-D of Thajchayapong et al. (2013): 4-13-13-2, sigmoid throughout."""
+
+    mean: Tensor
+    spread: Tensor
+
+    def __init__(self, inputs: int) -> None:
+        super().__init__()
+        hidden = 3 * inputs + 1
+        self.layers = nn.Sequential(
+            nn.Linear(inputs, hidden),
+            nn.Sigmoid(),
+            nn.Linear(hidden, hidden),
+            nn.Sigmoid(),
+            nn.Linear(hidden, 2),
+        )
+        self.register_buffer("mean", torch.zeros(inputs))
+        self.register_buffer("spread", torch.ones(inputs))
+
+    def adapt_to(self, features: Tensor) -> None:
+        # Seconds and metres that span three orders of magnitude would saturate a sigmoid.
+        self.mean, self.spread = features.log1p().mean(0), features.log1p().std(0) + 1e-3
+
+    def forward(self, features: Tensor) -> Tensor:
+        return self._logits(features).sigmoid()
+
+    def loss(self, features: Tensor, targets: Tensor) -> Tensor:
+        losses = functional.binary_cross_entropy_with_logits(
+            self._logits(features), targets[:, :2], reduction="none"
+        )
+        # Unweighted, so few segments are marked that no output would reach the paper's range of thresholds.
+        return losses.sum(1) * targets[:, WEIGHT] * (1 + (MARKED_WEIGHT - 1) * targets[:, ANOMALY])
+
+    def _logits(self, features: Tensor) -> Tensor:
+        logits: Tensor = self.layers((features.log1p() - self.mean) / self.spread)
+        return logits
+
+
+class NeighbourNetwork(ScoringNetwork):
+    """Reads each segment, then compares it with others up to eight segments either way."""
+
+    def __init__(self, inputs: int) -> None:
+        super().__init__()
+        self.read = nn.Linear(inputs, WIDTH)
+        self.reaches = (1, 2, 4, 1)
+        self.compare = nn.ModuleList(nn.Linear(3 * WIDTH, WIDTH) for _ in self.reaches)
+        self.answer = nn.Linear(WIDTH, FIRST_CAUSE + len(CAUSES))
+        with torch.no_grad():
+            self.answer.bias[ANOMALY] = -4
+
+    def forward(self, features: Tensor) -> Tensor:
+        raw = self._raw(features)
+        anomaly = raw[:, ANOMALY, None].sigmoid()
+        # The paper's targets have no {1,0}: a precursor is an anomaly first.
+        precursor = torch.minimum(raw[:, PRECURSOR, None].sigmoid(), anomaly)
+        offset_m = raw[:, OFFSET_M, None] * OFFSET_UNIT_M
+        return torch.cat([precursor, anomaly, offset_m, raw[:, FIRST_CAUSE:].softmax(1)], dim=1)
+
+    def loss(self, features: Tensor, targets: Tensor) -> Tensor:
+        raw = self._raw(features)
+        kind, anomaly = functional.binary_cross_entropy_with_logits(
+            raw[:, :2], targets[:, :2], reduction="none"
+        ).T
+        # Some incidents leave no trace, as in a queue. Forced to find those, it would learn to guess.
+        forgiving = -torch.log(UNSEEN_SHARE + (1 - UNSEEN_SHARE) * raw[:, ANOMALY].sigmoid())
+        anomaly = torch.where(targets[:, ANOMALY] > 0, forgiving, anomaly)
+        offset = functional.smooth_l1_loss(
+            raw[:, OFFSET_M], targets[:, OFFSET_M] / OFFSET_UNIT_M, reduction="none"
+        )
+        cause = functional.cross_entropy(
+            raw[:, FIRST_CAUSE:], targets[:, CAUSE].long(), ignore_index=-1, reduction="none"
+        )
+        total: Tensor = (anomaly + targets[:, ANOMALY] * 0.3 * (kind + offset + cause)) * targets[:, WEIGHT]
+        return total
+
+    def _raw(self, features: Tensor) -> Tensor:
+        # Zeroing the gaps after every layer keeps one road from seeing the next.
+        real = features[:, :1]
+        state = self.read(self._drop(features)).relu() * real
+        for reach, layer in zip(self.reaches, self.compare, strict=True):
+            padded = functional.pad(state, (0, 0, reach, reach))
+            around = torch.cat([padded[: -2 * reach], state, padded[2 * reach :]], dim=1)
+            state = state + self._drop(layer(around).relu()) * real
+        raw: Tensor = self.answer(state)
+        return raw
+
+    def _drop(self, values: Tensor) -> Tensor:
+        """Dropout that shares its mask along a stretch of road, since neighbours would fill each other in."""
+        if not self.training:
+            return values
+        mask = functional.dropout(values.new_ones(len(values) // DROPOUT_SLOTS + 1, values.shape[1]), DROPOUT)
+        return values * mask.repeat_interleave(DROPOUT_SLOTS, dim=0)[: len(values)]
