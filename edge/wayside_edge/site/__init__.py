@@ -2,6 +2,9 @@
 
 from dataclasses import dataclass
 
+SENSITIVITIES = ("low", "normal", "high")
+ZONE_KINDS = ("signal", "parking", "ignore")
+
 
 @dataclass(frozen=True)
 class Road:
@@ -21,6 +24,17 @@ class LinkPlace:
     road: str
     start_m: float
     end_m: float
+
+
+@dataclass(frozen=True)
+class Zone:
+    """A stretch where vehicles wait at a signal, where they park, or where nothing is to alert."""
+
+    road: str
+    start_m: float
+    end_m: float
+    # One of ZONE_KINDS.
+    kind: str
 
 
 @dataclass(frozen=True)
@@ -50,3 +64,6 @@ class Site:
     denm: DenmSettings | None = None
     # A link that is not among these, and has the id of a road, is that whole road.
     links: tuple[LinkPlace, ...] = ()
+    # One of SENSITIVITIES: which of a bundle's thresholds applies.
+    sensitivity: str = "normal"
+    zones: tuple[Zone, ...] = ()

@@ -16,7 +16,7 @@ from typing import Any
 from wayside_edge.alerts.warnings.formats import FORMATS
 from wayside_edge.errors import InputError
 from wayside_edge.models.signing import is_public_key
-from wayside_edge.site import DenmSettings, LinkPlace, Road, Site
+from wayside_edge.site import SENSITIVITIES, ZONE_KINDS, DenmSettings, LinkPlace, Road, Site, Zone
 from wayside_edge.site.centerline import Centerline
 from wayside_edge.site.stacks import STACKS
 from wayside_edge.site.text_encoding import TextLines, open_bytes
@@ -58,6 +58,7 @@ _START_BYTES = 1024
 _SITE_KEYS = tuple(field.name for field in fields(Site))
 _ROAD_KEYS = tuple(field.name for field in fields(Road))
 _DENM_KEYS = tuple(field.name for field in fields(DenmSettings))
+_ZONE_KEYS = tuple(field.name for field in fields(Zone))
 _LINK_KEYS = (*(field.name for field in fields(LinkPlace)), "position_m")
 # Control characters and Unicode's non-characters, for which brokers drop the connection.
 _NOT_IN_TOPICS = re.compile(
@@ -92,8 +93,9 @@ def parse_site(text: str, source: str, roads_required: bool = True) -> Site:
         stack=top.choice("stack", STACKS) if "stack" in top else None,
         trusted_keys=_read_trusted_keys(top),
         denm=_read_denm(top) if "denm" in top else None,
+        sensitivity=top.choice("sensitivity", SENSITIVITIES) if "sensitivity" in top else Site.sensitivity,
     )
-    return replace(site, links=_read_links(top, site.roads))
+    return replace(site, links=_read_links(top, site.roads), zones=_read_zones(top, site.roads))
 
 
 def dump_site(site: Site) -> str:
@@ -103,6 +105,8 @@ def dump_site(site: Site) -> str:
         f"segment_length_m = {float(site.segment_length_m)}",
         f"late_window_s = {float(site.late_window_s)}",
     ]
+    if site.sensitivity != Site.sensitivity:
+        lines.append(f"sensitivity = {_quote(site.sensitivity)}")
     if site.topics:
         lines.append(f"topics = [{', '.join(map(_quote, site.topics))}]")
     if site.stack is not None:
@@ -127,6 +131,9 @@ def dump_site(site: Site) -> str:
     for link in site.links:
         lines += ["", "[[links]]", f"id = {_quote(link.id)}", f"road = {_quote(link.road)}"]
         lines += [f"start_m = {float(link.start_m)}", f"end_m = {float(link.end_m)}"]
+    for zone in site.zones:
+        lines += ["", "[[zones]]", f"road = {_quote(zone.road)}", f"kind = {_quote(zone.kind)}"]
+        lines += [f"start_m = {float(zone.start_m)}", f"end_m = {float(zone.end_m)}"]
     return "\n".join(lines) + "\n"
 
 
@@ -243,12 +250,30 @@ def _read_links(top: Section, roads: tuple[Road, ...]) -> tuple[LinkPlace, ...]:
         if ("position_m" in section) == ("start_m" in section or "end_m" in section):
             section.fail("give either start_m and end_m, or one position_m")
         keys = ("position_m", "position_m") if "position_m" in section else ("start_m", "end_m")
-        limits_m = (0, round(lengths_m[road] * CHAINAGE_TOLERANCE))
-        start_m, end_m = (section.number(key, limits_m) for key in keys)
-        if end_m < start_m:
-            section.fail("end_m is before start_m: positions count in the direction of travel")
-        links[link_id] = LinkPlace(link_id, road, start_m, end_m)
+        links[link_id] = LinkPlace(link_id, road, *_read_stretch(section, keys, lengths_m[road]))
     return tuple(links.values())
+
+
+def _read_zones(top: Section, roads: tuple[Road, ...]) -> tuple[Zone, ...]:
+    tables = top.items("zones", "sections headed [[zones]]", default=[])
+    if not all(isinstance(table, dict) for table in tables):
+        top.fail("zones must be sections, each headed [[zones]]")
+    lengths_m = {road.id: Centerline(road).length_m for road in roads} if tables else {}
+    zones = []
+    for number, table in enumerate(tables, 1):
+        _refuse_site_keys(table, place := f"{top.place}, zone {number}")
+        section = Section(table, place, _ZONE_KEYS)
+        road = section.choice("road", lengths_m)
+        stretch_m = _read_stretch(section, ("start_m", "end_m"), lengths_m[road])
+        zones.append(Zone(road, *stretch_m, section.choice("kind", ZONE_KINDS)))
+    return tuple(zones)
+
+
+def _read_stretch(section: Section, keys: tuple[str, str], road_length_m: float) -> tuple[float, float]:
+    start_m, end_m = (section.number(key, (0, round(road_length_m * CHAINAGE_TOLERANCE))) for key in keys)
+    if end_m < start_m:
+        section.fail("end_m is before start_m: positions count in the direction of travel")
+    return start_m, end_m
 
 
 def _refuse_site_keys(table: dict[str, Any], place: str) -> None:
