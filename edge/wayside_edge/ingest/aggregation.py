@@ -66,6 +66,7 @@ def pool_reports(members: Reports, record: Ints, distance_m: Floats) -> Reports:
         speed_mps=np.maximum(mean(members.speed_mps), 0),
         heading_deg=mean(members.heading_deg, is_angle=True) % 360,
         pooled=np.bincount(record)[record] > 1,
+        flags=members.flags,
     )
 
 

@@ -15,7 +15,7 @@ from wayside_edge.ingest.formats.identity import vehicle_number
 from wayside_edge.ingest.formats.sender_first import decode_wanted, may_be_wanted
 from wayside_edge.ingest.message_clock import MessageClock
 from wayside_edge.ingest.receive_clock import CLOCK_TOLERANCE_S, MAX_UNIX_TIME_S, resolve_times
-from wayside_edge.ingest.reports import Report, Reports
+from wayside_edge.ingest.reports import FLAGS_DTYPE, Report, Reports
 
 log = logging.getLogger(__name__)
 
@@ -87,7 +87,8 @@ class Intake:
         ids, *columns = zip(*decoded, strict=True)
         time_s, lat, lon, speed_mps, heading_deg, wrap_s = np.array([*columns[:5], columns[6]], np.float64)
         vehicle = np.fromiter(map(vehicle_number, ids), np.int64, len(ids))
-        reports = Reports(vehicle, time_s, lat, lon, speed_mps, heading_deg, np.array(columns[7], bool))
+        pooled, flags = np.array(columns[7], bool), np.array(columns[8], FLAGS_DTYPE)
+        reports = Reports(vehicle, time_s, lat, lon, speed_mps, heading_deg, pooled, flags)
         message = np.repeat(np.arange(len(messages)), sizes)
         received_s = np.array([received_s for received_s, _ in messages], np.float64)[message]
 
@@ -173,14 +174,22 @@ class Intake:
         self, clock: MessageClock, reports: Reports, wrap_s: Floats, message: Ints, received_s: Floats
     ) -> Reports:
         timing = (reports.vehicle, reports.time_s, wrap_s, message, received_s)
-        carried = (reports.lat, reports.lon, reports.speed_mps, reports.heading_deg, reports.pooled)
+        carried = (
+            reports.lat,
+            reports.lon,
+            reports.speed_mps,
+            reports.heading_deg,
+            reports.pooled,
+            reports.flags,
+        )
         rows = clock.admit(zip(*(column.tolist() for column in (*timing, *carried)), strict=True))
         self._read(clock)
         if not rows:
             return Reports.empty()
-        vehicle, time_s, _, _, _, *values, pooled = zip(*rows, strict=True)
+        vehicle, time_s, _, _, _, *values, pooled, flags = zip(*rows, strict=True)
         times_s, lat, lon, speed_mps, heading_deg = np.array([time_s, *values], np.float64)
-        return Reports(np.array(vehicle), times_s, lat, lon, speed_mps, heading_deg, np.array(pooled))
+        marks = np.array(pooled), np.array(flags, FLAGS_DTYPE)
+        return Reports(np.array(vehicle), times_s, lat, lon, speed_mps, heading_deg, *marks)
 
     def _read(self, clock: MessageClock) -> None:
         self.time_s = clock.time_s

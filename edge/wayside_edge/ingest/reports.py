@@ -1,7 +1,8 @@
 """What vehicles say about themselves: one report as decoded, and many as arrays."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
+from enum import IntFlag
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -10,6 +11,42 @@ from wayside_edge.arrays import Bools, Floats, Ints
 
 # 360 km/h: faster than anything on a public road, and below the formats' out-of-range markers.
 MAX_SPEED_MPS = 100.0
+
+
+class Flag(IntFlag):
+    """What a sender says outright. The values are sent in native messages, so they never change."""
+
+    HAZARD = 1
+    HARD_BRAKE = 2
+    ABS = 4
+    AIRBAG = 8
+    DISABLED = 16
+    # The sender's role: it works on the road, or is a police, rescue or recovery vehicle on duty.
+    ROADWORKS = 32
+    EMERGENCY = 64
+    # A DENM. The position, speed and heading are the event's, so the report is not traffic.
+    NOTICE = 128
+    # What a notice is about, besides DISABLED, HARD_BRAKE, ROADWORKS and EMERGENCY.
+    STATIONARY = 256
+    CRASH = 512
+    WRONG_WAY = 1024
+    QUEUE = 2048
+    # The sender takes its notice back.
+    CANCELLED = 4096
+
+    @property
+    def words(self) -> list[str]:
+        """As tables and `wayside decode` spell them.
+
+        >>> Flag(17).words
+        ['hazard', 'disabled']
+        """
+        return [word for word, value in FLAG_WORDS.items() if self.value & value]
+
+
+FLAG_WORDS = {name.lower(): flag.value for name, flag in Flag.__members__.items()}
+ALL_FLAGS = sum(FLAG_WORDS.values())
+FLAGS_DTYPE = np.int16
 
 
 class Report(NamedTuple):
@@ -26,6 +63,8 @@ class Report(NamedTuple):
     time_wrap_s: float = 0.0
     # True when the values are the mean of a subcluster that this vehicle belongs to.
     pooled: bool = False
+    # The bits of `Flag`.
+    flags: int = 0
 
 
 @dataclass(frozen=True, slots=True)
@@ -39,6 +78,12 @@ class Reports:
     speed_mps: Floats
     heading_deg: Floats
     pooled: Bools
+    # The bits of `Flag`. Left out, no report has any.
+    flags: Ints = field(default_factory=lambda: np.empty(0, FLAGS_DTYPE))
+
+    def __post_init__(self) -> None:
+        if not len(self.flags):
+            object.__setattr__(self, "flags", np.zeros(len(self.time_s), FLAGS_DTYPE))
 
     def __len__(self) -> int:
         return len(self.time_s)
@@ -60,6 +105,11 @@ class Reports:
             return batches[0] if batches else cls.empty()
         return cls(*(np.concatenate([getattr(batch, name) for batch in batches]) for name in _COLUMNS))
 
+    def flagged(self, flags: Flag) -> Bools:
+        """True where a report has any of these flags."""
+        has_any: Bools = self.flags & flags.value != 0
+        return has_any
+
     def usable(self) -> Bools:
         """True where time, position and speed are known and possible. The heading may be unknown."""
         return (
@@ -72,4 +122,4 @@ class Reports:
         )
 
 
-_COLUMNS = tuple(field.name for field in fields(Reports))
+_COLUMNS = tuple(column.name for column in fields(Reports))

@@ -8,7 +8,7 @@ from itertools import pairwise
 import numpy as np
 
 from wayside_edge.arrays import Floats
-from wayside_edge.ingest.reports import Reports
+from wayside_edge.ingest.reports import Flag, Reports
 from wayside_edge.site import Site
 from wayside_edge.traffic.conditions import KNOWN_FOR_S, Conditions, read_conditions
 from wayside_edge.traffic.fixes import HEADING_AGREES, ROAD_STRIDE_M, SLOT, TICK_S, TIME_S
@@ -74,7 +74,7 @@ class Monitor:
         return [tick.tallies for tick in self._tallied]
 
     def add(self, reports: Reports) -> None:
-        usable = reports.usable()
+        usable = reports.usable() & ~reports.flagged(Flag.NOTICE)
         reports = reports if usable.all() else reports[usable]
         if not len(reports):
             return

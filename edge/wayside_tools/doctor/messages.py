@@ -46,7 +46,7 @@ class Decoded:
             rows += reports
             received_s += [time_s] * len(reports)
         values = np.array([row[1:] for row in rows], np.float64).reshape(-1, len(Report._fields) - 1)
-        sent_s, lat, lon, speed_mps, heading_deg, _, self._wrap_s, pooled = values.T
+        sent_s, lat, lon, speed_mps, heading_deg, _, self._wrap_s, pooled, _ = values.T
         vehicle = np.array([vehicle_number(row.vehicle_id) for row in rows], np.int64)
         self._received_s = np.array(received_s)
         self._as_sent = Reports(vehicle, sent_s, lat, lon, speed_mps, heading_deg, pooled > 0)

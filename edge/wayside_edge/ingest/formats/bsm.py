@@ -53,6 +53,7 @@ def decode(frame: bytes) -> list[Report]:
         (accel - 2000) / 100 if accel < 4001 else nan,
         WRAP_S,
         False,
+        0,
     )
     # Report(...) would add a Python call to every message.
     return [tuple.__new__(Report, values)]

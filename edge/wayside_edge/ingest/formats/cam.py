@@ -67,6 +67,7 @@ def decode(message: bytes) -> list[Report]:
         (accel - 160) / 10 if accel < 321 else nan,
         WRAP_S,
         False,
+        0,
     )
     # Report(...) would add a Python call to every message.
     return [tuple.__new__(Report, values)]

@@ -130,7 +130,7 @@ def _read_record(record: Any, pooled: bool = False) -> Report:
             return UNREADABLE
         time_s, lat, lon, speed, heading = map(float, numbers)
     # Report(...) would add a Python call to every record.
-    return tuple.__new__(Report, (vehicle_id, time_s, lat, lon, speed, heading, nan, 0.0, pooled))
+    return tuple.__new__(Report, (vehicle_id, time_s, lat, lon, speed, heading, nan, 0.0, pooled, 0))
 
 
 def _read_group(record: Any, origin: list[int]) -> list[Report]:
