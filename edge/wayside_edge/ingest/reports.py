@@ -1,6 +1,6 @@
 """What vehicles say about themselves: one report as decoded, and many as arrays."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, fields
 from enum import IntFlag
 from typing import NamedTuple, Self
@@ -47,6 +47,11 @@ class Flag(IntFlag):
 FLAG_WORDS = {name.lower(): flag.value for name, flag in Flag.__members__.items()}
 ALL_FLAGS = sum(FLAG_WORDS.values())
 FLAGS_DTYPE = np.int16
+
+
+def flags_named(words: Iterable[object]) -> int:
+    """The bits of these words, in any case. What names no flag is passed over."""
+    return sum({FLAG_WORDS.get(word.lower(), 0) for word in words if isinstance(word, str)})
 
 
 class Report(NamedTuple):

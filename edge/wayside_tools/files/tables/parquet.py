@@ -11,6 +11,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 from wayside_edge.errors import InputError
+from wayside_edge.ingest.reports import Flag
 from wayside_edge.site.text_encoding import ByteStream
 from wayside_tools.files.tables.columns import Cells, Column, Kind
 from wayside_tools.files.tables.headers import Header
@@ -83,6 +84,10 @@ def write_trajectories(path: Path, trajectories: Trajectories) -> None:
             "accel_mps2": trajectories.accel_mps2,
         }
     )
+    if reports.flags.any():
+        values, codes = np.unique(reports.flags, return_inverse=True)
+        texts = [" ".join(Flag(value).words) for value in values.tolist()]
+        table = table.with_columns(flags=pl.Series(texts).gather(codes))
     try:
         with path.open("wb") as file:
             table.write_parquet(file, compression="zstd")

@@ -24,7 +24,7 @@ from wayside_tools.files.trajectories.options import (
 
 log = logging.getLogger(__name__)
 
-# The numbers of a chunk that a layout has converted. Its one text is vehicle_id.
+# The numbers of a chunk that a layout has converted. Its texts are vehicle_id and perhaps flags.
 QUANTITIES = ("time", "lat", "lon", "speed_mps", "heading_deg", "accel_mps2")
 
 VEHICLE = Column("vehicle_id", Kind.TEXT, aliases=("vehicle", "track_id"))
@@ -33,6 +33,7 @@ LAT = Column("lat", Kind.NUMBER, aliases=("latitude",))
 LON = Column("lon", Kind.NUMBER, aliases=("longitude", "lng"))
 HEADING = Column("heading_deg", Kind.NUMBER, required=False, aliases=("heading", "bearing", "course"))
 ACCEL = Column("accel_mps2", Kind.NUMBER, required=False, aliases=("accel (m/s2)",))
+FLAGS = Column("flags", Kind.TEXT, required=False)
 MILLISECONDS = ("time_ms", "timestamp_ms", "global_time")
 FRAMES = ("frame", "frame_id")
 SPEEDS = ("speed", "velocity", "v_vel")

@@ -19,12 +19,15 @@ from wayside_edge.ingest.reports import MAX_SPEED_MPS, Reports
 from wayside_edge.site import Site
 from wayside_edge.site.text_encoding import open_bytes
 from wayside_tools.files.tables import Chunk, Header, SkippedRows, open_table
+from wayside_tools.files.trajectories.flags import FlagsColumn
 from wayside_tools.files.trajectories.layout import (
+    FLAGS,
     KNOWN_COLUMNS,
     LAT,
     LON,
     POSITIONS,
     QUANTITIES,
+    Field,
     Layout,
     column_starting_with,
     degrees_layout,
@@ -62,6 +65,7 @@ class TrajectorySource:
         self.along_road = False
         self._path, self._site, self._options = path, site, options
         self._skipped = SkippedRows()
+        self._flags = FlagsColumn(path)
 
     def read(self, ids: dict[int, str] | None = None) -> Iterator[tuple[Reports, Floats]]:
         """Reports and their accelerations. A vehicle is its id's hash, under which `ids` gets the id."""
@@ -73,7 +77,8 @@ class TrajectorySource:
             if ids is not None:
                 ids.update((hash(name), name) for name in set(names))
             time_s, lat, lon, speed_mps, heading_deg, accel_mps2 = map(chunk.numbers.__getitem__, QUANTITIES)
-            reports = Reports(vehicle, time_s, lat, lon, speed_mps, heading_deg, np.zeros(len(chunk), bool))
+            pooled, flags = np.zeros(len(chunk), bool), self._flags.read(chunk)
+            reports = Reports(vehicle, time_s, lat, lon, speed_mps, heading_deg, pooled, flags)
             usable = replace(reports, speed_mps=np.where(np.isnan(speed_mps), 0, speed_mps)).usable()
             usable &= (vehicle != hash("")) & (np.abs(time_s) < MAX_UNIX_TIME_S)
             if not usable.all():
@@ -99,6 +104,8 @@ class TrajectorySource:
             return
         with open_table(self._path, KNOWN_COLUMNS, self._options) as table:
             layout = self._layout(table.header)
+            if has(table.header, FLAGS):
+                layout.fields["flags"] = Field(FLAGS)
             yield from self._convert(layout, table.chunks(layout.columns, self._skipped))
 
     def _convert(self, layout: Layout, chunks: Iterable[Chunk]) -> Iterator[Chunk]:
