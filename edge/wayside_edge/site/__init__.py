@@ -14,6 +14,12 @@ class Road:
     lanes: int
     speed_limit_kmh: float
     centerline: tuple[tuple[float, float], ...]
+    # What people call it, such as "A12 northbound".
+    label: str | None = None
+    # (position_m, what the post reads), in the direction of travel.
+    marker_posts: tuple[tuple[float, float], ...] = ()
+    # What the posts count: "km" or "mile".
+    marker_unit: str = "km"
 
 
 @dataclass(frozen=True)

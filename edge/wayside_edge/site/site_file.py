@@ -18,6 +18,7 @@ from wayside_edge.errors import InputError
 from wayside_edge.models.signing import is_public_key
 from wayside_edge.site import SENSITIVITIES, ZONE_KINDS, DenmSettings, LinkPlace, Road, Site, Zone
 from wayside_edge.site.centerline import Centerline
+from wayside_edge.site.marker_posts import METRES_PER_UNIT, read_marker_posts
 from wayside_edge.site.stacks import STACKS
 from wayside_edge.site.text_encoding import TextLines, open_bytes
 from wayside_edge.site.toml_section import Section, is_number, show
@@ -128,6 +129,12 @@ def dump_site(site: Site) -> str:
             *(f"    [{float(lat)}, {float(lon)}]," for lat, lon in road.centerline),
             "]",
         ]
+        if road.label is not None:
+            lines.append(f"label = {_quote(road.label)}")
+        if road.marker_posts:
+            lines.append(f"marker_posts = {[[float(m), float(reading)] for m, reading in road.marker_posts]}")
+        if road.marker_unit != Road.marker_unit:
+            lines.append(f"marker_unit = {_quote(road.marker_unit)}")
     for link in site.links:
         lines += ["", "[[links]]", f"id = {_quote(link.id)}", f"road = {_quote(link.road)}"]
         lines += [f"start_m = {float(link.start_m)}", f"end_m = {float(link.end_m)}"]
@@ -227,6 +234,9 @@ def _read_roads(top: Section) -> tuple[Road, ...]:
             lanes=section.whole_number("lanes", LANE_LIMITS),
             speed_limit_kmh=section.number("speed_limit_kmh", SPEED_LIMIT_LIMITS_KMH),
             centerline=_read_centerline(section),
+            label=section.text("label") if "label" in section else None,
+            marker_posts=read_marker_posts(section),
+            marker_unit=section.choice("marker_unit", METRES_PER_UNIT) if "marker_unit" in section else "km",
         )
         if road.id in roads:
             section.fail(f"road {list(roads).index(road.id) + 1} has the same id: give each its own")
