@@ -7,30 +7,27 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from wayside_edge.alerts.alert import Alert
-from wayside_edge.alerts.desk import AlertDesk
-from wayside_edge.alerts.snapshot import restore_snapshot, take_snapshot
+from wayside_edge.alerts.manager import AlertManager
 from wayside_edge.arrays import Floats
-from wayside_edge.detectors.vehicles.detector import Detector
+from wayside_edge.detectors.interface import Detector
+from wayside_edge.detectors.vehicles.findings import VehicleDetector
 from wayside_edge.ingest.reports import Reports
 from wayside_edge.models.bundle import Bundle
 from wayside_edge.site import Site
+from wayside_edge.snapshot import SNAPSHOT_VERSION, prepare_roads, snapshot_roads, upgraded
 from wayside_edge.traffic.fixes import TICK_S
 from wayside_edge.traffic.monitor import Monitor, Tick
 
 if TYPE_CHECKING:
     from wayside_edge.detectors.links.live.watch import LinkWatch
 
-# An incident disturbs traffic this far around its cause and queue, so none of that is learned as normal...
-DISTURBED_BEFORE_M, DISTURBED_AFTER_M = 500.0, 500.0
-# ...until it has lasted so long that it is the road's new shape, as roadworks are.
-PERMANENT_AFTER_S = 6 * 3600.0
-
 
 class Pipeline:
     def __init__(self, site: Site, bundle: Bundle) -> None:
         self.monitor = Monitor(site)
-        self._detector = Detector.from_bundle(bundle, self.monitor.segments)
-        self._desk = AlertDesk(self.monitor.segments)
+        self.alerts = AlertManager(site)
+        self._vehicles = VehicleDetector(bundle, self.monitor.segments)
+        self._detectors: list[Detector] = [self._vehicles]
         self.links: LinkWatch | None = None
 
     @property
@@ -48,16 +45,14 @@ class Pipeline:
 
     def switch_model(self, bundle: Bundle) -> None:
         """Open incidents and all that was learned carry over."""
-        incidents = self._detector.tracker.open
-        self._detector = Detector.from_bundle(bundle, self.monitor.segments)
-        self._detector.tracker.open = incidents
+        self._vehicles.switch_model(bundle)
 
     def watch_links(self) -> "LinkWatch":
         """The link detectors' part. It is imported and made on first use, so it costs other nodes nothing."""
         if self.links is None:
             from wayside_edge.detectors.links.live.watch import LinkWatch
 
-            self.links = LinkWatch(self.monitor.segments, self._desk)
+            self.links = LinkWatch(self.monitor.segments)
         return self.links
 
     def add(self, reports: Reports) -> None:
@@ -67,37 +62,36 @@ class Pipeline:
     def advance(self, now_s: float) -> list[Alert]:
         """Closes every tick, and every link interval that is due, that ends at or before `now_s`."""
         alerts = [alert for _, alerts in self.step(now_s) for alert in alerts]
-        return alerts if self.links is None else alerts + self.links.advance(now_s)
+        return alerts + self.judge_links(now_s)
+
+    def judge_links(self, until_s: float) -> list[Alert]:
+        """Closes the link intervals that are due and end by then. Records can run ahead of the vehicles."""
+        intervals = () if self.links is None else self.links.judge(until_s)
+        return [alert for time_s, findings in intervals for alert in self.alerts.review(time_s, findings)]
 
     def step(self, now_s: float) -> Iterator[tuple[Tick, list[Alert]]]:
         """As `advance`, a tick at a time, so that other detectors can be shown the same traffic."""
-        if self.last_tick_s is None and (self._detector.tracker.open or self._desk.orphans):
+        if self.last_tick_s is None and not self.alerts.idle:
             self.monitor.wake(now_s)
         for tick in self.monitor.ticks(now_s):
-            incidents = self._detector.update(tick, self.monitor.coming)
-            for incident in (incident for incident in incidents if incident.age_s < PERMANENT_AFTER_S):
-                tail_m = incident.position_m if incident.queue_tail_m is None else incident.queue_tail_m
-                reach_m = (tail_m - DISTURBED_BEFORE_M, incident.position_m + DISTURBED_AFTER_M)
-                tick.history.hold(self.monitor.segments.span(incident.road, *reach_m))
             # Intervals that ended while ticks were being skipped come first.
-            earlier = [] if self.links is None else self.links.advance(tick.end_s - TICK_S)
-            alerts = self._desk.review(tick.end_s, incidents, tick.conditions)
-            yield tick, alerts if self.links is None else earlier + self.links.follow(tick, alerts)
+            alerts = self.judge_links(tick.end_s - TICK_S)
+            alerts += self.alerts.review(tick.end_s, {one.name: one.update(tick) for one in self._detectors})
+            if self.links is not None:
+                self.links.follow(tick)
+            yield tick, alerts + self.judge_links(tick.end_s)
 
     def open_alerts(self) -> list[Alert]:
         """The last message of each alert that has not ended."""
-        if self.links is not None:
-            return self.links.merger.open_alerts()
-        return [announcement.alert for announcement in self._desk.announced.values()]
+        return self.alerts.open_alerts()
 
     def segments(self) -> dict[str, Any]:
         """The payload of the segments topic."""
         segments, conditions = self.monitor.segments, self.monitor.conditions()
         states = np.where(conditions.congested, "congested", "clear")
-        for incident in self._desk.announced:
-            states[segments.slot_at(incident.road, incident.position_m)] = "anomaly"
-        for road, position_m in () if self.links is None else self.links.merger.causes():
-            states[segments.slot_at(road, position_m)] = "anomaly"
+        numbers = {road.id: number for number, road in enumerate(segments.site.roads)}
+        for alert in (alert for alert in self.open_alerts() if alert.road in numbers):
+            states[segments.slot_at(numbers[alert.road], alert.position_m)] = "anomaly"
         states[~conditions.known] = "unknown"
         real = segments.real
         columns = {
@@ -114,17 +108,35 @@ class Pipeline:
 
     def snapshot(self) -> dict[str, Any]:
         """What must survive a restart, as plain values."""
-        snapshot = take_snapshot(self.monitor, self._detector.tracker, self._desk)
-        return snapshot if self.links is None else snapshot | {"links": self.links.snapshot()}
+        return {
+            "version": SNAPSHOT_VERSION,
+            "roads": snapshot_roads(self.monitor),
+            **self.alerts.snapshot(),
+            "detectors": {detector.name: detector.snapshot() for detector in self._detectors},
+            "links": None if self.links is None else self.links.snapshot(),
+        }
 
     def restore(self, snapshot: dict[str, Any]) -> None:
         """Raises ValueError, and changes nothing, if the snapshot is damaged."""
-        links = snapshot.get("links")
-        # Alerts that link models opened must be ended, even if no such model runs any more.
-        wanted = self.links is not None or (isinstance(links, dict) and links.get("cases"))
-        restore_links = self.watch_links().prepare_restore(links) if wanted else lambda: None
-        restore_snapshot(snapshot, self.monitor, self._detector.tracker, self._desk)
-        restore_links()
+        try:
+            stored = upgraded(snapshot)
+            roads, restore_roads = prepare_roads(stored["roads"], self.monitor)
+            steps = [
+                restore_roads,
+                self.alerts.prepare_restore(stored, stored["roads"].keys() - roads.keys()),
+            ]
+            steps += [
+                detector.prepare_restore(stored["detectors"][detector.name], roads)
+                for detector in self._detectors
+                if detector.name in stored["detectors"]
+            ]
+            # Alerts that link models opened must be ended, even if no such model runs any more.
+            if self.links is not None or (stored["links"] and stored["links"]["sightings"]):
+                steps.append(self.watch_links().prepare_restore(stored["links"]))
+        except (LookupError, TypeError, AttributeError) as error:
+            raise ValueError(f"the saved state is damaged ({error!r})") from error
+        for step in steps:
+            step()
 
 
 def _rounded(values: Floats) -> list[float | None]:

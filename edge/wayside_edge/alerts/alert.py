@@ -5,8 +5,8 @@ import math
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
-# The detector that works on vehicle messages. The others are named by their link method.
-MICRO = "micro"
+from wayside_edge.detectors.interface import MICRO
+
 # What an incident turns out to be. An alert is "unclassified" until that is known.
 KINDS = ("transient", "precursor")
 

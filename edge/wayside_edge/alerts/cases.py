@@ -1,99 +1,150 @@
 """One incident as several detectors see it, and the message that sums them up."""
 
 import math
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, field, replace
+from typing import Any, Self
 
-from wayside_edge.alerts.alert import MICRO, Alert
-from wayside_edge.alerts.places import Places
-from wayside_edge.alerts.sightings import MAX_CONFIDENCE, Sighting
+from wayside_edge.alerts.alert import Alert
+from wayside_edge.alerts.life_cycle import END_WORDS, State, next_kind
+from wayside_edge.alerts.matching import PARTED_M, distance_m
+from wayside_edge.detectors.interface import CAUSES_BY_RANK, MICRO, EndReason, Finding, OnLink
+from wayside_edge.site.centerline import Centerline
 
-# A blockage that has made no queue in this time is not going to.
-TRANSIENT_AFTER_S = 900.0
+# Several doubtful detectors never add up to a certainty.
+MAX_JOINT_CONFIDENCE = 0.99
 
 
 @dataclass(eq=False)
 class Case:
-    # The last message.
-    alert: Alert
-    sightings: list[Sighting]
-    # The vehicle detector's own last word, while it holds the alert too.
-    micro: Alert | None = None
-    # Whether vehicles have located the cause, which no link does better.
-    pinpointed: bool = False
+    # In the order in which they joined. Those that have ended stay until the manager has reviewed the case.
+    findings: list[Finding]
+    state: State = State.PENDING
+    # The last message, and the time by the clock then.
+    alert: Alert | None = None
+    sent_s: float = 0.0
+    # Where vehicles last located the cause, which no link does better.
+    pinpoint_m: float | None = None
     queue_seen: bool = False
+    # The alert that goes on in its place.
+    merged_into: "Case | None" = field(default=None, repr=False)
 
-    def head(self, places: Places) -> Sighting:
-        """The queue's most downstream link. Without a queue, the one that alerted first."""
-        queued = [sighting for sighting in self.sightings if sighting.queued]
-        return max(queued, key=lambda one: places.position_m(one.link), default=self.sightings[0])
+    @property
+    def road(self) -> str:
+        return self.findings[0].road
 
-    def summary(self, time_s: float, places: Places) -> Alert:
-        """An update, whether or not it has news. At least one detector must hold the case."""
-        last, voices = self.alert, [one.confidence for one in self.sightings]
-        if self.micro is not None:
-            alert, voices = self.micro, [*voices, self.micro.confidence]
-        else:
-            head = self.head(places)
-            alert = replace(last, evidence=head.evidence, cause=None, queue_tail_m=None, queue_length_m=0)
-            if not self.pinpointed:
-                road, position_m, lat, lon = places.locate(head.link)
-                alert = replace(alert, road=road, position_m=position_m, lat=lat, lon=lon)
-        together = min(1 - math.prod(1 - confidence for confidence in voices), MAX_CONFIDENCE)
-        methods = {one.method for one in self.sightings} | (set() if self.micro is None else {MICRO})
-        return replace(
-            alert,
-            id=last.id,
-            state="update",
-            # Links and vehicles are judged at different delays.
-            time=max(time_s, last.time),
-            kind=self._kind(time_s),
+    @property
+    def held(self) -> list[Finding]:
+        return [finding for finding in self.findings if finding.end_reason is None]
+
+    @property
+    def leader(self) -> Finding:
+        """The finding that gives the alert its place and cause."""
+        findings = self.held or self.findings
+        if on_road := _ranked(findings):
+            return on_road[0]
+        return _head_link(findings)
+
+    def distance_m(self, others: Sequence[Finding]) -> float:
+        """Infinite unless they can be of this incident."""
+        # A detector that comes just as the last one lets go takes the alert over.
+        ours = self.held or [one for one in self.findings if one.end_reason in ("recovered", "no_data")]
+        # Links that hold on after vehicles have let go keep the place that those gave.
+        at_m = self.pinpoint_m
+        if at_m is not None and any(abs(one.position_m - at_m) > PARTED_M for one in _ranked(others)):
+            return math.inf
+        return distance_m(ours, others)
+
+    def release(self, reason: EndReason) -> None:
+        self.findings = [ended(finding, reason) for finding in self.findings]
+
+    def observe(self) -> None:
+        """Keeps what the alert must remember of findings after they have ended."""
+        if on_road := _ranked(self.held) or _ranked(self.findings):
+            self.pinpoint_m = on_road[0].position_m
+        self.queue_seen |= any(
+            one.queue_tail_m is not None if one.link is None else one.link.queued for one in self.findings
+        )
+
+    def summary(self, time_s: float, lines: Mapping[str, Centerline]) -> Alert:
+        """What a message would say now, but for its id, state and evidence."""
+        last, findings, leader = self.alert, self.held or self.findings, self.leader
+        on_road, links = _ranked(findings), sorted({one.link.id for one in findings if one.link})
+        position_m = leader.position_m if self.pinpoint_m is None else self.pinpoint_m
+        lat, lon = lines[self.road].locate(position_m) if self.road in lines else (math.nan, math.nan)
+        tails_m = [one.queue_tail_m for one in on_road if one.queue_tail_m is not None]
+        tail_m = round(min(*tails_m, position_m)) if tails_m else None
+        voices = [finding.confidence for finding in findings]
+        together = min(1 - math.prod(1 - confidence for confidence in voices), MAX_JOINT_CONFIDENCE)
+        since_s = time_s if last is None else last.since
+        # Links and vehicles are judged at different delays, and a clock can step back.
+        time_s = time_s if last is None else max(time_s, last.time)
+        kind = next_kind(
+            "unclassified" if last is None else last.kind,
+            on_road,
+            self.pinpoint_m is not None,
+            self.queue_seen,
+            time_s - since_s if self.held else math.inf,
+        )
+        head = _head_link(findings).link if links else None
+        return Alert(
+            id="",
+            state="",
+            time=time_s,
+            road=self.road,
+            position_m=round(position_m),
+            lat=round(lat, 6),
+            lon=round(lon, 6),
+            kind=kind,
             confidence=round(max(together, *voices), 2),
-            detector=last.detector,
-            since=last.since,
-            detectors=sorted(methods),
-            link=self.head(places).link if self.sightings else None,
-            links=sorted({one.link for one in self.sightings}),
+            detector=self.findings[0].detector if last is None else last.detector,
+            since=since_s,
+            cause=leader.cause,
+            queue_tail_m=tail_m,
+            queue_length_m=0 if tail_m is None else round(position_m) - tail_m,
+            evidence="",
+            detectors=sorted({finding.detector for finding in findings}),
+            link=None if head is None else head.id,
+            links=links,
         )
 
-    def ending(self, time_s: float, evidence: str, confidence: float) -> Alert:
-        kind = self._kind(math.inf)
-        time_s, confidence = max(time_s, self.alert.time), round(confidence, 2)
-        return replace(
-            self.alert, state="end", time=time_s, kind=kind, confidence=confidence, evidence=evidence
-        )
+    def evidence(self) -> str:
+        return " ".join(finding.words() for finding in _ranked(self.held) or [self.leader])
 
-    def _kind(self, time_s: float) -> str:
-        age_s = time_s - self.alert.since
-        kind = self.alert.kind
-        if kind == "precursor" or age_s <= 0:
-            return kind
-        if self.micro is not None:
-            return kind if self.micro.kind == "unclassified" else self.micro.kind
-        # Links do not overrule what vehicles have decided.
-        if self.pinpointed and kind != "unclassified":
-            return kind
-        if self.queue_seen:
-            return "precursor"
-        return "transient" if age_s >= TRANSIENT_AFTER_S else kind
+    def snapshot(self) -> dict[str, Any]:
+        assert self.alert is not None
+        # Words that have not been asked for yet are not worth finding for this.
+        findings = [
+            one if isinstance(one.evidence, str) else replace(one, evidence=self.alert.evidence)
+            for one in self.findings
+        ]
+        return asdict(replace(self, findings=findings)) | {"state": self.state.value}
+
+    @classmethod
+    def restored(cls, stored: dict[str, Any]) -> Self:
+        findings = [
+            Finding(**one | {"link": one.get("link") and OnLink(**one["link"])}) for one in stored["findings"]
+        ]
+        if not findings:
+            raise TypeError("an alert without a finding")
+        parts = {"findings": findings, "state": State(stored["state"]), "alert": Alert(**stored["alert"])}
+        return cls(**stored | parts)
 
 
-def open_case(alert_id: str, time_s: float, sighting: Sighting, places: Places) -> Case:
-    road, position_m, lat, lon = places.locate(sighting.link)
-    alert = Alert(
-        id=alert_id,
-        state="new",
-        time=time_s,
-        road=road,
-        position_m=position_m,
-        lat=lat,
-        lon=lon,
-        kind="unclassified",
-        confidence=sighting.confidence,
-        detector=sighting.method,
-        since=time_s,
-        cause=None,
-        queue_tail_m=None,
-        queue_length_m=0,
-        evidence=sighting.evidence,
+def ended(finding: Finding, reason: EndReason) -> Finding:
+    return replace(finding, end_reason=reason, evidence=END_WORDS[reason])
+
+
+def _ranked(findings: Sequence[Finding]) -> list[Finding]:
+    """Those from vehicles, the most telling first. A sender's own word places it better than the model."""
+    return sorted(
+        (finding for finding in findings if finding.link is None),
+        key=lambda one: (one.doubted, -CAUSES_BY_RANK.index(one.cause), one.detector == MICRO),
     )
-    return Case(alert, [sighting])
+
+
+def _head_link(findings: list[Finding]) -> Finding:
+    """The queue's most downstream link. Without a queue, the one that alerted first."""
+    on_links = [finding for finding in findings if finding.link]
+    queued = [finding for finding in on_links if finding.link and finding.link.queued]
+    return max(queued, key=lambda finding: finding.position_m, default=on_links[0])

@@ -7,7 +7,6 @@ from math import inf
 from pathlib import Path
 
 from wayside_edge.alerts.alert import Alert
-from wayside_edge.alerts.snapshot import recount
 from wayside_edge.node.health import Problems
 from wayside_edge.node.mqtt.outbox import Outbox
 from wayside_edge.node.state import StateFile
@@ -78,8 +77,6 @@ class Ledger:
             self._state.close()
 
     def _recount(self, alerts: list[Alert]) -> list[Alert]:
-        snapshot = self._pipeline.snapshot()
-        alerts = recount(snapshot, alerts, secrets.choice(_FRESH_COUNTS))
-        self._pipeline.restore(snapshot)
+        alerts = self._pipeline.alerts.renumber(alerts, secrets.choice(_FRESH_COUNTS))
         self._count_would_repeat = False
         return alerts

@@ -202,7 +202,7 @@ class Node:
             if tick.end_s % self._models.bundle.features.sample_s == 0:
                 self._watch.note_inference()
         if self._link_service is not None:
-            alerts += self._link_service.judge(time_s)
+            alerts += self._pipeline.judge_links(self._link_service.due_s(time_s))
         if alerts or self._pipeline.last_tick_s != last_tick_s:
             self._segments.touch(time.monotonic(), heard=False)
         if alerts:

@@ -18,7 +18,7 @@ from wayside_edge.node.mqtt.outbox import Letter
 
 FILE_NAME = "state.sqlite"
 # Kept as SQLite's user_version, which is 0 until the first save.
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 # Time for a node that is being replaced to finish its last save.
 _LOCK_WAIT_S = 2.0
 # SQLite checks the structure of a file but not its contents, hence the checksums.

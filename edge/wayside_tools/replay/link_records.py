@@ -69,7 +69,7 @@ def play_panel(pipeline: Pipeline, reports: Backlog, panel: Panel) -> Iterator[A
         yield from pipeline.advance(now_s)
     watch.closing = Closing(horizon_s=math.inf)
     yield from reports.play(pipeline)
-    yield from watch.advance(panel.start_s + len(panel) * panel.interval_s)
+    yield from pipeline.judge_links(panel.start_s + len(panel) * panel.interval_s)
 
 
 def _check_links(bundles: Sequence[LinkBundle], links: Iterable[str], where: str) -> None:

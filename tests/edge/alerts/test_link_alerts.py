@@ -12,7 +12,6 @@ from support.link_models import HOUR_S, LINKS, SITE, fitted, lives, monday, offl
 from support.link_traffic import MONDAY_S, commuter_panel
 from support.models import speed_rule, speed_rule_bundle
 from support.traffic import START_S, alerts_for, drive, incident_traffic, point, shifted, write_csv
-from wayside_edge.alerts.snapshot import recount
 from wayside_edge.cli import main
 from wayside_edge.detectors.links.panel import DAY_S, FLOW, SPEED
 from wayside_edge.errors import InputError
@@ -169,9 +168,8 @@ def test_a_restart_without_the_history_file_changes_no_alert():
 def test_a_restart_keeps_vehicles_and_links_in_one_alert():
     panel, pipeline = monday(("b", 5.5, 7), hours=8), watching(fitted())
     alerts = play(pipeline, panel.steps(0, 73), TRAFFIC[TRAFFIC.time_s < START_S + 550])
-    snapshot = pipeline.snapshot()
-    assert recount(snapshot, [replace(pipeline.open_alerts()[0], state="new")], 70)[0].id == "test-000071"
-    pipeline.restore(snapshot)
+    opened = replace(pipeline.open_alerts()[0], state="new")
+    assert pipeline.alerts.renumber([opened], 70)[0].id == "test-000071"
     later = play(restarted(pipeline, fitted()), panel.steps(73), TRAFFIC[TRAFFIC.time_s >= START_S + 550])
     assert alerts[-1]["detectors"] == ["micro", "snd"]
     assert story(later, "id", "state") == [("test-000071", "update"), ("test-000071", "end")]

@@ -5,10 +5,12 @@ from dataclasses import fields, replace
 import numpy as np
 import pytest
 
+from support.models import speed_rule
 from support.traffic import straight_site
-from wayside_edge.alerts.desk import AlertDesk
-from wayside_edge.alerts.recurrence import Recurrence
+from wayside_edge.alerts.manager import AlertManager
+from wayside_edge.detectors.vehicles.findings import VehicleDetector
 from wayside_edge.detectors.vehicles.incidents import Decision, Incident, IncidentTracker
+from wayside_edge.detectors.vehicles.recurrence import Recurrence
 from wayside_edge.traffic.conditions import Conditions
 from wayside_edge.traffic.segments import Segments
 
@@ -25,7 +27,8 @@ FLOWING = replace(
 
 class Scene:
     def __init__(self, decision=DECISION):
-        self.tracker, self.desk = IncidentTracker(SEGMENTS, decision, 5.0), AlertDesk(SEGMENTS)
+        self.tracker = IncidentTracker(SEGMENTS, decision, 5.0)
+        self.detector, self.manager = VehicleDetector(speed_rule(), SEGMENTS), AlertManager(SEGMENTS.site)
         self.time_s = 0.0
 
     def play(self, samples, outputs_at=None, queue_m=None, **conditions):
@@ -37,7 +40,8 @@ class Scene:
         now, alerts = replace(FLOWING, congested=congested, **conditions), []
         for _ in range(samples):
             self.time_s += 5
-            alerts += self.desk.review(self.time_s, self.tracker.update(self.time_s, scores, now), now)
+            findings = self.detector.findings(self.tracker.update(self.time_s, scores, now), now)
+            alerts += self.manager.review(self.time_s, {"micro": findings})
         return alerts
 
 

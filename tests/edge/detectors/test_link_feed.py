@@ -25,7 +25,8 @@ class Rig:
     """The node's turn, without a broker."""
 
     def __init__(self, clock="message"):
-        self.watch = Pipeline(SITE, speed_rule()).watch_links()
+        self.pipeline = Pipeline(SITE, speed_rule())
+        self.watch = self.pipeline.watch_links()
         self.watch.set_model(fitted())
         self.model, self.feed, self.alerts = self.watch.models["snd"], LinkFeed(self.watch, clock, 300), []
 
@@ -36,7 +37,9 @@ class Rig:
             self.feed.receive(time.time(), behind=False)
             pipeline_s = self.feed.keep_time(vehicles_s)
             if self.feed.time_s is not None:
-                self.alerts += [a.as_dict() for a in self.watch.advance(self.feed.time_s + self.feed.lead_s)]
+                self.alerts += [
+                    a.as_dict() for a in self.pipeline.judge_links(self.feed.time_s + self.feed.lead_s)
+                ]
         return pipeline_s
 
     @property

@@ -214,7 +214,7 @@ from wayside_edge.node.mqtt.address import BrokerAddress
 from wayside_edge.site import Road, Site
 site = Site("s", (Road("r", 2, 100, ((0, 0), (0.01, 0))),))
 run.Node(site, run.load_models([]).vehicle, BrokerAddress("127.0.0.1", 1), state_dir=Path(sys.argv[1]))
-print([name for name in sys.modules if ".links" in name or name == "wayside_edge.alerts.merger"])
+print([name for name in sys.modules if ".links" in name])
 """
     command = [sys.executable, "-c", script, tmp_path]
     assert subprocess.run(command, capture_output=True, text=True, timeout=TIMEOUT_S).stdout == "[]\n"

@@ -152,7 +152,7 @@ def test_state_that_is_not_this_nodes_is_refused_and_left_alone(tmp_path):
         with pytest.raises(InputError, match="in use"):
             reopen(tmp_path)
     with closing(sqlite3.connect(tmp_path / "state.sqlite")) as database:
-        database.execute("PRAGMA user_version = 2")
+        database.execute("PRAGMA user_version = 99")
     with pytest.raises(InputError, match="newer Wayside"):
         reopen(tmp_path)
     assert [path.name for path in tmp_path.iterdir()] == ["state.sqlite"]

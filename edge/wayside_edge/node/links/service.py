@@ -6,10 +6,9 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Literal
 
-from wayside_edge.alerts.alert import Alert
-from wayside_edge.alerts.sightings import lost_after_s
 from wayside_edge.detectors.links.detector import LINK_METHODS
 from wayside_edge.detectors.links.live.records import encode_records
+from wayside_edge.detectors.links.live.sightings import lost_after_s
 from wayside_edge.detectors.links.live.watch import LinkWatch
 from wayside_edge.models.link_bundle import LinkBundle
 from wayside_edge.node.health import Problems
@@ -64,11 +63,9 @@ class LinkService:
         elif self._updates[method].offer(payload, self._watch.set_model):
             self.history.load(method)
 
-    def judge(self, pipeline_s: float) -> list[Alert]:
-        """Call once the pipeline has been advanced to that time."""
-        if self._derive or self.feed.time_s is None:
-            return self._watch.advance(pipeline_s)
-        return self._watch.advance(self.feed.time_s + self.feed.lead_s)
+    def due_s(self, pipeline_s: float) -> float:
+        """The time up to which to judge links, once the pipeline has been advanced to its own."""
+        return pipeline_s if self._derive or self.feed.time_s is None else self.feed.time_s + self.feed.lead_s
 
     def health(self) -> dict[str, object]:
         for model in self._watch.models.values():

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from wayside_edge.alerts.places import Places
 from wayside_edge.arrays import Floats
+from wayside_edge.detectors.links.live.places import Places
 from wayside_edge.detectors.links.live.records import LinkRecord
 from wayside_edge.detectors.links.panel import DENSITY, FLOW, SPEED
 from wayside_edge.site import LinkPlace

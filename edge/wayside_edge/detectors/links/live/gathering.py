@@ -7,9 +7,9 @@ from dataclasses import dataclass
 from enum import IntEnum
 from statistics import median_low
 
-from wayside_edge.alerts.sightings import lost_after_s
 from wayside_edge.detectors.links.intervals import MAX_EARLY_SHARE
 from wayside_edge.detectors.links.live.records import LinkRecord
+from wayside_edge.detectors.links.live.sightings import lost_after_s
 from wayside_edge.detectors.links.panel import QUANTITIES
 from wayside_edge.models.link_bundle import LinkBundle
 

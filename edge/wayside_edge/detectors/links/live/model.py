@@ -10,11 +10,11 @@ from typing import Any
 
 import numpy as np
 
-from wayside_edge.alerts.places import Places
-from wayside_edge.alerts.sightings import Judgement
 from wayside_edge.arrays import Bools
 from wayside_edge.detectors.links.detector import Verdicts
 from wayside_edge.detectors.links.live.gathering import Closing, Gatherer, Rows
+from wayside_edge.detectors.links.live.places import Places
+from wayside_edge.detectors.links.live.sightings import Judgement
 from wayside_edge.detectors.links.live.window import aggregate, on_grid, overlay
 from wayside_edge.detectors.links.panel import DAY_S, OCCUPANCY, SPEED, Panel
 from wayside_edge.detectors.links.sensor_faults import mask_stuck, stuck_history_s

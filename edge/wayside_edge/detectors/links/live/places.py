@@ -1,10 +1,8 @@
 """Where a site's links lie, and which stretches of road are near enough to share an incident."""
 
-import math
 from collections.abc import Iterable
 from dataclasses import replace
 
-from wayside_edge.alerts.alert import Alert
 from wayside_edge.site import LinkPlace
 from wayside_edge.traffic.segments import Segments
 
@@ -31,25 +29,19 @@ class Places:
         place = self.links.get(link)
         return 0.0 if place is None else (place.start_m + place.end_m) / 2
 
-    def locate(self, link: str) -> tuple[str, int, float, float]:
-        """An alert's road, position, latitude and longitude."""
+    def whereabouts(self, link: str) -> list[object]:
+        """Enough to tell after a restart whether the link has been moved."""
         if (place := self.links.get(link)) is None:
-            return link, 0, math.nan, math.nan
+            return []
         lat, lon = self._lines[self.road_numbers[place.road]].locate(self.position_m(link))
-        return place.road, round(self.position_m(link)), round(lat, 6), round(lon, 6)
+        return [place.road, round(self.position_m(link)), round(lat, 6), round(lon, 6)]
 
-    def distance_m(self, one: LinkPlace, other: LinkPlace, calm_links: Iterable[str]) -> float:
-        """Infinite unless they can be one incident, which a calm link between them rules out."""
-        from_m, to_m = min(one.end_m, other.end_m), max(one.start_m, other.start_m)
-        if one.road != other.road or to_m - from_m > NEIGHBOUR_M:
-            return math.inf
-        for calm in (self.links[link] for link in calm_links if link in self.links):
-            between = from_m <= calm.start_m < to_m and from_m < calm.end_m <= to_m
-            if between and calm.road == one.road:
-                return math.inf
-        return max(0.0, to_m - from_m)
-
-
-def stretch_of(alert: Alert) -> LinkPlace:
-    """From the tail of a vehicle alert's queue to its cause."""
-    return LinkPlace("", alert.road, alert.position_m - alert.queue_length_m, alert.position_m)
+    def reach_m(self, place: LinkPlace, calm: Iterable[LinkPlace]) -> tuple[float, float]:
+        """The stretch that can share the link's incident. It stops short of the far end of a calm link."""
+        start_m, end_m = place.start_m - NEIGHBOUR_M, place.end_m + NEIGHBOUR_M
+        for other in (other for other in calm if other.road == place.road):
+            if other.start_m >= place.end_m and other.end_m > place.end_m:
+                end_m = min(end_m, max(other.end_m - 1, other.start_m))
+            elif other.end_m <= place.start_m and other.start_m < place.start_m:
+                start_m = max(start_m, min(other.start_m + 1, other.end_m))
+        return start_m, end_m

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from wayside_edge.arrays import Bools
+from wayside_edge.detectors.interface import EndReason
 
 # A detector lets go after this long without an alert, and never within two intervals, or it would flicker...
 QUIET_S, QUIET_INTERVALS = 600.0, 2
@@ -11,9 +12,12 @@ QUIET_S, QUIET_INTERVALS = 600.0, 2
 LOST_S, LOST_INTERVALS = 900.0, 3
 # Scores of different methods share no scale, so confidence rests on persistence alone.
 FIRST_CONFIDENCE, MAX_CONFIDENCE = 0.5, 0.99
-CLEARED = "The detector no longer finds this link unusual."
-NO_DATA = "The link has had no usable data for too long to tell whether it is still there."
-MODEL_GONE = "The model that raised this no longer watches the link."
+END_WORDS: dict[EndReason, str] = {
+    "recovered": "The detector no longer finds this link unusual.",
+    "no_data": "The link has had no usable data for too long to tell whether it is still there.",
+    "road_changed": "This link has been moved or removed in the site file.",
+    "detector_gone": "The model that raised this no longer watches the link.",
+}
 
 
 @dataclass(frozen=True)
@@ -43,7 +47,7 @@ class Sighting:
     quiet_s: float = 0.0
     unknown_s: float = 0.0
 
-    def follow(self, judgement: Judgement) -> str | None:
+    def follow(self, judgement: Judgement) -> EndReason | None:
         """Returns why the detector lets go, if it does."""
         index, interval_s = judgement.links.index(self.link), judgement.interval_s
         self.unknown_s = 0.0 if judgement.known[index] else self.unknown_s + interval_s
@@ -54,8 +58,12 @@ class Sighting:
             self.quiet_s += interval_s
             self.confidence /= 2
         if self.quiet_s >= max(QUIET_S, QUIET_INTERVALS * interval_s):
-            return CLEARED
-        return NO_DATA if self.unknown_s >= lost_after_s(interval_s) else None
+            return "recovered"
+        return "no_data" if self.unknown_s >= lost_after_s(interval_s) else None
+
+    def explain(self, judgement: Judgement) -> str:
+        self.evidence = judgement.explain(self.link)
+        return self.evidence
 
 
 def lost_after_s(interval_s: float) -> float:

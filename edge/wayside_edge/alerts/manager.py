@@ -1,0 +1,172 @@
+"""The alert manager: every detector's findings in, one alert for each incident out."""
+
+import math
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+from wayside_edge.alerts.alert import Alert
+from wayside_edge.alerts.cases import Case, ended
+from wayside_edge.alerts.life_cycle import TRANSITIONS, Event, State, is_news
+from wayside_edge.alerts.matching import PARTED_M
+from wayside_edge.detectors.interface import Finding
+from wayside_edge.site import Site
+from wayside_edge.site.centerline import Centerline
+
+
+class AlertManager:
+    def __init__(self, site: Site) -> None:
+        self.issued = 0
+        self._site = site
+        self._lines = {road.id: Centerline(road) for road in site.roads}
+        # Oldest first.
+        self._cases: list[Case] = []
+
+    @property
+    def idle(self) -> bool:
+        return not self._cases
+
+    def open_alerts(self) -> list[Alert]:
+        """The last message of each alert that goes on."""
+        return [case.alert for case in self._cases if case.alert is not None and case.held]
+
+    def review(self, time_s: float, findings: Mapping[str, Sequence[Finding]]) -> list[Alert]:
+        """The messages to send, given all the findings of the detectors that have just judged, by name."""
+        fresh = {(one.detector, one.key): one for found in findings.values() for one in found}
+        changed = [case for case in self._cases if self._follow(case, findings.keys(), fresh)]
+        for case in changed:
+            self._follow_merges(case)
+        for finding in [*fresh.values(), *(one for case in changed for one in self._strays(case))]:
+            if finding.end_reason is None and not self._ignores(finding):
+                changed.append(self._file(finding))
+        for case in dict.fromkeys(changed):
+            self._merge(case)
+        # A merged alert ends last, so that the one that it names has been sent.
+        cases = sorted(self._cases, key=lambda case: case.merged_into is not None)
+        due = {*changed, *(case.merged_into for case in cases)}
+        alerts = [self._advance(case, time_s) for case in cases if case in due or not case.held]
+        self._cases = [case for case in self._cases if case.state is not State.ENDED]
+        return [alert for alert in alerts if alert is not None]
+
+    def renumber(self, alerts: Sequence[Alert], issued: int) -> list[Alert]:
+        """Counts on from `issued`, beginning with the new ones among the latest messages."""
+        self.issued = issued
+        ids = {alert.id: self._next_id() for alert in alerts if alert.state == "new"}
+
+        def renamed(alert: Alert) -> Alert:
+            return replace(alert, id=ids.get(alert.id, alert.id))
+
+        for case in self._cases:
+            case.alert = case.alert and renamed(case.alert)
+        return [renamed(alert) for alert in alerts]
+
+    def snapshot(self) -> dict[str, Any]:
+        return {"alerts_issued": self.issued, "alerts": [case.snapshot() for case in self._cases]}
+
+    def prepare_restore(self, stored: dict[str, Any], changed_roads: Collection[str]) -> Callable[[], None]:
+        """Nothing changes until the result is called. The next review ends the alerts that no longer fit."""
+        issued, cases = int(stored["alerts_issued"]), [Case.restored(case) for case in stored["alerts"]]
+        for case in cases:
+            if case.road in changed_roads:
+                case.release("road_changed")
+            elif self._ignores(case.leader):
+                case.release("ignored")
+
+        def restore() -> None:
+            self.issued, self._cases = issued, cases
+
+        return restore
+
+    def _follow(self, case: Case, judged: Collection[str], fresh: dict[tuple[str, str], Finding]) -> bool:
+        """Takes the case's own findings out of `fresh`. Returns whether it had any to expect there."""
+        touched = False
+        for index, old in enumerate(case.findings):
+            if old.detector in judged and old.end_reason is None:
+                new = fresh.pop((old.detector, old.key), None)
+                case.findings[index], touched = new or ended(old, "detector_gone"), True
+        return touched
+
+    def _follow_merges(self, case: Case) -> None:
+        """A detector has found two of its own to be one."""
+        for finding in [one for one in case.findings if one.merged_into is not None]:
+            heir = (finding.detector, finding.merged_into)
+            for other in self._cases:
+                if other is not case and any((one.detector, one.key) == heir for one in other.held):
+                    self._join(case, other)
+                    return
+
+    def _strays(self, case: Case) -> list[Finding]:
+        """Takes out the findings that are no longer where the alert is, so that it hides no incident."""
+        at_m = case.leader.position_m
+        strays = [one for one in case.held if one.link is None and abs(one.position_m - at_m) > PARTED_M]
+        case.findings = [one for one in case.findings if one not in strays]
+        return strays
+
+    def _ignores(self, finding: Finding) -> bool:
+        """A link is ignored if half of it is, so that a short zone does not silence a long one."""
+        link = finding.link
+        start_m, end_m = (link.start_m, link.end_m) if link else (finding.position_m, finding.position_m)
+        covered_m = [
+            min(end_m, zone.end_m) - max(start_m, zone.start_m)
+            for zone in self._site.zones
+            if zone.kind == "ignore" and zone.road == finding.road
+        ]
+        touching_m = [metres for metres in covered_m if metres >= 0]
+        return bool(touching_m) and sum(touching_m) >= (end_m - start_m) / 2
+
+    def _file(self, finding: Finding) -> Case:
+        """Adds a finding to the case of its incident, or opens one."""
+        # A wrong-way driver is news of its own, whatever it passes.
+        cases = [] if finding.cause == "wrong_way" else self._cases
+        if (case := self._nearest([finding], cases)) is None:
+            self._cases.append(case := Case([]))
+        case.findings.append(finding)
+        return case
+
+    def _merge(self, case: Case) -> None:
+        """Joins the case with those that it has grown into."""
+        while case.held and case.leader.cause != "wrong_way":
+            others = [one for one in self._cases if one is not case and one.road == case.road and one.held]
+            others = [one for one in others if one.leader.cause != "wrong_way"]
+            if (other := self._nearest(case.held, others)) is None:
+                return
+            case = self._join(case, other)
+
+    def _join(self, one: Case, other: Case) -> Case:
+        """The older goes on, since operators may have acted on it."""
+        older, newer = sorted((one, other), key=self._cases.index)
+        older.findings += newer.held
+        older.queue_seen |= newer.queue_seen
+        newer.release("merged")
+        newer.merged_into = older
+        return older
+
+    def _nearest(self, findings: Sequence[Finding], cases: Sequence[Case]) -> Case | None:
+        near = [(case.distance_m(findings), case) for case in cases if case.road == findings[0].road]
+        # Of two as near, the one downstream: that is where a queue comes from.
+        metres, case = min(near, key=lambda one: (one[0], -one[1].leader.position_m), default=(0, None))
+        return None if math.isinf(metres) else case
+
+    def _advance(self, case: Case, time_s: float) -> Alert | None:
+        """Moves the case through the life cycle, and returns the message that this calls for."""
+        case.observe()
+        last, now = case.alert, case.summary(time_s, self._lines)
+        if not case.held:
+            event = Event.RELEASED
+        elif last is not None and is_news(last, now, abs(time_s - case.sent_s)):
+            event = Event.NEWS
+        else:
+            event = Event.HELD
+        case.state, state = TRANSITIONS[case.state, event]
+        if state is not None:
+            if last is not None and case.leader.end_reason == "road_changed":
+                # Its position was along the road as it was drawn then.
+                now = replace(last, time=now.time, kind=now.kind)
+            alert_id = self._next_id() if last is None else last.id
+            case.alert, case.sent_s = replace(now, id=alert_id, state=state, evidence=case.evidence()), time_s
+        case.findings = case.held or case.findings
+        return None if state is None else case.alert
+
+    def _next_id(self) -> str:
+        self.issued += 1
+        return f"{self._site.name}-{self.issued:06d}"
