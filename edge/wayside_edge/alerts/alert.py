@@ -5,7 +5,7 @@ import math
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
-from wayside_edge.detectors.interface import MICRO
+from wayside_edge.detectors.interface import MICRO, EndReason
 
 # What an incident turns out to be. An alert is "unclassified" until that is known.
 KINDS = ("transient", "precursor")
@@ -29,7 +29,7 @@ class Alert:
     detector: str
     # When the alert was opened.
     since: float
-    # "blocked_lane", "stopped_vehicle" or "slowdown"; None if the model does not say.
+    # One of CAUSES_BY_RANK. None if no detector says.
     cause: str | None
     queue_tail_m: int | None
     queue_length_m: int
@@ -38,6 +38,17 @@ class Alert:
     detectors: list[str] = field(default_factory=lambda: [MICRO])
     link: str | None = None
     links: list[str] = field(default_factory=list)
+    # For people: "A12 northbound, km 34.2".
+    place: str = ""
+    # 0 is the rightmost. None when unsure.
+    lane: int | None = None
+    # How many different vehicles it rests on. None if no detector counts them.
+    witnesses: int | None = None
+    # Other traffic contradicts all that it rests on, so drivers are not warned of it.
+    doubted: bool = False
+    # Only in an end. With "merged" comes the id of the alert that goes on.
+    end_reason: EndReason | None = None
+    merged_into: str | None = None
 
     @property
     def located(self) -> bool:

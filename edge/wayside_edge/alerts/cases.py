@@ -1,7 +1,7 @@
 """One incident as several detectors see it, and the message that sums them up."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field, replace
 from typing import Any, Self
 
@@ -9,10 +9,25 @@ from wayside_edge.alerts.alert import Alert
 from wayside_edge.alerts.life_cycle import END_WORDS, State, next_kind
 from wayside_edge.alerts.matching import PARTED_M, distance_m
 from wayside_edge.detectors.interface import CAUSES_BY_RANK, MICRO, EndReason, Finding, OnLink
+from wayside_edge.site import Site
 from wayside_edge.site.centerline import Centerline
+from wayside_edge.site.marker_posts import describe_place
 
 # Several doubtful detectors never add up to a certainty.
 MAX_JOINT_CONFIDENCE = 0.99
+
+
+class Places:
+    def __init__(self, site: Site) -> None:
+        self._name, self._roads = site.name, {road.id: (road, Centerline(road)) for road in site.roads}
+
+    def describe(self, road_id: str, position_m: float) -> tuple[float, float, str]:
+        """Latitude, longitude and words. What is no road of the site is a link without a place."""
+        if road_id not in self._roads:
+            return math.nan, math.nan, f"link {road_id}"
+        road, line = self._roads[road_id]
+        lat, lon = line.locate(position_m)
+        return round(lat, 6), round(lon, 6), describe_place(self._name, road, round(position_m))
 
 
 @dataclass(eq=False)
@@ -66,12 +81,12 @@ class Case:
             one.queue_tail_m is not None if one.link is None else one.link.queued for one in self.findings
         )
 
-    def summary(self, time_s: float, lines: Mapping[str, Centerline]) -> Alert:
+    def summary(self, time_s: float, places: Places) -> Alert:
         """What a message would say now, but for its id, state and evidence."""
         last, findings, leader = self.alert, self.held or self.findings, self.leader
         on_road, links = _ranked(findings), sorted({one.link.id for one in findings if one.link})
         position_m = leader.position_m if self.pinpoint_m is None else self.pinpoint_m
-        lat, lon = lines[self.road].locate(position_m) if self.road in lines else (math.nan, math.nan)
+        lat, lon, place = places.describe(self.road, position_m)
         tails_m = [one.queue_tail_m for one in on_road if one.queue_tail_m is not None]
         tail_m = round(min(*tails_m, position_m)) if tails_m else None
         voices = [finding.confidence for finding in findings]
@@ -93,8 +108,8 @@ class Case:
             time=time_s,
             road=self.road,
             position_m=round(position_m),
-            lat=round(lat, 6),
-            lon=round(lon, 6),
+            lat=lat,
+            lon=lon,
             kind=kind,
             confidence=round(max(together, *voices), 2),
             detector=self.findings[0].detector if last is None else last.detector,
@@ -106,7 +121,20 @@ class Case:
             detectors=sorted({finding.detector for finding in findings}),
             link=None if head is None else head.id,
             links=links,
+            place=place,
+            lane=next((one.lane for one in on_road if one.lane is not None), None),
+            # The same vehicles can stand behind several findings.
+            witnesses=max((one.witnesses for one in on_road if one.witnesses is not None), default=None),
+            doubted=all(finding.doubted for finding in findings),
+            end_reason=leader.end_reason,
+            merged_into=self._heir_id(),
         )
+
+    def _heir_id(self) -> str | None:
+        heir = self.merged_into
+        while heir is not None and heir.merged_into is not None:
+            heir = heir.merged_into
+        return None if heir is None or heir.alert is None else heir.alert.id
 
     def evidence(self) -> str:
         return " ".join(finding.words() for finding in _ranked(self.held) or [self.leader])
@@ -127,8 +155,8 @@ class Case:
         ]
         if not findings:
             raise TypeError("an alert without a finding")
-        parts = {"findings": findings, "state": State(stored["state"]), "alert": Alert(**stored["alert"])}
-        return cls(**stored | parts)
+        rest = {name: stored[name] for name in stored.keys() - {"findings", "state", "alert"}}
+        return cls(findings, State(stored["state"]), Alert(**stored["alert"]), **rest)
 
 
 def ended(finding: Finding, reason: EndReason) -> Finding:

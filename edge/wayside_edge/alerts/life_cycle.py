@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from enum import StrEnum
+from operator import attrgetter
 
 from wayside_edge.alerts.alert import Alert
 from wayside_edge.detectors.interface import EndReason, Finding
@@ -39,6 +40,7 @@ END_WORDS: dict[EndReason, str] = {
     "detector_gone": "The model that raised this no longer watches the place.",
 }
 
+_SENT_AT_ONCE = attrgetter("kind", "detectors", "links", "link", "doubted")
 # Lesser news waits this long after the last message, and must be at least this large.
 UPDATE_EVERY_S = 30.0
 MOVED_M, QUEUE_CHANGED_M = 100, 200
@@ -49,10 +51,10 @@ TRANSIENT_AFTER_S = 900.0
 
 
 def is_news(last: Alert, now: Alert, waited_s: float) -> bool:
-    if (now.kind, now.detectors, now.links, now.link) != (last.kind, last.detectors, last.links, last.link):
+    if _SENT_AT_ONCE(now) != _SENT_AT_ONCE(last):
         return True
     changed = (
-        now.cause != last.cause
+        (now.cause, now.lane) != (last.cause, last.lane)
         or abs(now.position_m - last.position_m) >= MOVED_M
         or abs(now.queue_length_m - last.queue_length_m) >= QUEUE_CHANGED_M
     )

@@ -6,19 +6,18 @@ from dataclasses import replace
 from typing import Any
 
 from wayside_edge.alerts.alert import Alert
-from wayside_edge.alerts.cases import Case, ended
+from wayside_edge.alerts.cases import Case, Places, ended
 from wayside_edge.alerts.life_cycle import TRANSITIONS, Event, State, is_news
 from wayside_edge.alerts.matching import PARTED_M
 from wayside_edge.detectors.interface import Finding
 from wayside_edge.site import Site
-from wayside_edge.site.centerline import Centerline
 
 
 class AlertManager:
     def __init__(self, site: Site) -> None:
         self.issued = 0
         self._site = site
-        self._lines = {road.id: Centerline(road) for road in site.roads}
+        self._places = Places(site)
         # Oldest first.
         self._cases: list[Case] = []
 
@@ -54,7 +53,8 @@ class AlertManager:
         ids = {alert.id: self._next_id() for alert in alerts if alert.state == "new"}
 
         def renamed(alert: Alert) -> Alert:
-            return replace(alert, id=ids.get(alert.id, alert.id))
+            heir = alert.merged_into
+            return replace(alert, id=ids.get(alert.id, alert.id), merged_into=heir and ids.get(heir, heir))
 
         for case in self._cases:
             case.alert = case.alert and renamed(case.alert)
@@ -150,7 +150,7 @@ class AlertManager:
     def _advance(self, case: Case, time_s: float) -> Alert | None:
         """Moves the case through the life cycle, and returns the message that this calls for."""
         case.observe()
-        last, now = case.alert, case.summary(time_s, self._lines)
+        last, now = case.alert, case.summary(time_s, self._places)
         if not case.held:
             event = Event.RELEASED
         elif last is not None and is_news(last, now, abs(time_s - case.sent_s)):
@@ -161,7 +161,7 @@ class AlertManager:
         if state is not None:
             if last is not None and case.leader.end_reason == "road_changed":
                 # Its position was along the road as it was drawn then.
-                now = replace(last, time=now.time, kind=now.kind)
+                now = replace(last, time=now.time, kind=now.kind, end_reason=now.end_reason)
             alert_id = self._next_id() if last is None else last.id
             case.alert, case.sent_s = replace(now, id=alert_id, state=state, evidence=case.evidence()), time_s
         case.findings = case.held or case.findings
