@@ -1,6 +1,6 @@
 """Coverage-guided fuzzing of one decoder with atheris, which the suite does not need.
 
-python tests/fuzz.py message -max_total_time=60
+PYTHONPATH=tests python -m support.fuzz message -max_total_time=60
 
 The names are those in decoders.py, and the other options are libFuzzer's. A fault is saved as crash-*.
 """

@@ -15,7 +15,7 @@ from support.traffic import drive, write_csv
 from wayside_edge.detectors.links.panel import DAY_S
 
 ROOT = Path(__file__).parents[2]
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), ROOT / "benchmarks/README.md"]
 # Monday, 27 April 2026, so that the fourth week holds the dates in the examples.
 _START_S = datetime(2026, 4, 27, tzinfo=UTC).timestamp()
 
@@ -25,9 +25,9 @@ def blocks(page, *languages):
     return [(language, text) for language, text in found if language in languages]
 
 
-def commands(page):
+def commands(page, *languages):
     """The arguments of each `wayside` command, without the shell's own words."""
-    for language, text in blocks(page, "sh", "console"):
+    for language, text in blocks(page, *languages):
         for line in text.replace("\\\n", " ").splitlines():
             if line.startswith("$ wayside " if language == "console" else "wayside "):
                 yield arguments(line.removeprefix("$ "))

@@ -1,5 +1,10 @@
-"""The manual's commands and examples run, and its links lead somewhere."""
+"""The manual's commands and examples run, and its links lead somewhere.
 
+Commands in `sh` blocks are run. Those in `console` blocks need other machines, certificates or a live feed,
+and are only parsed.
+"""
+
+import json
 import re
 import subprocess
 import sys
@@ -32,9 +37,7 @@ QUICKER = {
     "link fit early": "--training-steps 20",
     "link evaluate": "--workers 1 --max-plots 1",
 }
-# These need other machines, certificates, a live feed or weeks of traffic. They are only parsed here.
-ELSEWHERE = {"security.md", "scaling.md", "deployment.md", "dashboard.md", "links-live.md", "updates.md"}
-NEEDS_A_FEED = {"doctor", "health"}
+NEEDS_A_FEED = {"doctor"}
 
 
 def page_name(page):
@@ -55,12 +58,10 @@ def folder(examples, monkeypatch):
     return examples
 
 
-@pytest.mark.parametrize(
-    "page", [page for page in PAGES if page.name not in ELSEWHERE and any(commands(page))], ids=page_name
-)
+@pytest.mark.parametrize("page", [page for page in PAGES if any(commands(page, "sh"))], ids=page_name)
 def test_a_pages_commands_run_in_order(page, folder, broker):
     with ExitStack() as nodes:
-        for written in commands(page):
+        for written in commands(page, "sh"):
             words = [
                 re.sub(r"mqtt://localhost\S*", f"mqtt://{broker.host}:{broker.port}", w) for w in written
             ]
@@ -86,7 +87,7 @@ def test_every_command_in_the_manual_and_in_help_is_accepted(monkeypatch, capsys
         assert f"example:\n  {command.example}" in capsys.readouterr().out
         assert f"wayside {command.name}" in command.example
     lines = [arguments(command.example.rpartition("| ")[2]) for command in EVERY_COMMAND]
-    lines += [words for page in PAGES for words in commands(page)]
+    lines += [words for page in PAGES for words in commands(page, "sh", "console")]
     assert [main(words) for words in lines] == [0] * len(ran)
 
 
@@ -111,3 +112,9 @@ def test_links_lead_to_a_file_and_a_heading(page):
 def test_the_readme_lists_every_page():
     listed = (ROOT / "README.md").read_text("utf-8")
     assert [page for page in PAGES[1:] if f"({page_name(page)})" not in listed] == []
+
+
+@pytest.mark.parametrize("page", PAGES, ids=page_name)
+def test_payload_samples_are_json(page):
+    for _, text in blocks(page, "json"):
+        assert json.loads(text)
