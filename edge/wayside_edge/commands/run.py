@@ -8,7 +8,7 @@ import sys
 from collections.abc import Callable, Mapping
 from contextlib import closing
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from wayside_edge.commands.arguments import number_between
 from wayside_edge.commands.broker_options import add_broker_arguments, broker_from
@@ -18,9 +18,11 @@ from wayside_edge.models.updates import ModelUpdates
 from wayside_edge.node.loop import Node
 from wayside_edge.node.printer import Printer
 from wayside_edge.node.vitals import Vitals
-from wayside_edge.onboard.node import VehicleNode, VehicleOptions
 from wayside_edge.site import Site
 from wayside_edge.site.site_file import load_site
+
+if TYPE_CHECKING:
+    from wayside_edge.onboard.node import VehicleNode
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -107,7 +109,10 @@ def _by_the_road(args: argparse.Namespace, vitals: Vitals, printer: Printer) -> 
     )
 
 
-def _in_vehicle(args: argparse.Namespace, vitals: Vitals, printer: Printer) -> VehicleNode:
+def _in_vehicle(args: argparse.Namespace, vitals: Vitals, printer: Printer) -> "VehicleNode":
+    # Here, so that a roadside node holds no on-board code.
+    from wayside_edge.onboard.node import VehicleNode, VehicleOptions
+
     broker = broker_from(args)
     settings = load_site(args.site, roads_required=False) if args.site else Site("vehicle", ())
     if settings.roads:

@@ -13,8 +13,7 @@ from wayside_edge.ingest.formats.identity import vehicle_number
 from wayside_edge.ingest.load_shedding import Load, Share
 from wayside_edge.ingest.new_ids import Strangers
 from wayside_edge.ingest.reports import Reports
-from wayside_edge.traffic.fixes import TICK_S, tick_of
-from wayside_edge.traffic.tracks import MAX_REPORTS_PER_S
+from wayside_edge.ingest.ticks import MAX_REPORTS_PER_S, TICK_S, tick_of
 
 # Five times a full site: 12 km of three lanes at a standstill.
 MAX_VEHICLES = 5000

@@ -3,7 +3,7 @@
 from math import floor, inf, log2
 from typing import NamedTuple
 
-from wayside_edge.traffic.fixes import TICK_S
+from wayside_edge.ingest.ticks import TICK_S
 
 # Each step divides the share by the root of 2. One in 32 is about the sparsest fleet that detection can use.
 _MAX_STEPS = 10

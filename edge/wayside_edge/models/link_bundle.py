@@ -2,15 +2,14 @@
 
 import math
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from wayside_edge.arrays import Floats
-from wayside_edge.detectors.links.detector import LINK_METHODS, Fitted, LinkDetector, Verdicts, make_detector
-from wayside_edge.detectors.links.panel import QUANTITIES, Panel, wall_clock_s
+from wayside_edge.detectors.links.detector import LINK_METHODS, Fitted
+from wayside_edge.detectors.links.model import LinkModel
+from wayside_edge.detectors.links.panel import Panel, wall_clock_s
 from wayside_edge.errors import InputError
 from wayside_edge.models.archive import (
     SELF_TEST_TOLERANCE,
@@ -27,51 +26,10 @@ _FITTED, _TEST_INPUTS, _TEST_SCORES = "fitted/", "test/inputs/", "test/scores"
 
 
 @dataclass(frozen=True)
-class LinkBundle:
-    method: str
-    # Higher is newer. Fitting sets it to the Unix time.
-    version: int
-    interval_s: float
-    # An IANA name, or None for the zone of the machine that runs it.
-    zone: str | None
-    fitted: Fitted
-    provenance: dict[str, Any]
-    test_panel: Panel
+class LinkBundle(LinkModel):
     test_scores: Floats
     # The signed form that it was read from. It is not packed.
     signed: bytes | None = field(default=None, repr=False)
-
-    @cached_property
-    def detector(self) -> LinkDetector:
-        return make_detector(self.method, self.fitted)
-
-    @property
-    def further_columns(self) -> list[str]:
-        """What the fitting data had besides traffic, such as weather."""
-        return sorted(set(self.test_panel.values).difference(QUANTITIES))
-
-    def detect(self, panel: Panel, first: int = 0) -> Verdicts:
-        """Verdicts for the panel's own links, from step `first` on. A link that was not fitted has none."""
-        if panel.interval_s != self.interval_s:
-            raise InputError(
-                f"the model was fitted to intervals of {self.interval_s:g} s, and the data has "
-                f"{panel.interval_s:g} s"
-            )
-        shape = (len(panel) - first, len(panel.links))
-        score, alert = np.full(shape, np.nan), np.zeros(shape, dtype=bool)
-        numbers = {link: number for number, link in enumerate(self.fitted.links)}
-        index = np.array([numbers.get(link, -1) for link in panel.links], dtype=np.int64)
-        if shape[0] and (known := index >= 0).any():
-            skipped = max(0, first - math.ceil(self.detector.history_s / self.interval_s))
-            found = self.detector.detect(panel.steps(skipped).select(self.fitted.links), first - skipped)
-            score[:, known], alert[:, known] = found.score[:, index[known]], found.alert[:, index[known]]
-        return Verdicts(score, alert)
-
-    def explain(self, panel: Panel, step: int, link: str) -> str:
-        """What the detector saw and expected on a fitted link."""
-        skipped = max(0, step - math.ceil(self.detector.history_s / self.interval_s))
-        recent = panel.steps(skipped, step + 1).select(self.fitted.links)
-        return self.detector.explain(recent, step - skipped, self.fitted.links.index(link))
 
 
 def load_link_bundle(path: str | Path) -> LinkBundle:

@@ -4,22 +4,21 @@ A signed bundle is: 8 bytes of magic, the envelope's version (1), the public key
 the bundle. cryptography is imported where it is used, so a node without keys does not spend memory on it.
 """
 
-import base64
 import hashlib
 import os
 from collections.abc import Collection
 from pathlib import Path
 
 from wayside_edge.errors import InputError
+from wayside_edge.site.public_keys import KEY_BYTES, key_text
 
 ENVELOPE_VERSION = 1
 _MAGIC = b"WAYSIGN\n"
 # Signed ahead of the rest, so that nothing that the key signs for another purpose can pass for a bundle.
 _CONTEXT = b"Wayside model bundle\0"
-_KEY_PREFIX = "ed25519:"
-_KEY_BYTES, _SIGNATURE_BYTES = 32, 64
+_SIGNATURE_BYTES = 64
 _KEY_AT = len(_MAGIC) + 1
-_SIGNATURE_AT = _KEY_AT + _KEY_BYTES
+_SIGNATURE_AT = _KEY_AT + KEY_BYTES
 ENVELOPE_BYTES = _SIGNATURE_AT + _SIGNATURE_BYTES
 # A key file has 119 bytes. This leaves room for comments, and keeps a wrong file out of memory.
 _MAX_KEY_FILE_BYTES = 4096
@@ -45,18 +44,7 @@ def create_key(path: Path) -> str:
         raise InputError(f"{path}: exists, and a key is never overwritten: choose another name") from error
     except OSError as error:
         raise InputError(f"{path}: cannot write the key: {error.strerror}") from error
-    return _key_text(key.public_key().public_bytes_raw())
-
-
-def is_public_key(text: object) -> bool:
-    """Whether this is a public key, spelled exactly as `create_key` returns it."""
-    if not isinstance(text, str):
-        return False
-    try:
-        key = base64.b64decode(text.removeprefix(_KEY_PREFIX))
-    except ValueError:
-        return False
-    return len(key) == _KEY_BYTES and _key_text(key) == text
+    return key_text(key.public_key().public_bytes_raw())
 
 
 def sign(bundle: bytes, key_path: Path) -> bytes:
@@ -111,13 +99,9 @@ def unwrap(signed: bytes) -> bytes:
 
 def signer(signed: bytes) -> str:
     """The public key that the envelope names."""
-    return _key_text(signed[_KEY_AT:_SIGNATURE_AT])
+    return key_text(signed[_KEY_AT:_SIGNATURE_AT])
 
 
 def digest(payload: bytes) -> str:
     """Names a payload in health and logs."""
     return hashlib.sha256(payload).hexdigest()[:16]
-
-
-def _key_text(key: bytes) -> str:
-    return _KEY_PREFIX + base64.b64encode(key).decode()

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 SENSITIVITIES = ("low", "normal", "high")
+WARNING_FORMATS = ("uper", "vanetza-nap", "vanetza-nap-1.2", "orange", "orange-1.1.3")
 ZONE_KINDS = ("signal", "parking", "ignore")
 
 
@@ -45,7 +46,7 @@ class Zone:
 
 @dataclass(frozen=True)
 class DenmSettings:
-    # One of denm.formats.FORMATS.
+    # One of WARNING_FORMATS.
     format: str
     station_id: int
     # None for the format's own.
@@ -73,3 +74,5 @@ class Site:
     # One of SENSITIVITIES: which of a bundle's thresholds applies.
     sensitivity: str = "normal"
     zones: tuple[Zone, ...] = ()
+    # The names of the sites that continue its roads.
+    neighbours: tuple[str, ...] = ()

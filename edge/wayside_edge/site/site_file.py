@@ -13,12 +13,20 @@ from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
-from wayside_edge.alerts.warnings.formats import FORMATS
 from wayside_edge.errors import InputError
-from wayside_edge.models.signing import is_public_key
-from wayside_edge.site import SENSITIVITIES, ZONE_KINDS, DenmSettings, LinkPlace, Road, Site, Zone
+from wayside_edge.site import (
+    SENSITIVITIES,
+    WARNING_FORMATS,
+    ZONE_KINDS,
+    DenmSettings,
+    LinkPlace,
+    Road,
+    Site,
+    Zone,
+)
 from wayside_edge.site.centerline import Centerline
 from wayside_edge.site.marker_posts import METRES_PER_UNIT, read_marker_posts
+from wayside_edge.site.public_keys import is_public_key
 from wayside_edge.site.stacks import STACKS
 from wayside_edge.site.text_encoding import TextLines, open_bytes
 from wayside_edge.site.toml_section import Section, is_number, show
@@ -35,6 +43,8 @@ LANE_LIMITS = (1, 50)
 SPEED_LIMIT_LIMITS_KMH = (5, 360)
 # The name starts every alert id and is part of every topic.
 MAX_NAME_BYTES = 200
+# Two roads that cross, with a site each way on each carriageway. It bounds what a node sends.
+MAX_NEIGHBOURS = 8
 # MQTT stores a topic's length in two bytes.
 MAX_TOPIC_BYTES = 65_535
 # Leaves room for the quadkey that may follow.
@@ -91,6 +101,7 @@ def parse_site(text: str, source: str, roads_required: bool = True) -> Site:
         segment_length_m=top.number("segment_length_m", SEGMENT_LENGTH_LIMITS_M, Site.segment_length_m),
         late_window_s=top.number("late_window_s", LATE_WINDOW_LIMITS_S, Site.late_window_s),
         topics=_read_topics(top),
+        neighbours=_read_neighbours(top),
         stack=top.choice("stack", STACKS) if "stack" in top else None,
         trusted_keys=_read_trusted_keys(top),
         denm=_read_denm(top) if "denm" in top else None,
@@ -110,6 +121,8 @@ def dump_site(site: Site) -> str:
         lines.append(f"sensitivity = {_quote(site.sensitivity)}")
     if site.topics:
         lines.append(f"topics = [{', '.join(map(_quote, site.topics))}]")
+    if site.neighbours:
+        lines.append(f"neighbours = [{', '.join(map(_quote, site.neighbours))}]")
     if site.stack is not None:
         lines.append(f"stack = {_quote(site.stack)}")
     if site.trusted_keys:
@@ -162,11 +175,27 @@ def _parse_toml(text: str, source: str) -> dict[str, Any]:
 
 def _read_name(top: Section) -> str:
     name = top.text("name")
-    if unsafe := re.search(r"[/+#]|^\s|\s\Z", name) or _NOT_IN_TOPICS.search(name):
-        top.fail(f"name {show(name)} is one level of an MQTT topic, so it cannot have {unsafe[0]!r} there")
-    if len(name.encode()) > MAX_NAME_BYTES:
-        top.fail(f"name is longer than {MAX_NAME_BYTES} bytes")
+    if cause := _name_fault(name):
+        top.fail(f"name {cause}")
     return name
+
+
+def _name_fault(name: str) -> str | None:
+    if unsafe := re.search(r"[/+#]|^\s|\s\Z", name) or _NOT_IN_TOPICS.search(name):
+        return f"{show(name)} is one level of an MQTT topic, so it cannot have {unsafe[0]!r} there"
+    return f"is longer than {MAX_NAME_BYTES} bytes" if len(name.encode()) > MAX_NAME_BYTES else None
+
+
+def _read_neighbours(top: Section) -> tuple[str, ...]:
+    names = top.items("neighbours", '["a12-south"]', default=[])
+    for name in names:
+        if not isinstance(name, str) or not name:
+            top.fail(f"neighbours: {show(name)} must be a site's name, in quotes")
+        if cause := "is this site itself" if name == top.text("name") else _name_fault(name):
+            top.fail(f"neighbours: a name {cause}")
+    if len(set(names)) > MAX_NEIGHBOURS:
+        top.fail(f"neighbours has more than {MAX_NEIGHBOURS} sites: name only those that continue its roads")
+    return tuple(dict.fromkeys(names))
 
 
 def _read_topics(top: Section) -> tuple[str, ...]:
@@ -216,7 +245,9 @@ def _read_denm(top: Section) -> DenmSettings:
         if topic in _read_topics(top):
             section.fail(f"topic {show(topic)} is also one of the site's topics: DENMs need their own")
     return DenmSettings(
-        section.choice("format", FORMATS), section.whole_number("station_id", STATION_ID_LIMITS), topic
+        section.choice("format", WARNING_FORMATS),
+        section.whole_number("station_id", STATION_ID_LIMITS),
+        topic,
     )
 
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from wayside_edge.arrays import Floats, Ints
-
-TICK_S = 5.0
+from wayside_edge.arrays import Floats
+from wayside_edge.ingest.ticks import TICK_S as TICK_S
+from wayside_edge.ingest.ticks import tick_of as tick_of
 
 # ALONG_M runs through all roads, far apart; SLOT is the same place in segments, with a fraction.
 TRACK, TIME_S, ALONG_M, SLOT, RIGHT_M, SPEED_MPS, POOLED, HEADING_AGREES = range(8)
@@ -14,11 +14,6 @@ NO_FIXES: Floats = np.empty((8, 0))
 # Track number and time share one float64 sort key, which leaves time 15 µs of resolution.
 MAX_TRACKS = 1 << 24
 _KEY_SPAN_S = 8192.0
-
-
-def tick_of(time_s: Floats) -> Ints:
-    ticks: Ints = np.floor(time_s / TICK_S).astype(np.int64)
-    return ticks
 
 
 def pack(fixes: Floats, tick: int) -> Floats:

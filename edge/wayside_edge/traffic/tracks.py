@@ -5,6 +5,7 @@ from itertools import pairwise
 import numpy as np
 
 from wayside_edge.arrays import Floats, Ints, expand_counts, starts_of_runs
+from wayside_edge.ingest.ticks import MAX_REPORTS_PER_S
 from wayside_edge.traffic.fixes import (
     ALONG_M,
     HEADING_AGREES,
@@ -24,8 +25,6 @@ from wayside_edge.traffic.fixes import (
 )
 from wayside_edge.traffic.placing import STANDSTILL_MPS
 
-# Five times the standards' 10 Hz leaves room for being heard by several radios. More is a faulty sender.
-MAX_REPORTS_PER_S = 50
 # A new id can continue a track that ended this recently: one report lost at the slowest rate.
 MAX_HANDOVER_S = 10.0
 # More vehicles than fit in that much driving on five lanes. It bounds the work when ids are made up.

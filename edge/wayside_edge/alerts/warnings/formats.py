@@ -9,7 +9,6 @@ from wayside_edge.site.stacks import quadkey
 
 _VANETZA = {"vanetza-nap": encode_vanetza, "vanetza-nap-1.2": encode_vanetza_1_2}
 _ORANGE = {"orange": encode_orange, "orange-1.1.3": encode_orange_1_1_3}
-FORMATS = ("uper", *_VANETZA, *_ORANGE)
 # The depth at which its-client publishes.
 _ORANGE_ZOOM = 22
 

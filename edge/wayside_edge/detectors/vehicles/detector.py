@@ -1,17 +1,29 @@
 """One detector: features, a scorer and a decision, fed one tick at a time."""
 
 from collections.abc import Callable, Sequence
-from typing import Self
+from typing import Protocol, Self
 
 from wayside_edge.arrays import Floats
 from wayside_edge.detectors.network import Network
 from wayside_edge.detectors.vehicles.default_features import DefaultFeatures
-from wayside_edge.detectors.vehicles.features import Features, make_features
-from wayside_edge.detectors.vehicles.incidents import Incident, IncidentTracker
+from wayside_edge.detectors.vehicles.features import Features, FeatureSettings, make_features
+from wayside_edge.detectors.vehicles.incidents import Decision, Incident, IncidentTracker
 from wayside_edge.detectors.vehicles.lookahead import Lookahead
-from wayside_edge.models.bundle import Bundle
 from wayside_edge.traffic.monitor import Tick
 from wayside_edge.traffic.segments import Segments
+
+
+class VehicleModel(Protocol):
+    """The part of a bundle that a detector runs."""
+
+    @property
+    def method(self) -> str: ...
+    @property
+    def features(self) -> FeatureSettings: ...
+    @property
+    def decision(self) -> Decision: ...
+    @property
+    def graph(self) -> bytes: ...
 
 
 class Detector:
@@ -22,7 +34,7 @@ class Detector:
         self._lookahead = Lookahead(features, score) if isinstance(features, DefaultFeatures) else None
 
     @classmethod
-    def from_bundle(cls, bundle: Bundle, segments: Segments) -> Self:
+    def from_bundle(cls, bundle: VehicleModel, segments: Segments) -> Self:
         tracker = IncidentTracker(segments, bundle.decision, bundle.features.sample_s)
         return cls(make_features(bundle.method, segments, bundle.features), Network(bundle.graph), tracker)
 

@@ -5,11 +5,10 @@ from dataclasses import asdict
 from typing import Any
 
 from wayside_edge.detectors.interface import MICRO, EndReason, Finding
-from wayside_edge.detectors.vehicles.detector import Detector
+from wayside_edge.detectors.vehicles.detector import Detector, VehicleModel
 from wayside_edge.detectors.vehicles.evidence import describe
 from wayside_edge.detectors.vehicles.incidents import Incident
 from wayside_edge.detectors.vehicles.recurrence import Recurrence
-from wayside_edge.models.bundle import Bundle
 from wayside_edge.traffic.conditions import Conditions
 from wayside_edge.traffic.monitor import Tick
 from wayside_edge.traffic.segments import Segments
@@ -24,7 +23,7 @@ _END_REASONS: dict[str | None, EndReason] = {"cleared": "recovered", "no_data": 
 class VehicleDetector:
     name = MICRO
 
-    def __init__(self, bundle: Bundle, segments: Segments) -> None:
+    def __init__(self, bundle: VehicleModel, segments: Segments) -> None:
         self._segments = segments
         self._detector = Detector.from_bundle(bundle, segments)
         self._recurrence = Recurrence()
@@ -32,7 +31,7 @@ class VehicleDetector:
         self._keys: dict[Incident, str] = {}
         self._found = 0
 
-    def switch_model(self, bundle: Bundle) -> None:
+    def switch_model(self, bundle: VehicleModel) -> None:
         """Open incidents carry over."""
         incidents = self._detector.tracker.open
         self._detector = Detector.from_bundle(bundle, self._segments)

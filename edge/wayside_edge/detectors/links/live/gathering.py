@@ -10,8 +10,8 @@ from statistics import median_low
 from wayside_edge.detectors.links.intervals import MAX_EARLY_SHARE
 from wayside_edge.detectors.links.live.records import LinkRecord
 from wayside_edge.detectors.links.live.sightings import lost_after_s
+from wayside_edge.detectors.links.model import LinkModel
 from wayside_edge.detectors.links.panel import QUANTITIES
-from wayside_edge.models.link_bundle import LinkBundle
 
 # A message does not say how long its records last. The gaps between a link's last few do.
 _REMEMBERED_GAPS = 5
@@ -45,7 +45,7 @@ class Closing:
 class Gatherer:
     """Steps are numbered from 1970, on the grid of the data that the model was fitted to."""
 
-    def __init__(self, bundle: LinkBundle) -> None:
+    def __init__(self, bundle: LinkModel) -> None:
         self.interval_s, self.links = bundle.interval_s, bundle.fitted.links
         self._phase_s = float(bundle.provenance.get("from_s", 0.0)) % self.interval_s
         self._numbers = {link: number for number, link in enumerate(self.links)}

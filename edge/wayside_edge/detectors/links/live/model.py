@@ -16,9 +16,9 @@ from wayside_edge.detectors.links.live.gathering import Closing, Gatherer, Rows
 from wayside_edge.detectors.links.live.places import Places
 from wayside_edge.detectors.links.live.sightings import Judgement
 from wayside_edge.detectors.links.live.window import aggregate, on_grid, overlay
+from wayside_edge.detectors.links.model import LinkModel
 from wayside_edge.detectors.links.panel import DAY_S, OCCUPANCY, SPEED, Panel
 from wayside_edge.detectors.links.sensor_faults import mask_stuck, stuck_history_s
-from wayside_edge.models.link_bundle import LinkBundle
 from wayside_edge.site import Site
 from wayside_edge.traffic.conditions import CONGESTED_SPEED_SHARE
 from wayside_edge.traffic.tallies import QUEUE_SPEED_MPS
@@ -39,7 +39,7 @@ _STORED_FLOAT = "<f8"
 
 
 class LiveModel:
-    def __init__(self, bundle: LinkBundle, site: Site, places: Places) -> None:
+    def __init__(self, bundle: LinkModel, site: Site, places: Places) -> None:
         self.bundle, self.gatherer = bundle, Gatherer(bundle)
         # As the records gave it: stuck sensors are masked anew for each verdict.
         self.window: Panel | None = None

@@ -16,7 +16,7 @@ from wayside_edge.detectors.links.live.model import LiveModel
 from wayside_edge.detectors.links.live.places import Places
 from wayside_edge.detectors.links.live.records import LinkRecord
 from wayside_edge.detectors.links.live.sightings import END_WORDS, FIRST_CONFIDENCE, Judgement, Sighting
-from wayside_edge.models.link_bundle import LinkBundle
+from wayside_edge.detectors.links.model import LinkModel
 from wayside_edge.site import LinkPlace
 from wayside_edge.traffic.monitor import MAX_CLOCK_SLIP_S, Tick
 from wayside_edge.traffic.segments import Segments
@@ -39,7 +39,7 @@ class LinkWatch:
         # By method, the links that its last verdicts found normal.
         self._calm: dict[str, list[str]] = {}
 
-    def set_model(self, bundle: LinkBundle) -> None:
+    def set_model(self, bundle: LinkModel) -> None:
         """Open alerts and the past carry over, and a new method starts with the past that the others have."""
         model = LiveModel(bundle, self._segments.site, self.places)
         for other in self.models.values():
