@@ -55,7 +55,7 @@ def address(tmp_path_factory):
         )
         for _ in range(2):
             worker = subprocess.Popen(
-                [sys.executable, "-c", WORKER, scheduler.scheduler_address, surroundings.code_digest()],
+                [sys.executable, "-c", WORKER, scheduler.scheduler_address, environment.code_digest()],
                 cwd=tmp_path_factory.mktemp("worker"),
                 env=os.environ | {"PYTHONPATH": path, "TZ": "FAR-9"},
             )

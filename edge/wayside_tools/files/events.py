@@ -27,6 +27,7 @@ _COLUMNS = (
     Column("cause", Kind.TEXT, required=False),
     Column("disruption_start", Kind.TIME, required=False),
     Column("start_position_m", Kind.NUMBER, required=False, suffix="m"),
+    Column("lane", Kind.TEXT, required=False),
 )
 
 
@@ -41,6 +42,8 @@ class Event:
     disruption_start_s: float | None = None
     # Where a moving cause, a slow vehicle, was at the start. It reaches position_m at the end.
     start_position_m: float | None = None
+    # The one that is blocked, counted from 0 on the right.
+    lane: int | None = None
 
 
 def read_events(path: Path, site: Site) -> list[Event]:
@@ -83,4 +86,6 @@ def _to_event(chunk: Chunk, index: int, site: Site, place: str) -> Event:
         cause=texts.get("cause"),
         disruption_start_s=numbers.get("disruption_start"),
         start_position_m=numbers.get("start_position_m"),
+        # Logs name lanes in many ways, and only a number is any use.
+        lane=int(lane) if (lane := texts.get("lane", "")).isdecimal() and len(lane) < 3 else None,
     )

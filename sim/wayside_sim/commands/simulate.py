@@ -9,7 +9,7 @@ from wayside_edge.errors import InputError
 from wayside_edge.site import Site
 from wayside_edge.site.site_file import load_site
 from wayside_jobs import add_worker_arguments, run_jobs
-from wayside_sim.scenarios.drivers import MODELS
+from wayside_sim.scenarios.drivers import HELD_OUT_MODEL, MODELS
 from wayside_sim.scenarios.own_roads import draw_on_site
 from wayside_sim.scenarios.scenario import Scenario
 from wayside_sim.scenarios.suites import SUITES, draw_mix
@@ -36,7 +36,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--runs", type=integer_from(1), help="how many runs (default: 1, or a whole suite)")
     parser.add_argument("--seed", type=integer_from(0), help="the first run's seed (default: 0)")
     parser.add_argument(
-        "--drivers", choices=MODELS, help="the car-following model (default: drawn, never W99)"
+        "--drivers", choices=MODELS, help=f"the car-following model (default: any but {HELD_OUT_MODEL})"
     )
     parser.add_argument(
         "--rate", type=int, choices=(1, 2, 10), default=1, help="reports a second (default: 1)"

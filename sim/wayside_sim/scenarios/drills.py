@@ -4,71 +4,73 @@ from dataclasses import replace
 
 import numpy as np
 
+from wayside_sim.scenarios.happenings import draw_brake_taps, draw_incident
+from wayside_sim.scenarios.roads import Rng, draw_usual_features
 from wayside_sim.scenarios.scenario import Incident, Scenario, Spell
-from wayside_sim.scenarios.world import draw_features, draw_incident, draw_scenario, with_brake_taps
+from wayside_sim.scenarios.world import FOREVER_S, draw_scenario, steady, with_bottleneck, with_parked
 
-CAUSES = (
-    "blocked-lane",
-    "blocked-lane",
-    "blocked-lane",
-    "breakdown",
-    "distraction",
-    "distraction",
-    "slow-vehicle",
-)
+CAUSES = (*["blocked-lane"] * 4, "breakdown", "distraction", "distraction", "slow-vehicle")
 # The last incident must have left the longest window, or be elsewhere, when the next begins.
-PAUSE_S, APART_M = 110.0, 450.0
+PAUSE_S, APART_M = 90.0, 450.0
+LENGTH_M = 1300.0
 
 
 def faint_incidents(seed: int) -> Scenario:
     """Incidents in a row in light traffic, where they barely show, among drivers who brake for nothing."""
     rng = np.random.default_rng([seed, 1])
-    scenario = draw_scenario("plain", seed)
-    layout = replace(scenario.layout, length_m=min(scenario.layout.length_m, 1900), exit_m=150.0)
-    layout = replace(layout, features=tuple(f for f in layout.features if f.position_m + f.length_m < 1700))
-    flow_vphpl = min(float(np.exp(rng.uniform(np.log(200), np.log(1400)))), 3600 / layout.lanes)
+    scenario = _short_road(rng, "faint", seed)
+    layout = scenario.layout
+    flow_vphpl = min(float(np.exp(rng.uniform(np.log(170), np.log(1200)))), 2800 / layout.lanes)
     incidents: list[Incident] = []
-    start_s = rng.uniform(60, 420)
-    while start_s < 1150:
+    start_s = rng.uniform(0, 420)
+    while start_s < 1100:
         incident = draw_incident(rng, layout, str(rng.choice(CAUSES)))
         if not incidents or abs(incident.position_m - incidents[-1].position_m) > APART_M:
-            incidents.append(
-                replace(incident, start_s=start_s, duration_s=min(incident.duration_s, rng.uniform(200, 400)))
-            )
-            start_s += incidents[-1].duration_s + PAUSE_S
+            duration_s = min(incident.duration_s, rng.uniform(200, 420))
+            incidents.append(replace(incident, start_s=start_s, duration_s=duration_s))
+            start_s += duration_s + PAUSE_S
     faint = replace(
         scenario,
-        name="faint",
-        layout=layout,
-        demand=(Spell(0, 86400, flow_vphpl),),
+        demand=steady(flow_vphpl),
         duration_s=round(start_s),
+        incidents=tuple(incidents),
+        brake_taps=draw_brake_taps(rng, start_s, 6),
     )
-    return replace(with_brake_taps(rng, faint, 14), incidents=tuple(incidents))
+    return with_parked(rng, faint)
+
+
+def busy_incident(seed: int) -> Scenario:
+    """The first minutes of an incident in heavy traffic."""
+    rng = np.random.default_rng([seed, 4])
+    scenario = _short_road(rng, "busy", seed)
+    incident = draw_incident(rng, scenario.layout, str(rng.choice(CAUSES)))
+    incident = replace(incident, start_s=rng.uniform(20, 380), duration_s=min(incident.duration_s, 260.0))
+    duration_s = round(incident.start_s + incident.duration_s + 90)
+    return replace(
+        scenario, demand=steady(rng.uniform(1000, 1900)), duration_s=duration_s, incidents=(incident,)
+    )
 
 
 def busy_merge(seed: int) -> Scenario:
     """A ramp or lane drop around the flow at which it breaks down, at times with an incident too."""
     rng = np.random.default_rng([seed, 2])
+    scenario = with_bottleneck(rng, _short_road(rng, "merge", seed))
+    rise_s = rng.uniform(20, 480)
+    demand = (Spell(0, rise_s, rng.uniform(500, 1200)), Spell(rise_s, FOREVER_S, rng.uniform(1400, 2100)))
+    incident = draw_incident(rng, scenario.layout, str(rng.choice(CAUSES[:-1])))
+    incident = replace(incident, start_s=round(rise_s + rng.uniform(0, 200)), duration_s=240.0)
+    incidents = (incident,) if rng.random() < 0.25 else ()
+    return replace(scenario, demand=demand, duration_s=round(rise_s + 520), incidents=incidents)
+
+
+def _short_road(rng: Rng, name: str, seed: int) -> Scenario:
     scenario = draw_scenario("plain", seed)
-    kind = str(rng.choice(["on-ramp", "lane-drop", "off-ramp"], p=[0.55, 0.37, 0.08]))
-    lanes = min(max(scenario.layout.lanes, 3 if kind == "lane-drop" else 2), 4)
-    (feature,) = draw_features(rng, 1500, [kind])
-    if kind == "on-ramp":
-        feature = replace(feature, amount=rng.uniform(0.25, 0.9) / (lanes + 0.7))
-    approach_m = min(scenario.layout.approach_m, 300)
+    lanes = scenario.layout.lanes
     layout = replace(
         scenario.layout,
-        lanes=lanes,
-        length_m=1500.0,
-        approach_m=approach_m,
-        exit_m=150.0,
-        features=(feature,),
+        length_m=LENGTH_M,
+        approach_m=min(scenario.layout.approach_m, 300),
+        exit_m=200.0,
+        features=draw_usual_features(rng, LENGTH_M, lanes),
     )
-    rise_s = rng.uniform(100, 560)
-    demand = (Spell(0, rise_s, rng.uniform(600, 1300)), Spell(rise_s, 86400, rng.uniform(1300, 2000)))
-    incident = draw_incident(rng, layout, str(rng.choice(CAUSES[:-1])))
-    incidents = (replace(incident, start_s=round(rise_s + rng.uniform(0, 200)), duration_s=200.0),) * (
-        rng.random() < 0.35
-    )
-    merge = replace(scenario, name="merge", layout=layout, demand=demand, duration_s=round(rise_s + 420))
-    return replace(with_brake_taps(rng, merge, 8), incidents=incidents)
+    return replace(scenario, name=name, layout=layout, incidents=(), opposite=None)

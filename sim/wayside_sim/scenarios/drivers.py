@@ -4,16 +4,16 @@ import numpy as np
 
 from wayside_sim.scenarios.scenario import Drivers
 
-SEEN_MODELS = ("Krauss", "IDM", "EIDM", "ACC")
+SEEN_MODELS = ("Krauss", "IDM", "EIDM", "ACC", "W99")
 # Never used to train or tune, so that its results show what happens with unfamiliar drivers.
-HELD_OUT_MODEL = "W99"
+HELD_OUT_MODEL = "Wiedemann"
 MODELS = (*SEEN_MODELS, HELD_OUT_MODEL)
 STYLES = 4
 
 
 def draw_drivers(rng: np.random.Generator, model: str) -> Drivers:
     uniform = rng.uniform
-    # EIDM, W99 and ACC are unstable at SUMO's default of one step a second.
+    # The other models are unstable at SUMO's default of one step a second.
     steps_per_s = 1 if model in ("Krauss", "IDM") and rng.random() < 0.8 else 2
     headway_s = uniform(1.1, 1.5) if model == "ACC" else uniform(0.9, 1.5)
     accel_mps2, decel_mps2 = uniform(1.2, 2.8), uniform(2.5, 4.8)
@@ -58,4 +58,6 @@ def draw_drivers(rng: np.random.Generator, model: str) -> Drivers:
         # 0 is SUMO's default, an instant jump, which simulated V2V tests often keep.
         lane_change_s=float(rng.choice([0.0, 0.0, 2.0, 3.0])),
         steps_per_s=steps_per_s,
+        # Other people's simulations have drivers who never slow without a cause.
+        restlessness=float(rng.choice([0.0, uniform(0.2, 1.0), uniform(0.5, 2.0)])),
     )

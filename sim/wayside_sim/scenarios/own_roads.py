@@ -21,7 +21,11 @@ log = logging.getLogger(__name__)
 # An incident has 300 m of road before it and 200 m after. The longest takes gigabytes when it is jammed.
 LENGTH_LIMITS_M = (600.0, 20_000.0)
 # What some scenarios need besides, for a ramp or zone, for a crawl of 900 m, and for two incidents.
-NEEDED_M = {"bottleneck": 900.0, "slow-vehicle": 1200.0, "two-incidents": TWO_INCIDENTS_LENGTH_M}
+NEEDED_M = {
+    **dict.fromkeys(("bottleneck", "daily-peaks", "ramp-queue", "traffic-light", "lay-by"), 900.0),
+    "slow-vehicle": 1200.0,
+    "two-incidents": TWO_INCIDENTS_LENGTH_M,
+}
 # Under this, a limping vehicle is no slower than the rest. Over it, none can stop within the approach.
 SPEED_LIMIT_LIMITS_KMH = (40.0, 180.0)
 # Any wider is a toll plaza, which the drivers' models do not know.
@@ -106,7 +110,7 @@ def _fault(road: Road, name: str) -> str | None:
 
 
 def _mix_for(road: Road, source: str) -> list[str]:
-    too_long = [name for name in NEEDED_M if _fault(road, name)]
+    too_long = [name for name in NEEDED_M if name in TRAINING_MIX and _fault(road, name)]
     if too_long:
         log.info("%s: the mix leaves out %s, as road %r is too short", source, ", ".join(too_long), road.id)
     return [name for name in TRAINING_MIX if name not in too_long]
@@ -140,5 +144,7 @@ def _draw(name: str, seed: int, model: str | None, road: Road) -> Scenario:
         # The pair is drawn for the first stretch of a road.
         shift_m = np.random.default_rng(seed).uniform(0, length_m - TWO_INCIDENTS_LENGTH_M)
         incidents = tuple(replace(one, position_m=one.position_m + shift_m) for one in incidents)
-    layout = replace(scenario.layout, lanes=road.lanes, features=features)
-    return replace(scenario, layout=layout, incidents=incidents)
+    layout = replace(
+        scenario.layout, lanes=road.lanes, speed_limit_kmh=road.speed_limit_kmh, features=features
+    )
+    return replace(scenario, layout=layout, incidents=incidents, opposite=None)

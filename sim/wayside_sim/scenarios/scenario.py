@@ -4,16 +4,29 @@ from dataclasses import dataclass
 from typing import Literal
 
 LANE_WIDTH_M = 3.5
+# A vehicle in a lay-by, and drivers who look at an incident on the other carriageway.
+NOT_LOGGED = ("parked", "onlookers")
 
 
 @dataclass(frozen=True)
 class Feature:
-    """A permanent part of the road. `amount` is a ramp's share of the flow, or a zone's of the limit."""
+    """A permanent part of the road.
 
-    kind: Literal["on-ramp", "off-ramp", "left-lane-drop", "right-lane-drop", "slow-zone"]
+    `amount` is a ramp's share of the flow, a zone's share of the limit, or a light's share of green.
+    """
+
+    kind: Literal["on-ramp", "off-ramp", "left-lane-drop", "right-lane-drop", "slow-zone", "light", "lay-by"]
     position_m: float
     length_m: float
     amount: float = 0.0
+    # From the road's edge to the middle of a ramp or lay-by.
+    beside_m: float = 0.0
+    # Of a light, or of the one on a ramp that has it.
+    cycle_s: float = 0.0
+    # Whether an on-ramp's drivers take turns with the main road's, or wait for a gap.
+    zipper: bool = False
+    # Whether the site file has a zone for a light or a lay-by.
+    zoned: bool = False
 
 
 @dataclass(frozen=True)
@@ -45,11 +58,15 @@ class Drivers:
     truck_share: float
     lane_change_s: float
     steps_per_s: int
+    # Scales how often they slow down for no reason that the road gives.
+    restlessness: float = 0.0
 
 
 @dataclass(frozen=True)
 class Incident:
-    cause: Literal["blocked_lane", "stopped_vehicle", "distraction", "slow_vehicle"]
+    """Acted out by drivers. The two causes in NOT_LOGGED look like incidents, and are none."""
+
+    cause: Literal["blocked_lane", "stopped_vehicle", "distraction", "slow_vehicle", "parked", "onlookers"]
     start_s: float
     duration_s: float
     position_m: float
@@ -89,3 +106,10 @@ class Scenario:
     brake_taps: tuple[Spell, ...] = ()
     # The feed is lost from this share of the road's length onwards; 0 is all of it.
     outages: tuple[Spell, ...] = ()
+    # The recording starts only now, so that an incident can be there already.
+    recorded_from_s: float = 0.0
+    # If set, the run is the same hours of several days: after this long, the clock goes on to the next.
+    day_s: float | None = None
+    # The other carriageway, with its positions counted from its own start, and the gap between centerlines.
+    opposite: "Scenario | None" = None
+    separation_m: float = 0.0

@@ -9,9 +9,9 @@ from itertools import cycle
 
 import numpy as np
 
-from wayside_sim.scenarios.drills import busy_merge, faint_incidents
+from wayside_sim.scenarios.drills import busy_incident, busy_merge, faint_incidents
 from wayside_sim.scenarios.drivers import HELD_OUT_MODEL
-from wayside_sim.scenarios.scenario import Scenario
+from wayside_sim.scenarios.scenario import NOT_LOGGED, Scenario
 from wayside_sim.scenarios.world import draw_scenario
 
 INCIDENT_MIX = (
@@ -19,23 +19,14 @@ INCIDENT_MIX = (
     *("blocked-lane", "breakdown", "distraction", "blocked-lane", "two-incidents"),
 )
 QUIET_MIX = (
-    *("queue", "bottleneck", "waves", "rain", "queue", "bottleneck", "waves", "night"),
-    *("queue", "bottleneck", "waves", "outage", "queue", "bottleneck", "rain", "plain"),
+    *("queue", "bottleneck", "waves", "rain", "queue", "ramp-queue", "bottleneck", "night"),
+    *("queue", "traffic-light", "waves", "outage", "queue", "bottleneck", "lay-by", "plain"),
 )
 # A bottleneck inside the site is the negative that looks most like an incident, so it gets the most practice.
 TRAINING_MIX = (
-    *(
-        "blocked-lane",
-        "bottleneck",
-        "distraction",
-        "queue",
-        "breakdown",
-        "waves",
-        "blocked-lane",
-        "bottleneck",
-    ),
-    *("slow-vehicle", "rain", "blocked-lane", "bottleneck", "distraction", "outage", "breakdown", "waves"),
-    *("blocked-lane", "bottleneck", "two-incidents", "night", "blocked-lane", "bottleneck", "slow-vehicle"),
+    *("blocked-lane", "bottleneck", "distraction", "queue", "breakdown", "waves", "traffic-light"),
+    *("ramp-queue", "slow-vehicle", "rain", "blocked-lane", "lay-by", "outage", "waves", "bottleneck"),
+    *("two-incidents", "night", "queue", "plain"),
 )
 HELD_OUT_SHARE = 0.25
 
@@ -47,28 +38,45 @@ def draw_mix(first_seed: int, runs: int, model: str | None = None) -> list[Scena
 
 
 def shorten(scenario: Scenario) -> Scenario:
-    if not scenario.incidents:
-        return replace(scenario, duration_s=1200.0 if scenario.seed % 4 else 2000.0)
-    earlier_s = 0.35 * min(incident.start_s for incident in scenario.incidents)
-    incidents = tuple(
-        replace(incident, start_s=incident.start_s - earlier_s, duration_s=min(incident.duration_s, 420.0))
-        for incident in scenario.incidents
-    )
-    end_s = max(incident.start_s + incident.duration_s for incident in incidents)
-    return replace(scenario, incidents=incidents, duration_s=round(end_s + 200))
+    logged = [incident for incident in scenario.incidents if incident.cause not in NOT_LOGGED]
+    if logged:
+        earlier_s = 0.35 * min(incident.start_s for incident in logged)
+        logged = [
+            replace(one, start_s=one.start_s - earlier_s, duration_s=min(one.duration_s, 420.0))
+            for one in logged
+        ]
+        others = [incident for incident in scenario.incidents if incident.cause in NOT_LOGGED]
+        scenario = replace(scenario, incidents=(*logged, *others), recorded_from_s=0.0)
+        duration_s = float(round(max(one.start_s + one.duration_s for one in logged) + 200))
+    else:
+        duration_s = 1100.0 if scenario.seed % 4 else 1900.0
+    opposite = scenario.opposite and replace(scenario.opposite, duration_s=duration_s, recorded_from_s=0.0)
+    return replace(scenario, duration_s=duration_s, opposite=opposite)
 
 
 def _train() -> list[Scenario]:
-    drills = zip(range(10_000, 10_300), cycle([faint_incidents, busy_merge]))
-    return draw_mix(0, 299) + [drill(seed) for seed, drill in drills]
+    drills = cycle([faint_incidents, busy_incident, busy_merge, faint_incidents, busy_merge, busy_incident])
+    scenarios = []
+    for scenario in draw_mix(0, 228):
+        scenarios += [scenario, *(next(drills)(10_000 + 3 * scenario.seed + extra) for extra in range(3))]
+    return scenarios
 
 
-def _test() -> list[Scenario]:
-    rng = np.random.default_rng(0)
+def _field_mix(first_seed: int, rounds: int, incident_runs: int, held_out_share: float) -> list[Scenario]:
+    """In rounds that each have every kind of run, so that the first part of a suite is a fair sample."""
+    rng, incidents = np.random.default_rng(first_seed), cycle(INCIDENT_MIX)
+    names = []
+    for number in range(rounds):
+        names += [*QUIET_MIX, *(next(incidents) for _ in range(incident_runs))]
+        names += ["daily-peaks"] * (number % 4 == 1)
     return [
-        draw_scenario(name, 900_000 + index, HELD_OUT_MODEL if rng.random() < HELD_OUT_SHARE else None)
-        for index, name in enumerate(INCIDENT_MIX * 20 + QUIET_MIX * 10)
+        draw_scenario(name, first_seed + index, HELD_OUT_MODEL if rng.random() < held_out_share else None)
+        for index, name in enumerate(names)
     ]
 
 
-SUITES: dict[str, Callable[[], list[Scenario]]] = {"train": _train, "test": _test}
+SUITES: dict[str, Callable[[], list[Scenario]]] = {
+    "train": _train,
+    "validation": lambda: _field_mix(500_000, 8, 15, 0.0),
+    "test": lambda: _field_mix(700_000, 15, 19, HELD_OUT_SHARE),
+}

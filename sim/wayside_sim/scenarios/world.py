@@ -7,16 +7,19 @@ from dataclasses import replace
 import numpy as np
 
 from wayside_sim.scenarios.drivers import SEEN_MODELS, draw_drivers
-from wayside_sim.scenarios.scenario import Feature, Incident, Layout, Scenario, Spell
+from wayside_sim.scenarios.happenings import draw_brake_taps, draw_incident, draw_parked
+from wayside_sim.scenarios.roads import Rng, draw_features, draw_layout, draw_usual_features
+from wayside_sim.scenarios.scenario import LANE_WIDTH_M, Incident, Layout, Scenario, Spell
 
-Rng = np.random.Generator
 QUIET_DURATION_S = 2400.0
 # Long enough to see an alert end, and any second alert on the dissolving queue.
-AFTERMATH_S = 330.0
-# Ramps and lane drops keep this far apart.
-FEATURE_SLOT_M = 600.0
+AFTERMATH_S = 300.0
 # Room for two incidents that are scored apart.
 TWO_INCIDENTS_LENGTH_M = 2400.0
+TWO_WAY_SHARE = 0.4
+# A run of several days has this much of each, with the peak in the middle.
+DAYS, DAY_S = 4, 4200.0
+FOREVER_S = 86400.0
 
 
 def draw_scenario(
@@ -29,89 +32,41 @@ def draw_scenario(
         name=name,
         seed=seed,
         duration_s=QUIET_DURATION_S,
-        layout=adapt(_layout(rng)),
+        layout=adapt(draw_layout(rng)),
         drivers=draw_drivers(rng, model or seen_model),
-        demand=_steady(rng.uniform(150, 2000)),
+        demand=steady(rng.uniform(150, 1900)),
+        brake_taps=draw_brake_taps(rng, QUIET_DURATION_S, rng.poisson(1.0)),
     )
-    return SCENARIOS[name](rng, with_brake_taps(rng, plain, rng.poisson(1.0)))
+    scenario = with_parked(rng, SCENARIOS[name](rng, plain))
+    return _two_way(rng, scenario) if rng.random() < TWO_WAY_SHARE else scenario
 
 
-def _layout(rng: Rng) -> Layout:
-    lanes = int(rng.choice([2, 3, 4, 5], p=[0.35, 0.35, 0.2, 0.1]))
-    limit_kmh = float(rng.choice([80, 90, 100, 110, 120, 130]))
-    length_m = float(rng.integers(15, 25) * 100)
-    kinds = [kind for kind in ("on-ramp", "off-ramp", "slow-zone") if rng.random() < 0.2]
-    if lanes > 2 and rng.random() < 0.15:
-        kinds.append("lane-drop")
-    # Design radii keep sideways acceleration under 1.5 m/s² at the limit, and the road off itself.
-    tightest_per_m = min(1.5 / (limit_kmh / 3.6) ** 2, 1 / 550)
-    return Layout(
-        lanes=lanes,
-        speed_limit_kmh=limit_kmh,
-        length_m=length_m,
-        approach_m=float(rng.choice([0.0, 300.0, 500.0], p=[0.15, 0.45, 0.4])),
-        exit_m=rng.uniform(150, 500),
-        features=draw_features(rng, length_m, kinds),
-        zipper_merge=bool(rng.random() < 0.5),
-        origin=(rng.uniform(-45, 62), rng.uniform(-125, 150)),
-        bearing_deg=rng.uniform(0, 360),
-        curvatures_per_m=tuple(rng.uniform(-1, 1, 9) * tightest_per_m * rng.choice([0.0, 0.4, 1.0])),
-        vertex_spacing_m=rng.uniform(20, 80),
-        centerline_offset_m=rng.normal(0, 1.0),
+def steady(flow_vphpl: float) -> tuple[Spell, ...]:
+    return (Spell(0, FOREVER_S, flow_vphpl),)
+
+
+def with_parked(rng: Rng, scenario: Scenario) -> Scenario:
+    parked = draw_parked(rng, scenario.layout, scenario.duration_s)
+    return replace(scenario, incidents=scenario.incidents + parked)
+
+
+def _two_way(rng: Rng, scenario: Scenario) -> Scenario:
+    """The other way is the quieter one, as it is in a rush hour."""
+    layout = scenario.layout
+    opposite = Scenario(
+        name="opposite",
+        seed=scenario.seed + 2**30,
+        duration_s=scenario.duration_s,
+        layout=replace(layout, features=draw_usual_features(rng, layout.length_m, layout.lanes)),
+        drivers=scenario.drivers,
+        demand=steady(rng.uniform(100, 1000)),
+        rain=scenario.rain,
+        outages=tuple(outage for outage in scenario.outages if not outage.value),
+        recorded_from_s=scenario.recorded_from_s,
+        day_s=scenario.day_s,
     )
-
-
-def draw_features(rng: Rng, length_m: float, kinds: list[str]) -> tuple[Feature, ...]:
-    slots = rng.permutation(int((length_m - 300) // FEATURE_SLOT_M))
-    features = []
-    for kind, slot in zip(kinds, slots, strict=False):
-        at_m = round(300 + slot * FEATURE_SLOT_M + rng.uniform(0, 250))
-        if kind == "lane-drop":
-            features.append(Feature("left-lane-drop" if rng.random() < 0.5 else "right-lane-drop", at_m, 0))
-        elif kind == "slow-zone":
-            features.append(Feature("slow-zone", at_m, round(rng.uniform(150, 300)), rng.uniform(0.55, 0.9)))
-        else:
-            ramp_m, share = round(rng.uniform(150, 300)), rng.uniform(0.05, 0.25)
-            features.append(Feature("on-ramp" if kind == "on-ramp" else "off-ramp", at_m, ramp_m, share))
-    return tuple(sorted(features, key=lambda feature: feature.position_m))
-
-
-def _steady(flow_vphpl: float) -> tuple[Spell, ...]:
-    return (Spell(0, 86400, flow_vphpl),)
-
-
-def with_brake_taps(rng: Rng, scenario: Scenario, count: int) -> Scenario:
-    starts_s = np.sort(rng.uniform(60, QUIET_DURATION_S, count))
-    taps = tuple(Spell(start, start + rng.uniform(4, 10), rng.uniform(0.2, 0.7)) for start in starts_s)
-    return replace(scenario, brake_taps=taps)
-
-
-def draw_incident(rng: Rng, layout: Layout, cause: str) -> Incident:
-    blocked = Incident(
-        cause="blocked_lane",
-        start_s=rng.uniform(240, 1080),
-        duration_s=rng.uniform(300, 900),
-        position_m=rng.uniform(300, layout.length_m - 200),
-        lane=int(rng.integers(layout.lanes)),
-        seen_from_afar=bool(rng.random() < 0.5),
-        # Most drivers slow down to pass a blocked lane. In some runs none does, the hardest case.
-        onlooker_share=rng.uniform(0.5, 1.0) * (rng.random() < 0.7),
-        onlooker_speed_share=rng.uniform(0.5, 0.85),
-        onlooker_stretch_m=rng.uniform(100, 250),
-    )
-    on_shoulder = replace(
-        blocked, lane=None, onlooker_share=rng.uniform(0.6, 1.0), onlooker_speed_share=rng.uniform(0.45, 0.8)
-    )
-    if cause == "breakdown":
-        return replace(on_shoulder if rng.random() < 0.4 else blocked, cause="stopped_vehicle")
-    if cause == "distraction":
-        return replace(on_shoulder, cause="distraction")
-    if cause == "slow-vehicle":
-        # It limps for up to 900 m, so that all of its path lies in the scoring window.
-        speed_mps, stretch_m = rng.uniform(3.0, 8.0), rng.uniform(700, 900)
-        start_m = rng.uniform(200, layout.length_m - 100 - stretch_m)
-        return Incident("slow_vehicle", blocked.start_s, stretch_m / speed_mps, start_m, 0, False, speed_mps)
-    return blocked
+    separation_m = rng.uniform(max(10, layout.lanes * LANE_WIDTH_M + 1.5), 25)
+    return replace(scenario, opposite=with_parked(rng, opposite), separation_m=separation_m)
 
 
 def _with_incidents(rng: Rng, scenario: Scenario, *incidents: Incident) -> Scenario:
@@ -121,6 +76,9 @@ def _with_incidents(rng: Rng, scenario: Scenario, *incidents: Incident) -> Scena
     elif background < 0.16:
         scenario = _queue(rng, scenario)
     end_s = max(incident.start_s + incident.duration_s for incident in incidents)
+    first = min(incidents, key=lambda incident: incident.start_s)
+    if rng.random() < 0.08 and first.cause != "slow_vehicle":
+        scenario = replace(scenario, recorded_from_s=round(first.start_s + 120))
     return replace(scenario, incidents=incidents, duration_s=round(end_s + AFTERMATH_S))
 
 
@@ -141,23 +99,63 @@ def _two_incidents(rng: Rng, scenario: Scenario) -> Scenario:
 def _queue(rng: Rng, scenario: Scenario) -> Scenario:
     start_s = rng.uniform(0, 600)
     restriction = Spell(start_s, start_s + rng.uniform(1200, 1900), rng.uniform(1.0, 4.0))
-    return replace(scenario, demand=_steady(rng.uniform(1300, 1900)), exit_restrictions=(restriction,))
+    return replace(scenario, demand=steady(rng.uniform(1300, 1900)), exit_restrictions=(restriction,))
 
 
-def _bottleneck(rng: Rng, scenario: Scenario) -> Scenario:
+def with_bottleneck(rng: Rng, scenario: Scenario) -> Scenario:
     layout = scenario.layout
-    (feature,) = draw_features(rng, layout.length_m, [str(rng.choice(["lane-drop", "on-ramp", "slow-zone"]))])
+    kind = str(rng.choice(["lane-drop", "on-ramp", "slow-zone"], p=[0.25, 0.6, 0.15]))
+    (feature,) = draw_features(rng, layout.length_m, [kind])
     if feature.kind == "on-ramp":
-        feature = replace(feature, amount=rng.uniform(0.6, 0.9) / (layout.lanes + 0.7))
+        feature = replace(feature, amount=rng.uniform(0.45, 0.9) / (layout.lanes + 0.7))
     elif feature.kind == "slow-zone":
         feature = replace(feature, amount=rng.uniform(0.25, 0.55))
     else:
         layout = replace(layout, lanes=max(layout.lanes, 3))
+    return replace(scenario, layout=replace(layout, features=(feature,)))
+
+
+def _bottleneck(rng: Rng, scenario: Scenario) -> Scenario:
     rise_s = rng.uniform(0, 700)
     fall_s = rise_s + rng.uniform(1200, 1700)
-    off_peak, peak = rng.uniform(600, 1200), rng.uniform(1750, 2000)
-    demand = (Spell(0, rise_s, off_peak), Spell(rise_s, fall_s, peak), Spell(fall_s, 86400, off_peak))
-    return replace(scenario, layout=replace(layout, features=(feature,)), demand=demand)
+    off_peak, peak = rng.uniform(600, 1200), rng.uniform(1750, 2100)
+    demand = (Spell(0, rise_s, off_peak), Spell(rise_s, fall_s, peak), Spell(fall_s, FOREVER_S, off_peak))
+    return replace(with_bottleneck(rng, scenario), demand=demand)
+
+
+def _daily_peaks(rng: Rng, scenario: Scenario) -> Scenario:
+    off_peak, peak = rng.uniform(400, 800), rng.uniform(1800, 2100)
+    demand, since_s = [], 0.0
+    for day in range(DAYS):
+        rise_s = day * DAY_S + rng.uniform(900, 1500)
+        fall_s = rise_s + rng.uniform(1200, 1600)
+        demand += [Spell(since_s, rise_s, off_peak), Spell(rise_s, fall_s, peak * rng.uniform(0.95, 1.05))]
+        since_s = fall_s
+    demand.append(Spell(since_s, FOREVER_S, off_peak))
+    return replace(with_bottleneck(rng, scenario), demand=tuple(demand), duration_s=DAYS * DAY_S, day_s=DAY_S)
+
+
+def _ramp_queue(rng: Rng, scenario: Scenario) -> Scenario:
+    """A light holds more traffic than the ramp has room for."""
+    layout, flow_vphpl = scenario.layout, rng.uniform(700, 1400)
+    (ramp,) = draw_features(rng, layout.length_m, [str(rng.choice(["on-ramp", "off-ramp"]))])
+    share = min(rng.uniform(500, 850) / flow_vphpl / layout.lanes, 0.45)
+    ramp = replace(ramp, amount=share, cycle_s=round(rng.uniform(50, 110)), beside_m=rng.uniform(4, 12))
+    return replace(scenario, layout=replace(layout, features=(ramp,)), demand=steady(flow_vphpl))
+
+
+def _traffic_light(rng: Rng, scenario: Scenario) -> Scenario:
+    layout = replace(
+        scenario.layout,
+        speed_limit_kmh=min(scenario.layout.speed_limit_kmh, 80),
+        features=draw_features(rng, scenario.layout.length_m, ["light"]),
+    )
+    return replace(scenario, layout=layout, demand=steady(rng.uniform(150, 900)))
+
+
+def _lay_by(rng: Rng, scenario: Scenario) -> Scenario:
+    layout = replace(scenario.layout, features=draw_features(rng, scenario.layout.length_m, ["lay-by"]))
+    return replace(scenario, layout=layout, demand=steady(rng.uniform(100, 1000)))
 
 
 def _waves(rng: Rng, scenario: Scenario) -> Scenario:
@@ -165,8 +163,8 @@ def _waves(rng: Rng, scenario: Scenario) -> Scenario:
     while start_s < QUIET_DURATION_S:
         stops.append(Spell(start_s, start_s + rng.uniform(30, 90), rng.uniform(0.1, 1.5)))
         start_s = stops[-1].end_s + rng.uniform(60, 240)
-    dense = replace(scenario, demand=_steady(rng.uniform(1500, 2000)), exit_restrictions=tuple(stops))
-    return with_brake_taps(rng, dense, int(rng.integers(2, 8)))
+    dense = replace(scenario, demand=steady(rng.uniform(1500, 2000)), exit_restrictions=tuple(stops))
+    return replace(dense, brake_taps=draw_brake_taps(rng, QUIET_DURATION_S, int(rng.integers(2, 8))))
 
 
 def _rain(rng: Rng, scenario: Scenario) -> Scenario:
@@ -192,9 +190,13 @@ SCENARIOS: dict[str, Callable[[Rng, Scenario], Scenario]] = {
     "two-incidents": _two_incidents,
     "queue": _queue,
     "bottleneck": _bottleneck,
+    "daily-peaks": _daily_peaks,
+    "ramp-queue": _ramp_queue,
+    "traffic-light": _traffic_light,
+    "lay-by": _lay_by,
     "waves": _waves,
     "rain": _rain,
-    "night": lambda rng, scenario: replace(scenario, demand=_steady(rng.uniform(10, 150))),
+    "night": lambda rng, scenario: replace(scenario, demand=steady(rng.uniform(10, 150))),
     "outage": _outage,
     "plain": lambda rng, scenario: scenario,
 }

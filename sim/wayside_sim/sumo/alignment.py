@@ -1,5 +1,8 @@
 """Lays the straight simulated road on the globe, with its curves."""
 
+from copy import copy
+from typing import Self
+
 import numpy as np
 
 from wayside_edge.arrays import Floats
@@ -10,6 +13,8 @@ from wayside_sim.scenarios.scenario import LANE_WIDTH_M, Layout
 
 CURVE_LENGTH_M = 400.0
 STEP_M = 2.0
+# Before and after the site, for the approach and exit of either carriageway.
+MARGIN_M = 900.0
 # Drivers round off the corners of a surveyed centerline over twice this distance.
 ROUNDING_M = 20.0
 
@@ -18,11 +23,18 @@ class Alignment:
     def __init__(self, layout: Layout, road: Road | None = None) -> None:
         """Along the centerline of `road`, or else along the layout's drawn curves."""
         self._layout = layout
-        self._x_m = np.arange(-layout.approach_m - 100, layout.length_m + layout.exit_m + 300, STEP_M)
+        self._left_of_m: float | None = None
+        self._x_m = np.arange(-MARGIN_M, layout.length_m + MARGIN_M, STEP_M)
         if road is None:
             self._follow_curves(layout)
         else:
             self._follow_centerline(Centerline(road))
+
+    def opposite(self, separation_m: float, layout: Layout) -> Self:
+        """The other carriageway, which starts beside this one's end."""
+        other = copy(self)
+        other._layout, other._left_of_m = layout, separation_m
+        return other
 
     def _follow_centerline(self, line: Centerline) -> None:
         def at(x_m: Floats, degrees: Floats) -> Floats:
@@ -51,9 +63,12 @@ class Alignment:
 
     def locate(self, x_m: Floats, y_m: Floats) -> tuple[Floats, Floats, Floats]:
         """Latitude, longitude and the road's bearing in degrees at points of the straight network."""
+        left_m, turn_deg = y_m + self._layout.lanes * LANE_WIDTH_M / 2, 0
+        if self._left_of_m is not None:
+            x_m, left_m, turn_deg = self._layout.length_m - x_m, self._left_of_m - left_m, 180
         lat, lon, bearing = (np.interp(x_m, self._x_m, v) for v in (self._lat, self._lon, self._bearing))
-        left_m = y_m + self._layout.lanes * LANE_WIDTH_M / 2
-        return *displace(lat, lon, left_m * np.sin(bearing), -left_m * np.cos(bearing)), np.degrees(bearing)
+        lat, lon = displace(lat, lon, left_m * np.sin(bearing), -left_m * np.cos(bearing))
+        return lat, lon, np.degrees(bearing) + turn_deg
 
     def centerline(self) -> tuple[tuple[float, float], ...]:
         layout = self._layout

@@ -13,12 +13,12 @@ from pathlib import Path
 
 import sumo
 
-from wayside_sim.scenarios.scenario import LANE_WIDTH_M, Layout, Scenario
+from wayside_sim.scenarios.scenario import LANE_WIDTH_M, Feature, Layout, Scenario
 
 # The stretch at the far end that exit restrictions apply to.
 LAST_SECTION_M = 100.0
-RAMP_LENGTH_M = 200.0
-RAMP_SPREAD_M = 35.0
+# A ramp runs beside the road for this long, and turns towards it over the taper.
+RAMP_LENGTH_M, RAMP_TAPER_M = 260.0, 60.0
 RAMP_SPEED_SHARE = 0.7
 
 Element = tuple[str, Mapping[str, object]]
@@ -42,7 +42,7 @@ class Section:
 def cut_sections(layout: Layout) -> list[Section]:
     end_m = layout.length_m + layout.exit_m
     cuts = {-layout.approach_m, end_m - LAST_SECTION_M, end_m}
-    for feature in layout.features:
+    for feature in (feature for feature in layout.features if feature.kind != "lay-by"):
         cuts |= {feature.position_m, feature.position_m + feature.length_m}
     sections = []
     for index, (start_m, stop_m) in enumerate(pairwise(sorted(cuts))):
@@ -60,12 +60,16 @@ def cut_sections(layout: Layout) -> list[Section]:
 
 def write_network(layout: Layout, sections: list[Section], folder: Path) -> Path:
     zippers = {f.position_m for f in layout.features if f.kind.endswith("drop") and layout.zipper_merge}
+    zippers |= {f.position_m + f.length_m for f in layout.features if f.zipper}
+    lights = {f.position_m: light_id(f) for f in layout.features if f.kind == "light"}
     nodes: list[Element] = [("node", {"id": "end", "x": sections[-1].end_m, "y": 0})]
     edges: list[Element] = []
     links: list[Element] = []
     for section, following in zip(sections, [*sections[1:], None], strict=True):
         kind = "zipper" if section.start_m in zippers else "priority"
-        nodes.append(("node", {"id": section.id, "x": section.start_m, "y": 0, "type": kind, "radius": 0}))
+        node = {"id": section.id, "x": section.start_m, "y": 0, "type": kind, "radius": 0}
+        light = {"type": "traffic_light", "tl": lights[section.start_m]} if section.start_m in lights else {}
+        nodes.append(("node", node | light))
         y_m = -section.leftmost * LANE_WIDTH_M
         shape = f"{section.start_m},{y_m} {section.end_m},{y_m}"
         ends = {"from": section.id, "to": following.id if following else "end", "shape": shape}
@@ -79,20 +83,8 @@ def write_network(layout: Layout, sections: list[Section], folder: Path) -> Path
                     _link(section.id, section.sumo_lane(lane), following.id, following.sumo_lane(target))
                 )
     for feature in (feature for feature in layout.features if feature.kind.endswith("ramp")):
-        index = next(i for i, section in enumerate(sections) if section.start_m == feature.position_m)
-        section, y_m = sections[index], -sections[index].rightmost * LANE_WIDTH_M
-        if feature.kind == "on-ramp":
-            far_m = section.start_m - RAMP_LENGTH_M
-            shape = f"{far_m},{y_m - RAMP_SPREAD_M} {section.start_m - 40},{y_m - 2} {section.start_m},{y_m}"
-            ends = {"from": feature.kind, "to": section.id, "shape": shape}
-            links.append(_link(feature.kind, 0, section.id, 0))
-        else:
-            far_m = section.end_m + RAMP_LENGTH_M
-            shape = f"{section.end_m},{y_m} {section.end_m + 40},{y_m - 2} {far_m},{y_m - RAMP_SPREAD_M}"
-            ends = {"from": sections[index + 1].id, "to": feature.kind, "shape": shape}
-            links.append(_link(section.id, 0, feature.kind, 0))
-        nodes.append(("node", {"id": feature.kind, "x": far_m, "y": y_m - RAMP_SPREAD_M}))
-        edges.append(("edge", {"id": feature.kind, "speed": section.speed_mps * RAMP_SPEED_SHARE, **ends}))
+        for elements, more in zip((nodes, edges, links), _ramp(feature, sections), strict=True):
+            elements += more
     network = folder / "road.net.xml"
     options = {
         "--node-files": _write_xml(folder / "road.nod.xml", "nodes", nodes),
@@ -107,6 +99,34 @@ def write_network(layout: Layout, sections: list[Section], folder: Path) -> Path
     netconvert = Path(sumo.SUMO_HOME) / "bin" / "netconvert"
     subprocess.run([str(netconvert), *as_arguments(options)], check=True, capture_output=True)
     return network
+
+
+def light_id(feature: Feature) -> str:
+    return f"{feature.kind}-light"
+
+
+def _ramp(feature: Feature, sections: list[Section]) -> tuple[list[Element], list[Element], list[Element]]:
+    """Nodes, edges and connections. The far edge has the ramp's name, and any light is between the two."""
+    index = next(i for i, section in enumerate(sections) if section.start_m == feature.position_m)
+    section, name, joining = sections[index], feature.kind, feature.kind == "on-ramp"
+    near, middle, y_m = f"{name}-near", f"{name}-middle", -section.rightmost * LANE_WIDTH_M
+    x_m, away = (section.start_m, -1) if joining else (section.end_m, 1)
+    # A light meters an on-ramp near the road, and holds an off-ramp's traffic at its far end.
+    middle_m = RAMP_TAPER_M + 40 if joining else RAMP_LENGTH_M - 40
+    beside_y_m = y_m - feature.beside_m + LANE_WIDTH_M / 2
+    points = [(x_m, y_m), *((x_m + away * m, beside_y_m) for m in (RAMP_TAPER_M, middle_m, RAMP_LENGTH_M))]
+    light = {"type": "traffic_light", "tl": light_id(feature)} if feature.cycle_s else {}
+    nodes: list[Element] = [
+        ("node", {"id": middle, "x": points[2][0], "y": beside_y_m, **light}),
+        ("node", {"id": name, "x": points[3][0], "y": beside_y_m}),
+    ]
+    edges: list[Element] = []
+    junction = section.id if joining else sections[index + 1].id
+    for edge, ends, shape in ((near, (junction, middle), points[:3]), (name, (middle, name), points[2:])):
+        course: dict[str, object] = dict(zip(("from", "to"), ends[::away], strict=True))
+        course["shape"] = " ".join(f"{x},{y}" for x, y in shape[::away])
+        edges.append(("edge", {"id": edge, "speed": section.speed_mps * RAMP_SPEED_SHARE, **course}))
+    return nodes, edges, [_link(near, 0, section.id, 0) if joining else _link(section.id, 0, near, 0)]
 
 
 def write_routes(scenario: Scenario, sections: list[Section], lead_in_s: float, folder: Path) -> Path:

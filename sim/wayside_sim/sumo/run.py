@@ -15,12 +15,14 @@ with contextlib.redirect_stdout(sys.stderr):
 
 from wayside_edge.arrays import Floats, Ints
 from wayside_sim.scenarios.scenario import Scenario
-from wayside_sim.sumo.inputs import Section, as_arguments, cut_sections, write_network, write_routes
+from wayside_sim.sumo.inputs import Section, as_arguments, cut_sections, light_id, write_network, write_routes
+from wayside_sim.sumo.slowdowns import Slowdowns
 from wayside_sim.sumo.staging import Snapshot, StagedIncident
 
 # Unrecorded, to fill the road.
 LEAD_IN_S = 150
 RAIN_ONSET_S = 120.0
+RAMP_GREEN_SHARE, YELLOW_S = 0.4, 5.0
 
 
 @dataclass(frozen=True)
@@ -43,6 +45,7 @@ def run_sumo(
     steps_per_s = max(scenario.drivers.steps_per_s, rate_hz)
     rng = np.random.default_rng(scenario.seed)
     incidents = [StagedIncident(plan, sections, rng) for plan in scenario.incidents]
+    slowdowns = Slowdowns(scenario, rng)
     with tempfile.TemporaryDirectory() as folder:
         options = {
             "--net-file": write_network(scenario.layout, sections, Path(folder)),
@@ -65,9 +68,10 @@ def run_sumo(
                 libsumo.simulationStep(lead_in_s + sample / rate_hz)
                 snapshots.append(now := _snapshot(sample / rate_hz))
                 if sample % rate_hz == 0:
-                    _set_conditions(scenario, sections, now, rng)
+                    _set_conditions(scenario, sections, now)
+                    slowdowns.act(now, busy := [incident.vehicle for incident in incidents])
                     for incident in incidents:
-                        incident.act(now)
+                        incident.act(now, busy)
         finally:
             libsumo.close()
     return _join(snapshots), [incident for incident in incidents if incident.start_s is not None]
@@ -80,9 +84,7 @@ def _snapshot(time_s: float) -> Snapshot:
     return Snapshot(time_s, tuple(map(sys.intern, ids)), xy_m[::2], xy_m[1::2], speed_mps)
 
 
-def _set_conditions(
-    scenario: Scenario, sections: list[Section], now: Snapshot, rng: np.random.Generator
-) -> None:
+def _set_conditions(scenario: Scenario, sections: list[Section], now: Snapshot) -> None:
     share = 1.0
     if rain := scenario.rain:
         times_s = (rain.start_s, rain.start_s + RAIN_ONSET_S, rain.end_s, rain.end_s + RAIN_ONSET_S)
@@ -94,11 +96,12 @@ def _set_conditions(
             spell.value for spell in scenario.exit_restrictions if spell.start_s <= now.time_s < spell.end_s
         ]
         libsumo.edge.setMaxSpeed(sections[-1].id, min([sections[-1].speed_mps * share, *forced]))
-    for tap in (tap for tap in scenario.brake_taps if int(tap.start_s) == now.time_s):
-        rows = np.flatnonzero((now.x_m > 0) & (now.x_m < scenario.layout.length_m) & (now.speed_mps > 10))
-        if len(rows):
-            row = rng.choice(rows)
-            libsumo.vehicle.slowDown(now.ids[row], now.speed_mps[row] * tap.value, tap.end_s - tap.start_s)
+    for feature in (feature for feature in scenario.layout.features if feature.cycle_s):
+        green_s = feature.cycle_s * (feature.amount if feature.kind == "light" else RAMP_GREEN_SHARE)
+        phase_s = now.time_s % feature.cycle_s
+        colour = "G" if phase_s < green_s else "y" if phase_s < green_s + YELLOW_S else "r"
+        links = len(libsumo.trafficlight.getRedYellowGreenState(light_id(feature)))
+        libsumo.trafficlight.setRedYellowGreenState(light_id(feature), colour * links)
 
 
 def _join(snapshots: list[Snapshot]) -> Motion:

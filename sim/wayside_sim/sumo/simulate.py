@@ -3,32 +3,32 @@
 import hashlib
 import json
 import os
-from dataclasses import asdict
+from collections.abc import Iterator
+from dataclasses import asdict, replace
 from pathlib import Path
 
 import numpy as np
 
-from wayside_edge.arrays import Bools, starts_of_runs
+from wayside_edge.arrays import Floats
 from wayside_edge.atomic_files import write_atomically
 from wayside_edge.errors import InputError
 from wayside_edge.ingest.reports import Reports
-from wayside_edge.site import Road, Site
+from wayside_edge.site import Road, Site, Zone
 from wayside_edge.site.site_file import dump_site
+from wayside_sim.scenarios.happenings import draw_onlookers
 from wayside_sim.scenarios.own_roads import filling_time_s, recorded_span_m
-from wayside_sim.scenarios.scenario import Scenario
+from wayside_sim.scenarios.scenario import Layout, Scenario
 from wayside_sim.sumo.alignment import Alignment
-from wayside_sim.sumo.labels import find_disruption_s
-from wayside_sim.sumo.run import Motion, run_sumo
+from wayside_sim.sumo.recording import record
+from wayside_sim.sumo.run import run_sumo
 from wayside_sim.sumo.staging import StagedIncident
 from wayside_tools.files.events import Event, write_events
 from wayside_tools.files.tables.parquet import write_trajectories
 from wayside_tools.files.trajectories import Trajectories
 
-# Monday 2 March 2026, 06:00 UTC.
-START_TIME_S = 1772431200.0
-ROAD_ID = "main"
-# A car's body turns little in a lane change, however abruptly the simulator moves it.
-MAX_YAW_DEG = 10.0
+ROAD_ID, OPPOSITE_ROAD_ID = "main", "opposite"
+# How much of the road before a light its zone covers.
+SIGNAL_QUEUE_M = 200.0
 
 
 def simulate(scenario: Scenario, folder: Path, rate_hz: int = 1, site: Site | None = None) -> None:
@@ -47,24 +47,13 @@ def simulate(scenario: Scenario, folder: Path, rate_hz: int = 1, site: Site | No
         if path.exists() and not marker.exists():
             raise InputError(f"{path}: is no simulated run's, and would be replaced: name another --out")
     folder.mkdir(parents=True, exist_ok=True)
-    layout = scenario.layout
-    if site is None:
-        motion, incidents = run_sumo(scenario, rate_hz)
-        alignment, heard = Alignment(layout), _heard(scenario, motion, incidents)
-        road = Road(ROAD_ID, layout.lanes, layout.speed_limit_kmh, alignment.centerline())
-        site = Site(f"{scenario.name}-{scenario.seed}", (road,))
-    else:
-        (road,) = site.roads
-        motion, incidents = run_sumo(scenario, rate_hz, filling_time_s(layout))
-        alignment, heard = Alignment(layout, road), _heard(scenario, motion, incidents)
-        from_m, to_m = recorded_span_m(road)
-        heard &= (motion.x_m >= from_m) & (motion.x_m <= to_m)
+    site, trajectories, events = _act_out(scenario, rate_hz, site)
     # Describes no run, but shows that files which an interruption leaves here may be replaced.
     write_atomically(marker, b"{}")
     # Other commands know a run by its site file, so that is absent until the rest is on disk.
     site_file.unlink(missing_ok=True)
-    write_trajectories(trajectories_file, _trajectories(motion, alignment, heard))
-    write_events(events_file, [_event(scenario, road, motion, one) for one in incidents])
+    write_trajectories(trajectories_file, trajectories)
+    write_events(events_file, events)
     for path in (trajectories_file, events_file):
         with path.open("ab") as file:
             os.fsync(file.fileno())
@@ -72,63 +61,54 @@ def simulate(scenario: Scenario, folder: Path, rate_hz: int = 1, site: Site | No
     write_atomically(marker, description.encode())
 
 
-def _heard(scenario: Scenario, motion: Motion, incidents: list[StagedIncident]) -> Bools:
-    heard = np.ones(len(motion.time_s), dtype=bool)
-    for incident in incidents:
-        if incident.plan.cause == "blocked_lane":
-            heard &= motion.vehicle != motion.vehicle_numbers[str(incident.vehicle)]
-    for outage in scenario.outages:
-        where = motion.x_m >= outage.value * scenario.layout.length_m if outage.value else True
-        heard &= ~((motion.time_s >= outage.start_s) & (motion.time_s < outage.end_s) & where)
-    return heard
+def _act_out(scenario: Scenario, rate_hz: int, site: Site | None) -> tuple[Site, Trajectories, list[Event]]:
+    layout = scenario.layout
+    if site is not None:
+        (road,) = site.roads
+        motion, incidents = run_sumo(scenario, rate_hz, filling_time_s(layout))
+        own = record(scenario, motion, incidents, Alignment(layout, road), road.id, recorded_span_m(road))
+        return site, _numbered(own.reports, own.accel_mps2), own.events
+    alignment = Alignment(layout)
+    motion, incidents = run_sumo(scenario, rate_hz)
+    sides = [(ROAD_ID, scenario, alignment)]
+    parts = [record(scenario, motion, incidents, alignment, ROAD_ID)]
+    if scenario.opposite is not None:
+        opposite = _with_onlookers(scenario.opposite, incidents)
+        across = alignment.opposite(scenario.separation_m, opposite.layout)
+        sides.append((OPPOSITE_ROAD_ID, opposite, across))
+        other = record(opposite, *run_sumo(opposite, rate_hz), across, OPPOSITE_ROAD_ID)
+        vehicle = other.reports.vehicle + len(motion.vehicle_numbers)
+        parts.append(replace(other, reports=replace(other.reports, vehicle=vehicle)))
+    roads = tuple(
+        Road(name, side.layout.lanes, side.layout.speed_limit_kmh, line.centerline())
+        for name, side, line in sides
+    )
+    zones = tuple(zone for name, side, _ in sides for zone in _zones(name, side.layout))
+    reports = Reports.concatenate([part.reports for part in parts])
+    order = np.argsort(reports.time_s, kind="stable")
+    trajectories = _numbered(reports[order], np.concatenate([part.accel_mps2 for part in parts])[order])
+    events = [event for part in parts for event in part.events]
+    return Site(f"{scenario.name}-{scenario.seed}", roads, zones=zones), trajectories, events
 
 
-def _trajectories(motion: Motion, alignment: Alignment, heard: Bools) -> Trajectories:
-    by_vehicle = np.argsort(motion.vehicle, kind="stable")
-    previous = np.empty_like(by_vehicle)
-    previous[by_vehicle] = np.where(
-        starts_of_runs(motion.vehicle[by_vehicle]), by_vehicle, np.roll(by_vehicle, 1)
+def _with_onlookers(opposite: Scenario, incidents: list[StagedIncident]) -> Scenario:
+    """Drivers on the other carriageway slow to look, once there is something to see."""
+    rng = np.random.default_rng([opposite.seed, 3])
+    onlookers = tuple(
+        draw_onlookers(rng, one.start_s, one.plan.duration_s, opposite.layout.length_m - one.position_m)
+        for one in incidents
+        if one.start_s is not None and one.plan.cause in ("blocked_lane", "stopped_vehicle")
     )
-    forward_m, left_m = motion.x_m - motion.x_m[previous], motion.y_m - motion.y_m[previous]
-    yaw_deg = np.degrees(np.arctan2(left_m, forward_m)).clip(-MAX_YAW_DEG, MAX_YAW_DEG)
-    elapsed_s = np.maximum(motion.time_s - motion.time_s[previous], 1e-3)
-    accel_mps2 = (motion.speed_mps - motion.speed_mps[previous]) / elapsed_s
-    lat, lon, bearing_deg = alignment.locate(motion.x_m, motion.y_m)
-    reports = Reports(
-        vehicle=motion.vehicle,
-        time_s=START_TIME_S + motion.time_s,
-        lat=lat.round(7),
-        lon=lon.round(7),
-        speed_mps=motion.speed_mps.round(2),
-        heading_deg=(bearing_deg - yaw_deg).round(1) % 360,
-        pooled=np.zeros(len(lat), dtype=bool),
-    )
-    vehicle_ids = [f"v{number}" for number in range(len(motion.vehicle_numbers))]
-    return Trajectories(
-        reports=reports[heard], vehicle_ids=vehicle_ids, accel_mps2=accel_mps2.round(2)[heard]
-    )
+    return replace(opposite, incidents=opposite.incidents + onlookers)
 
 
-def _event(scenario: Scenario, road: Road, motion: Motion, incident: StagedIncident) -> Event:
-    assert incident.start_s is not None
-    start_s, end_s = incident.start_s, min(incident.end_s, scenario.duration_s)
-    rows = (motion.time_s >= start_s) & (motion.time_s < end_s) & (motion.time_s % 1 == 0)
-    rows &= motion.vehicle != motion.vehicle_numbers.get(incident.vehicle or "", -1)
-    cause_m = np.interp(
-        motion.time_s[rows], (start_s, end_s), (incident.start_position_m, incident.position_m)
-    )
-    limit_mps = scenario.layout.speed_limit_kmh / 3.6
-    delay_s = find_disruption_s(
-        motion.time_s[rows] - start_s, cause_m - motion.x_m[rows], motion.speed_mps[rows], limit_mps
-    )
-    moving = incident.plan.cause == "slow_vehicle"
-    return Event(
-        start_s=START_TIME_S + start_s,
-        end_s=START_TIME_S + end_s,
-        kind="transient" if delay_s is None else "precursor",
-        road=road.id,
-        position_m=round(incident.position_m),
-        cause=incident.plan.cause,
-        disruption_start_s=None if delay_s is None else START_TIME_S + start_s + delay_s,
-        start_position_m=round(incident.start_position_m) if moving else None,
-    )
+def _zones(road: str, layout: Layout) -> Iterator[Zone]:
+    for feature in (feature for feature in layout.features if feature.zoned):
+        kind, before_m = ("signal", SIGNAL_QUEUE_M) if feature.kind == "light" else ("parking", 20.0)
+        end_m = feature.position_m + feature.length_m + 20
+        yield Zone(road, max(feature.position_m - before_m, 0), min(end_m, layout.length_m), kind)
+
+
+def _numbered(reports: Reports, accel_mps2: Floats) -> Trajectories:
+    vehicle_ids = [f"v{number}" for number in range(reports.vehicle.max(initial=-1) + 1)]
+    return Trajectories(reports=reports, vehicle_ids=vehicle_ids, accel_mps2=accel_mps2)

@@ -1,5 +1,6 @@
 """Acts out an incident in a running SUMO simulation."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 
 import libsumo
@@ -37,6 +38,8 @@ class StagedIncident:
         self.end_s = np.inf
         self.start_position_m = self.position_m = plan.position_m
         self.vehicle: str | None = None
+        # Of a vehicle that stands in a lane.
+        self.lane_from_left: int | None = None
         self._sections = {section.id: section for section in sections}
         self._rng = rng
         self._over = False
@@ -44,12 +47,12 @@ class StagedIncident:
         self._onlookers: dict[str, tuple[float, float] | None] = {}
         self._held: set[str] = set()
 
-    def act(self, now: Snapshot) -> None:
-        """Call once a simulated second."""
+    def act(self, now: Snapshot, busy: Collection[str | None] = ()) -> None:
+        """Call once a simulated second. The vehicles in `busy` have a part in an incident already."""
         if self._over or now.time_s < self.plan.start_s:
             return
         if self.start_s is None:
-            if self.plan.cause != "distraction" and not self._cast(now):
+            if self.plan.cause not in ("distraction", "onlookers") and not self._cast(now, busy):
                 return
             self.start_s, self.end_s = now.time_s, now.time_s + round(self.plan.duration_s)
         present = self.vehicle in now.ids
@@ -61,14 +64,15 @@ class StagedIncident:
             if present:
                 self._release()
         elif self.plan.onlooker_share:
-            self._slow_onlookers(now)
+            self._slow_onlookers(now, busy)
 
-    def _cast(self, now: Snapshot) -> bool:
+    def _cast(self, now: Snapshot, busy: Collection[str | None]) -> bool:
         plan = self.plan
         gap_m = plan.position_m - now.x_m
         braking_m = now.speed_mps**2 / 5 + 10
         for row in np.flatnonzero((gap_m > braking_m) & (gap_m < braking_m + CASTING_STRETCH_M)):
-            vehicle = now.ids[row]
+            if (vehicle := now.ids[row]) in busy:
+                continue
             lane = libsumo.vehicle.getLaneIndex(vehicle)
             any_lane = plan.lane is not None and now.time_s > plan.start_s + LANE_PATIENCE_S
             in_lane = abs(libsumo.vehicle.getLateralLanePosition(vehicle)) < 0.1
@@ -90,8 +94,14 @@ class StagedIncident:
             libsumo.vehicle.setLaneChangeMode(vehicle, 0b10_0000_0001)
             return True
         if self.plan.lane is None or self.plan.seen_from_afar:
+            # It may be in the middle of a slowdown of its own.
+            libsumo.vehicle.setSpeed(vehicle, -1)
             stop_m = x_m + braking_m + speed_mps + 10
-            there = next(s for s in self._sections.values() if s.end_m > stop_m)
+            if self.plan.cause == "parked":
+                stop_m = max(stop_m, self.plan.position_m)
+            there = next((s for s in self._sections.values() if s.end_m > stop_m), None)
+            if there is None:
+                return False
             lane_there = 0 if self.plan.lane is None else there.sumo_lane(section.rightmost - lane)
             along_m = stop_m - there.start_m
             flags = PARKING_STOP if self.plan.lane is None else 0
@@ -104,23 +114,30 @@ class StagedIncident:
             libsumo.vehicle.setSpeed(vehicle, 0)
         if self.plan.lane is not None:
             libsumo.vehicle.setLaneChangeMode(vehicle, 0)
+            self.lane_from_left = section.rightmost - lane
         self.start_position_m = self.position_m = stop_m
         return True
 
     def _release(self) -> None:
         if self.plan.cause == "slow_vehicle":
             libsumo.vehicle.setSpeed(self.vehicle, -1)
+        elif self.plan.cause == "parked" and libsumo.vehicle.isStopped(self.vehicle):
+            libsumo.vehicle.resume(self.vehicle)
         else:
             libsumo.vehicle.remove(self.vehicle)
 
-    def _slow_onlookers(self, now: Snapshot) -> None:
+    def _slow_onlookers(self, now: Snapshot, busy: Collection[str | None]) -> None:
         gap_m = self.position_m - now.x_m
         passing = (gap_m < self.plan.onlooker_stretch_m) & (gap_m > -ONLOOKERS_RECOVER_AFTER_M)
         held = set()
         for row in np.flatnonzero(passing):
             vehicle, speed_mps = now.ids[row], now.speed_mps[row]
             if vehicle not in self._onlookers:
-                looks = vehicle != self.vehicle and self._rng.random() < self.plan.onlooker_share
+                looks = (
+                    vehicle != self.vehicle
+                    and vehicle not in busy
+                    and self._rng.random() < self.plan.onlooker_share
+                )
                 share = self.plan.onlooker_speed_share * self._rng.uniform(0.85, 1.15)
                 lowest_mps = share * libsumo.vehicle.getAllowedSpeed(vehicle)
                 self._onlookers[vehicle] = (lowest_mps, self._rng.uniform(1.2, 3.0)) if looks else None

@@ -7,14 +7,13 @@ import pytest
 from support.link_traffic import MONDAY_S
 from support.shared_data import SHARED, needs_shared
 from wayside_edge.detectors.links.panel import DENSITY, FLOW, OCCUPANCY, SPEED, Panel
+from wayside_edge.detectors.links.sensor_faults import mask_stuck, stuck_history_s
 from wayside_edge.errors import InputError
 from wayside_tools.files.link_data import (
     add_format_arguments,
     format_from,
-    mask_stuck,
     read_links,
     storage,
-    stuck_history_s,
 )
 from wayside_tools.files.tables import delimited
 
