@@ -18,8 +18,7 @@ from support.traffic import START_S, drive, straight_site, write_csv
 from wayside_edge.errors import InputError
 from wayside_edge.models.bundle import load_bundle
 from wayside_edge.site.site_file import dump_site
-from wayside_jobs import add_worker_arguments, cluster, resumable, run_jobs
-from wayside_jobs import environment as surroundings
+from wayside_jobs import add_worker_arguments, cluster, environment, resumable, run_jobs
 from wayside_sim.harness.broker import LOOPBACK, free_port
 from wayside_sim.radio.channel import Channel
 from wayside_tools.files.events import Event, write_events
@@ -87,7 +86,7 @@ def test_a_job_sees_the_commands_folder_and_time_zone(address):
 
 
 def test_a_worker_with_other_code_is_refused(address, monkeypatch):
-    monkeypatch.setattr(surroundings, "code_digest", lambda: "other")
+    monkeypatch.setattr(environment, "code_digest", lambda: "other")
     with pytest.raises(InputError, match="another version of Wayside"):
         list(run_jobs(abs, [1], "", address))
 
