@@ -29,7 +29,8 @@ from wayside_training.vehicles.runs import find_runs
 distributed = pytest.importorskip("distributed")
 # A worker with two threads, and a folder and a time zone of its own.
 WORKER = """
-import asyncio, sys, distributed, worker_jobs
+import asyncio, sys, distributed
+from support import worker_jobs
 worker_jobs.pin_code(sys.argv[2])
 async def serve():
     options = dict(host="127.0.0.1", dashboard=False, dashboard_address="127.0.0.1:0", death_timeout=30)
