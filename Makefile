@@ -10,13 +10,16 @@ DATA ?= ../shared/data/link
 BIN := $(VENV)/bin
 MODELS := edge/wayside_edge/models
 
-.PHONY: demo test test-arm bench lint models results link-results demo-traffic
+.PHONY: demo test test-quick test-arm bench lint models results link-results demo-traffic
 
 demo: $(VENV)/.installed-demo
 	$(BIN)/wayside demo
 
 test: $(VENV)/.installed-dev
 	$(BIN)/pytest --numprocesses 3 --dist loadfile
+
+test-quick: $(VENV)/.installed-dev
+	$(BIN)/pytest --numprocesses 2 --dist loadfile -m "not slow"
 
 test-arm: $(VENV)/.installed-demo
 	.ci/check-arm $(BIN)/python $(WORK)/arm

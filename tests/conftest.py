@@ -1,7 +1,8 @@
-"""Fixtures that any test may use."""
+"""Fixtures that any test may use, and which tests count as slow."""
 
 import os
 import tempfile
+from pathlib import Path
 
 import pytest
 
@@ -11,6 +12,15 @@ for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "POLARS_MAX_THREADS"
 # Keeps checkpoints out of the user's cache. It is no fixture, since libraries look for theirs on import.
 _CACHE = tempfile.TemporaryDirectory(prefix="wayside-cache-")
 os.environ["XDG_CACHE_HOME"] = _CACHE.name
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Whatever needs a broker, or the whole system, is slow without saying so."""
+    system = Path(__file__).parent / "system"
+    for item in items:
+        if "broker" in item.fixturenames or system in item.path.parents:
+            item.add_marker(pytest.mark.slow)
 
 
 def pytest_unconfigure():

@@ -26,6 +26,7 @@ from wayside_training.links.fitting import fit_links
 from wayside_training.vehicles.evaluation import evaluate, evaluate_run
 from wayside_training.vehicles.runs import find_runs
 
+pytestmark = pytest.mark.slow
 distributed = pytest.importorskip("distributed")
 # A worker with two threads, and a folder and a time zone of its own.
 WORKER = """

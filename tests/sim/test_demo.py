@@ -39,6 +39,7 @@ def assert_stopped(url):
         assert probe.connect_ex(("127.0.0.1", Client(url).port)) != 0
 
 
+@pytest.mark.slow
 def test_a_kept_demo_shows_its_incident_until_it_is_interrupted(tmp_path):
     output = tmp_path / "output"
     with (
@@ -63,6 +64,7 @@ def test_a_kept_demo_shows_its_incident_until_it_is_interrupted(tmp_path):
     assert_stopped(url)
 
 
+@pytest.mark.slow
 def test_the_demo_detects_and_classifies_its_incident(tmp_path):
     command = [sys.executable, "-c", WITHOUT_HEAVY_PACKAGES]
     result = subprocess.run(command, capture_output=True, text=True, cwd=tmp_path, timeout=3 * TIMEOUT_S)
@@ -82,6 +84,7 @@ def test_the_demo_detects_and_classifies_its_incident(tmp_path):
         (drive, 900, "missed it", 0),
     ],
 )
+@pytest.mark.slow
 def test_the_verdict_follows_the_alerts(tmp_path, capsys, traffic, logged_m, verdict, others):
     bench = Bench(tmp_path, broker=None)
     plain = write_csv(tmp_path / "plain.csv", traffic())

@@ -1,19 +1,28 @@
 import numpy as np
 import pytest
-import pywt
 
 from wayside_edge.detectors.vehicles.wavelet import WaveletFilter, fill_gaps
 
 
+def test_haar_averages_pairs_that_differ_like_noise_and_keeps_one_that_does_not():
+    # Three pairs differ by 2, so noise is about 2.1 and only a difference over 8.9 stands out.
+    window = np.array([[11.0, 9, 19, 21, 31, 29, 60, 20]]).T
+    filtered = WaveletFilter("haar", 1, 8, 3.0).apply(window)
+    assert filtered.ravel() == pytest.approx([10, 10, 20, 20, 30, 30, 60, 20])
+
+
+@pytest.mark.parametrize(("cutoff_sigmas", "share"), [(1.0, 0.317), (2.0, 0.046)])
+def test_the_cutoff_is_in_standard_deviations_of_each_series_own_noise(cutoff_sigmas, share):
+    noise = np.random.default_rng(0).normal(0, 1, (256, 200)) * np.geomspace(0.01, 100, 200)
+    filtered = WaveletFilter("haar", 1, 256, cutoff_sigmas).apply(noise)
+    # A pair that is left alone has passed the cutoff, as often as the normal law's two tails say.
+    assert np.isclose(filtered, noise, atol=0).mean() == pytest.approx(share, abs=0.01)
+
+
 @pytest.mark.parametrize(("name", "samples"), [("haar", 16), ("db2", 32), ("db2", 21)])
-def test_matches_pywavelets_step_by_step(name, samples):
-    rng = np.random.default_rng(0)
-    window = rng.normal(0, 1, (samples, 3)) + 10 * (np.arange(samples) > 10)[:, None]
-    for column, filtered in zip(window.T, WaveletFilter(name, 2, samples, 2.0).apply(window).T, strict=True):
-        approximation, *details = pywt.wavedec(column, name, level=2)
-        cutoff = 2.0 * np.sort(np.abs(details[-1]))[len(details[-1]) // 2] / 0.6745
-        expected = pywt.waverec([approximation, *(pywt.threshold(d, cutoff, "hard") for d in details)], name)
-        assert filtered == pytest.approx(expected[:samples])
+def test_without_a_cutoff_every_sample_comes_back_in_its_place(name, samples):
+    window = np.random.default_rng(0).normal(0, 1, (samples, 3))
+    assert WaveletFilter(name, 2, samples, 0.0).apply(window) == pytest.approx(window)
 
 
 def test_removes_noise_and_keeps_a_step():

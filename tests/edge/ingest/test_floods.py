@@ -53,6 +53,7 @@ def openings(model, road, name=None):
     "name",
     ["flood", "backdated flood", "new ids", "a trickle of new ids", "jumping about", "not at its speed"],
 )
+@pytest.mark.slow
 def test_the_same_alerts_open_with_and_without_it(model, road, name):
     honest, attacked = openings(model, road), openings(model, road, name)
     if model == "speed rule":

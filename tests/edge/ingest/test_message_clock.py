@@ -88,6 +88,7 @@ def test_a_single_report_sets_the_time_when_idle():
 @pytest.mark.parametrize("place", [0, 1, 23, 40])
 @pytest.mark.parametrize("bad_s", [5.0, NOW_S + 10 * YEAR_S])
 @pytest.mark.parametrize("senders", [[0], [ROGUE], range(100, 200)], ids=["known", "stranger", "batch"])
+@pytest.mark.slow
 def test_one_absurd_message_neither_moves_nor_stalls_it(senders, bad_s, place, vehicles, flush_each):
     good = traffic(vehicles, 40)
     absurd = native.encode_batch([report(sender, bad_s) for sender in senders])

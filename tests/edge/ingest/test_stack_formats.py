@@ -198,6 +198,7 @@ SCALARS = st.none() | st.booleans() | st.floats() | st.integers() | st.just(10**
 @pytest.mark.filterwarnings("error")
 @settings(seeded, max_examples=40)
 @given(SCALARS | st.lists(SCALARS, max_size=2) | st.dictionaries(st.just("value"), SCALARS))
+@pytest.mark.slow
 def test_any_value_in_any_place_is_refused_or_decoded(value):
     payloads = []
     for document in json.loads(json.dumps(list(DOCUMENTS.values()))):

@@ -52,6 +52,7 @@ def test_the_receive_clock_ticks_by_itself_and_takes_a_file_played_now(tmp_path,
     assert {segment["state"] for segment in listener.values("segments")[-1]["segments"]} == {"unknown"}
 
 
+@pytest.mark.slow
 def test_a_broker_that_is_absent_at_start_or_restarts_is_found(tmp_path):
     bench = Bench(tmp_path, BrokerAddress(LOOPBACK, free_port()))
     with bench.start_node("--clock", "message") as node:

@@ -64,6 +64,7 @@ def test_a_link_that_is_cut_in_the_middle_of_an_alert(tmp_path, broker, expected
 
 
 @pytest.mark.parametrize("killed", [False, True])
+@pytest.mark.slow
 def test_a_broker_that_restarts_with_its_sessions_lost(tmp_path, expected, killed):
     address = BrokerAddress(LOOPBACK, free_port())
     options = ("--clock=message", "--state-dir", tmp_path / "state")
@@ -88,6 +89,7 @@ def test_a_broker_that_restarts_with_its_sessions_lost(tmp_path, expected, kille
     assert (before.values("alerts"), after.values("alerts")) == ([], expected)
 
 
+@pytest.mark.slow
 def test_alerts_raised_before_there_is_a_broker_outlast_a_restart(tmp_path):
     bench = Bench(tmp_path, BrokerAddress(LOOPBACK, free_port()))
     options = ("--state-dir", saved_state(tmp_path / "state", until_s=470))

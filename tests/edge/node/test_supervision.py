@@ -18,6 +18,7 @@ from wayside_edge.node.vitals import InferenceWatch
 from wayside_sim.harness.broker import LOOPBACK, free_port
 
 
+@pytest.mark.slow
 def test_health_follows_the_broker_the_loop_and_the_process(tmp_path, monkeypatch, capsys):
     bench, state = Bench(tmp_path, BrokerAddress(LOOPBACK, free_port())), tmp_path / "state"
     assert "no node is running" in read_status(state).fault

@@ -181,6 +181,7 @@ def test_a_rolling_fit_sees_only_its_window_and_the_past():
     assert under_way.end_s == INCIDENT_S + 900
 
 
+@pytest.mark.slow
 def test_the_report_and_plots_keep_text_as_text(folder, tmp_path, capsys):
     outputs = ("--report", tmp_path / "r.html", "--plots", tmp_path / "plots", "--max-plots", 1)
     _, report = evaluated(capsys, folder, "dftb", "snd", "--events", folder / "events.csv", *outputs)

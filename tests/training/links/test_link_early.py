@@ -109,6 +109,7 @@ def test_teacher_forcing_is_the_same_decoder_and_cannot_peek():
 @pytest.mark.parametrize(
     ("encoder", "models", "model_of"), [("transformer", "auto", [0, 0, 0]), ("graph", "per-link", [2, 0, 1])]
 )
+@pytest.mark.slow
 def test_the_exported_model_finds_later_incidents(encoder, models, model_of):
     bundle = fitted_early(encoder, models)
     assert bundle.fitted.arrays["model_of"].tolist() == model_of

@@ -45,6 +45,7 @@ def trained(runs, out, *options):
     return load_bundle(out)
 
 
+@pytest.mark.slow
 def test_a_trained_model_detects_a_new_incident(runs, tmp_path):
     bundle = trained(runs, tmp_path / "new" / "model.wayside")
     alerts = alerts_for(incident_traffic(seed=9), bundle)
@@ -54,6 +55,7 @@ def test_a_trained_model_detects_a_new_incident(runs, tmp_path):
     assert b"wayside_training" not in bundle.graph
 
 
+@pytest.mark.slow
 def test_the_papers_network_is_4_13_13_2_and_sigmoid(runs, tmp_path):
     bundle = trained(runs, tmp_path / "paper.wayside", "--method", "paper")
     graph = onnx.load_from_string(bundle.graph).graph

@@ -1,8 +1,7 @@
-"""Local processes, and resuming from a checkpoint."""
+"""Resuming from a checkpoint."""
 
 import os
 import zipfile
-from concurrent.futures.process import BrokenProcessPool
 from contextlib import suppress
 from functools import partial
 from itertools import islice
@@ -11,10 +10,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from support import worker_jobs
 from support.link_traffic import commuter_panel
 from wayside_edge.models.archive import Archive, pack_archive
-from wayside_jobs import checkpoint, local, resumable, run_jobs
+from wayside_jobs import checkpoint, resumable, run_jobs
 from wayside_jobs import environment as surroundings
 from wayside_jobs.results import pack_result, unpack_result
 from wayside_tools.files.events import Event
@@ -29,23 +27,6 @@ def kept(tmp_path, monkeypatch):
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "cache"))
     CALLS.clear()
     return lambda: sorted(checkpoint.checkpoint_folder().glob("*"))
-
-
-def test_quick_jobs_start_no_process():
-    assert set(run_jobs(worker_jobs.process_id, range(20), "quick", 4)) == {os.getpid()}
-
-
-def test_slow_jobs_are_shared(tmp_path, monkeypatch):
-    monkeypatch.setattr(local, "WORTH_SHARING_S", 0.1)
-    ids = list(run_jobs(partial(worker_jobs.meet_another_process, tmp_path), range(4), "slow", 2))
-    assert ids[0] == os.getpid() != ids[1]
-    assert len(set(ids)) == 2
-
-
-def test_a_process_that_dies_is_an_error_and_no_hang(tmp_path, monkeypatch):
-    monkeypatch.setattr(local, "WORTH_SHARING_S", 0.1)
-    with pytest.raises(BrokenProcessPool):
-        list(run_jobs(partial(worker_jobs.die_away_from_home, tmp_path, os.getpid()), range(3), "dying", 2))
 
 
 def repeat(times, path):
@@ -73,6 +54,15 @@ def test_a_run_resumes_and_then_leaves_nothing(files, kept):
     with resumable():
         assert list(run_jobs(partial(repeat, 2), files, "again", 1)) == ["aa", "bb", "cc"]
     assert (CALLS, kept()) == (["c"], [])
+
+
+@pytest.mark.parametrize(("cache", "expected"), [("elsewhere", "elsewhere"), (None, "home/.cache")])
+def test_checkpoints_are_written_to_the_users_cache_alone(cache, expected, files, tmp_path, monkeypatch):
+    monkeypatch.setenv("HOME", str(tmp_path / "home"))
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / cache) if cache else "")
+    interrupted(partial(repeat, 2), files, 2)
+    written = [path for path in tmp_path.rglob("*") if path.is_file() and path not in files]
+    assert [path.parent for path in written] == [tmp_path / expected / "wayside/checkpoints"] * 2
 
 
 @pytest.mark.parametrize("change", ["file", "option", "code", "reading", "damage"])
