@@ -19,6 +19,8 @@ from wayside_edge.traffic.fixes import TICK_S
 from wayside_edge.traffic.monitor import Monitor, Tick
 
 if TYPE_CHECKING:
+    from wayside_edge.corridor.exchange import Corridor
+    from wayside_edge.corridor.margins import WideDetector
     from wayside_edge.detectors.links.live.watch import LinkWatch
 
 
@@ -26,7 +28,12 @@ class Pipeline:
     def __init__(self, site: Site, bundle: Bundle) -> None:
         self.monitor = Monitor(site)
         self.alerts = AlertManager(site)
-        self._vehicles = VehicleDetector(bundle, self.monitor.segments)
+        self.corridor = self._join_corridor(bundle) if site.neighbours else None
+        self._vehicles: VehicleDetector | WideDetector = (
+            VehicleDetector(bundle, self.monitor.segments)
+            if self.corridor is None
+            else self.corridor.detector
+        )
         self._detectors: list[Detector] = [self._vehicles]
         self.links: LinkWatch | None = None
 
@@ -46,6 +53,12 @@ class Pipeline:
     def switch_model(self, bundle: Bundle) -> None:
         """Open incidents and all that was learned carry over."""
         self._vehicles.switch_model(bundle)
+
+    def _join_corridor(self, bundle: Bundle) -> "Corridor":
+        # Here, so that it costs a node without neighbours nothing.
+        from wayside_edge.corridor.exchange import Corridor
+
+        return Corridor(self.monitor, bundle, self.alerts)
 
     def watch_links(self) -> "LinkWatch":
         """The link detectors' part. It is imported and made on first use, so it costs other nodes nothing."""
@@ -76,10 +89,17 @@ class Pipeline:
         for tick in self.monitor.ticks(now_s):
             # Intervals that ended while ticks were being skipped come first.
             alerts = self.judge_links(tick.end_s - TICK_S)
-            alerts += self.alerts.review(tick.end_s, {one.name: one.update(tick) for one in self._detectors})
+            alerts += self._review(tick)
             if self.links is not None:
                 self.links.follow(tick)
             yield tick, alerts + self.judge_links(tick.end_s)
+        if self.corridor is not None:
+            self.corridor.keep_up(self.last_tick_s)
+
+    def _review(self, tick: Tick) -> list[Alert]:
+        if self.corridor is not None:
+            return self.corridor.review(tick, self._detectors)
+        return self.alerts.review(tick.end_s, {one.name: one.update(tick) for one in self._detectors})
 
     def open_alerts(self) -> list[Alert]:
         """The last message of each alert that has not ended."""
@@ -90,8 +110,11 @@ class Pipeline:
         segments, conditions = self.monitor.segments, self.monitor.conditions()
         states = np.where(conditions.congested, "congested", "clear")
         numbers = {road.id: number for number, road in enumerate(segments.site.roads)}
-        for alert in (alert for alert in self.open_alerts() if alert.road in numbers):
-            states[segments.slot_at(numbers[alert.road], alert.position_m)] = "anomaly"
+        for cause in (*self.open_alerts(), *self.alerts.claims):
+            road = numbers.get(cause.road)
+            # In a corridor, a cause can lie on another site's stretch.
+            if road is not None and -1 <= cause.position_m <= segments.centerlines[road].length_m + 1:
+                states[segments.slot_at(road, cause.position_m)] = "anomaly"
         states[~conditions.known] = "unknown"
         real = segments.real
         columns = {
@@ -113,6 +136,7 @@ class Pipeline:
             "roads": snapshot_roads(self.monitor),
             **self.alerts.snapshot(),
             "detectors": {detector.name: detector.snapshot() for detector in self._detectors},
+            "in_corridor": self.corridor is not None,
             "links": None if self.links is None else self.links.snapshot(),
         }
 
@@ -125,10 +149,14 @@ class Pipeline:
                 restore_roads,
                 self.alerts.prepare_restore(stored, stored["roads"].keys() - roads.keys()),
             ]
+            # With neighbours, the model counts positions from the start of a margin.
+            moved = (
+                self._vehicles if stored.get("in_corridor", False) != (self.corridor is not None) else None
+            )
             steps += [
                 detector.prepare_restore(stored["detectors"][detector.name], roads)
                 for detector in self._detectors
-                if detector.name in stored["detectors"]
+                if detector.name in stored["detectors"] and detector is not moved
             ]
             # Alerts that link models opened must be ended, even if no such model runs any more.
             if self.links is not None or (stored["links"] and stored["links"]["sightings"]):

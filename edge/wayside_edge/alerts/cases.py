@@ -9,6 +9,7 @@ from wayside_edge.alerts.alert import Alert
 from wayside_edge.alerts.life_cycle import END_WORDS, State, next_kind
 from wayside_edge.alerts.matching import PARTED_M, distance_m
 from wayside_edge.detectors.interface import CAUSES_BY_RANK, MICRO, EndReason, Finding, OnLink
+from wayside_edge.ingest.ticks import TICK_S
 from wayside_edge.site import Site
 from wayside_edge.site.centerline import Centerline
 from wayside_edge.site.marker_posts import describe_place
@@ -43,6 +44,11 @@ class Case:
     queue_seen: bool = False
     # The alert that goes on in its place.
     merged_into: "Case | None" = field(default=None, repr=False)
+    # In a corridor: when it was found, whether the neighbours know that it opens with the next tick, and
+    # the id of the neighbour's alert that stands for it.
+    found_s: float | None = None
+    announced: bool = False
+    deferred_to: str | None = None
 
     @property
     def road(self) -> str:
@@ -53,6 +59,11 @@ class Case:
         return [finding for finding in self.findings if finding.end_reason is None]
 
     @property
+    def lasting(self) -> list[Finding]:
+        """What a newcomer can join. One that comes just as the last detector lets go takes the alert over."""
+        return self.held or [one for one in self.findings if one.end_reason in ("recovered", "no_data")]
+
+    @property
     def leader(self) -> Finding:
         """The finding that gives the alert its place and cause."""
         findings = self.held or self.findings
@@ -60,15 +71,19 @@ class Case:
             return on_road[0]
         return _head_link(findings)
 
+    @property
+    def tail_m(self) -> float:
+        """The furthest upstream that any finding reaches."""
+        reaches_m = (one.link.start_m if one.link else one.queue_tail_m for one in self.held)
+        return min([self.leader.position_m, *(at_m for at_m in reaches_m if at_m is not None)])
+
     def distance_m(self, others: Sequence[Finding]) -> float:
         """Infinite unless they can be of this incident."""
-        # A detector that comes just as the last one lets go takes the alert over.
-        ours = self.held or [one for one in self.findings if one.end_reason in ("recovered", "no_data")]
         # Links that hold on after vehicles have let go keep the place that those gave.
         at_m = self.pinpoint_m
         if at_m is not None and any(abs(one.position_m - at_m) > PARTED_M for one in _ranked(others)):
             return math.inf
-        return distance_m(ours, others)
+        return distance_m(self.lasting, others)
 
     def release(self, reason: EndReason) -> None:
         self.findings = [ended(finding, reason) for finding in self.findings]
@@ -86,10 +101,12 @@ class Case:
         last, findings, leader = self.alert, self.held or self.findings, self.leader
         on_road, links = _ranked(findings), sorted({one.link.id for one in findings if one.link})
         position_m = leader.position_m if self.pinpoint_m is None else self.pinpoint_m
-        lat, lon, place = places.describe(self.road, position_m)
+        lat, lon, place = leader.spot or places.describe(self.road, position_m)
         tails_m = [one.queue_tail_m for one in on_road if one.queue_tail_m is not None]
         tail_m = round(min(*tails_m, position_m)) if tails_m else None
-        voices = [finding.confidence for finding in findings]
+        # Two sites that share their traffic are no two witnesses.
+        by_voice = {(one.detector, one.link and one.link.id): one.confidence for one in reversed(findings)}
+        voices = list(by_voice.values())
         together = min(1 - math.prod(1 - confidence for confidence in voices), MAX_JOINT_CONFIDENCE)
         since_s = time_s if last is None else last.since
         # Links and vehicles are judged at different delays, and a clock can step back.
@@ -134,10 +151,16 @@ class Case:
         heir = self.merged_into
         while heir is not None and heir.merged_into is not None:
             heir = heir.merged_into
-        return None if heir is None or heir.alert is None else heir.alert.id
+        if heir is None:
+            return None
+        return heir.deferred_to if heir.alert is None else heir.alert.id
 
     def evidence(self) -> str:
-        return " ".join(finding.words() for finding in _ranked(self.held) or [self.leader])
+        """Each detector speaks once, though it may hold the incident at two sites."""
+        speakers: dict[str, Finding] = {}
+        for finding in _ranked(self.held) or [self.leader]:
+            speakers.setdefault(finding.detector, finding)
+        return " ".join(finding.words() for finding in speakers.values())
 
     def snapshot(self) -> dict[str, Any]:
         assert self.alert is not None
@@ -164,11 +187,14 @@ def ended(finding: Finding, reason: EndReason) -> Finding:
 
 
 def _ranked(findings: Sequence[Finding]) -> list[Finding]:
-    """Those from vehicles, the most telling first. A sender's own word places it better than the model."""
-    return sorted(
-        (finding for finding in findings if finding.link is None),
-        key=lambda one: (one.doubted, -CAUSES_BY_RANK.index(one.cause), one.detector == MICRO),
-    )
+    """Those from vehicles, the most telling first."""
+
+    def rank(one: Finding) -> tuple[bool, int, bool, float]:
+        # A sender's own word goes before the model's, and the node in charge of a place before its neighbour.
+        specific = 0 if one.detector == MICRO else CAUSES_BY_RANK.index(one.cause)
+        return one.doubted, -specific, one.wait_s > TICK_S, -one.position_m
+
+    return sorted((finding for finding in findings if finding.link is None), key=rank)
 
 
 def _head_link(findings: list[Finding]) -> Finding:

@@ -12,6 +12,8 @@ class State(StrEnum):
     # Found, and no message has gone out yet.
     PENDING = "pending"
     OPEN = "open"
+    # A neighbouring node alerts for it, and is sent this node's findings.
+    DEFERRED = "deferred"
     ENDED = "ended"
 
 
@@ -21,20 +23,32 @@ class Event(StrEnum):
     NEWS = "news"
     # The last detector has let go, or the incident has turned out to be another alert's.
     RELEASED = "released"
+    # A neighbour may be about to alert for it...
+    AWAITED = "awaited"
+    # ...or did so first.
+    CLAIMED = "claimed"
 
 
 # The next state, and the `state` of the message that goes out, if one does.
 TRANSITIONS: dict[tuple[State, Event], tuple[State, str | None]] = {
     (State.PENDING, Event.HELD): (State.OPEN, "new"),
     (State.PENDING, Event.RELEASED): (State.ENDED, None),
+    (State.PENDING, Event.AWAITED): (State.PENDING, None),
+    (State.PENDING, Event.CLAIMED): (State.DEFERRED, None),
     (State.OPEN, Event.HELD): (State.OPEN, None),
     (State.OPEN, Event.NEWS): (State.OPEN, "update"),
     (State.OPEN, Event.RELEASED): (State.ENDED, "end"),
+    (State.OPEN, Event.CLAIMED): (State.DEFERRED, "end"),
+    (State.DEFERRED, Event.CLAIMED): (State.DEFERRED, None),
+    (State.DEFERRED, Event.AWAITED): (State.PENDING, None),
+    (State.DEFERRED, Event.HELD): (State.OPEN, "new"),
+    (State.DEFERRED, Event.RELEASED): (State.ENDED, None),
 }
 
 # A detector words the ends that it decides. These are the ones that it cannot see coming.
 END_WORDS: dict[EndReason, str] = {
     "merged": "This is the same incident as another alert, which goes on.",
+    "no_data": "The neighbouring site that watches this place is no longer heard.",
     "road_changed": "This road has been changed or removed in the site file.",
     "ignored": "The site file now ignores this stretch.",
     "detector_gone": "The model that raised this no longer watches the place.",

@@ -7,9 +7,11 @@ from typing import Any
 
 from wayside_edge.alerts.alert import Alert
 from wayside_edge.alerts.cases import Case, Places, ended
-from wayside_edge.alerts.life_cycle import TRANSITIONS, Event, State, is_news
+from wayside_edge.alerts.claims import Claim, prior_claim
+from wayside_edge.alerts.life_cycle import END_WORDS, TRANSITIONS, Event, State, is_news
 from wayside_edge.alerts.matching import PARTED_M
-from wayside_edge.detectors.interface import Finding
+from wayside_edge.detectors.interface import NEIGHBOURS, Finding
+from wayside_edge.ingest.ticks import TICK_S
 from wayside_edge.site import Site
 
 
@@ -17,9 +19,13 @@ class AlertManager:
     def __init__(self, site: Site) -> None:
         self.issued = 0
         self._site = site
-        self._places = Places(site)
+        self.places = Places(site)
         # Oldest first.
         self._cases: list[Case] = []
+        # The cases of the last review, with those that it ended.
+        self.reviewed: list[Case] = []
+        # What other nodes of a corridor alert for.
+        self.claims: Sequence[Claim] = ()
 
     @property
     def idle(self) -> bool:
@@ -37,13 +43,18 @@ class AlertManager:
             self._follow_merges(case)
         for finding in [*fresh.values(), *(one for case in changed for one in self._strays(case))]:
             if finding.end_reason is None and not self._ignores(finding):
-                changed.append(self._file(finding))
+                changed += self._file(finding)
         for case in dict.fromkeys(changed):
             self._merge(case)
         # A merged alert ends last, so that the one that it names has been sent.
         cases = sorted(self._cases, key=lambda case: case.merged_into is not None)
         due = {*changed, *(case.merged_into for case in cases)}
-        alerts = [self._advance(case, time_s) for case in cases if case in due or not case.held]
+        alerts = [
+            self._advance(case, time_s)
+            for case in cases
+            if case in due or not case.held or case.state is not State.OPEN or self.claims
+        ]
+        self.reviewed = cases
         self._cases = [case for case in self._cases if case.state is not State.ENDED]
         return [alert for alert in alerts if alert is not None]
 
@@ -61,7 +72,9 @@ class AlertManager:
         return [renamed(alert) for alert in alerts]
 
     def snapshot(self) -> dict[str, Any]:
-        return {"alerts_issued": self.issued, "alerts": [case.snapshot() for case in self._cases]}
+        # The detectors bring the other cases back by themselves.
+        sent = [case.snapshot() for case in self._cases if case.state is State.OPEN]
+        return {"alerts_issued": self.issued, "alerts": sent}
 
     def prepare_restore(self, stored: dict[str, Any], changed_roads: Collection[str]) -> Callable[[], None]:
         """Nothing changes until the result is called. The next review ends the alerts that no longer fit."""
@@ -81,9 +94,11 @@ class AlertManager:
         """Takes the case's own findings out of `fresh`. Returns whether it had any to expect there."""
         touched = False
         for index, old in enumerate(case.findings):
-            if old.detector in judged and old.end_reason is None:
+            source = old.detector if old.for_alert is None else NEIGHBOURS
+            if source in judged and old.end_reason is None:
                 new = fresh.pop((old.detector, old.key), None)
-                case.findings[index], touched = new or ended(old, "detector_gone"), True
+                case.findings[index] = new or ended(old, "no_data" if old.for_alert else "detector_gone")
+                touched = True
         return touched
 
     def _follow_merges(self, case: Case) -> None:
@@ -97,8 +112,8 @@ class AlertManager:
 
     def _strays(self, case: Case) -> list[Finding]:
         """Takes out the findings that are no longer where the alert is, so that it hides no incident."""
-        at_m = case.leader.position_m
-        strays = [one for one in case.held if one.link is None and abs(one.position_m - at_m) > PARTED_M]
+        start_m, end_m = case.tail_m - PARTED_M, case.leader.position_m + PARTED_M
+        strays = [one for one in case.held if one.link is None and not start_m <= one.position_m <= end_m]
         case.findings = [one for one in case.findings if one not in strays]
         return strays
 
@@ -114,14 +129,19 @@ class AlertManager:
         touching_m = [metres for metres in covered_m if metres >= 0]
         return bool(touching_m) and sum(touching_m) >= (end_m - start_m) / 2
 
-    def _file(self, finding: Finding) -> Case:
-        """Adds a finding to the case of its incident, or opens one."""
+    def _file(self, finding: Finding) -> list[Case]:
+        """Adds a finding to the case of its incident, or opens one. Another site's opens none."""
+        if finding.for_alert is not None:
+            cases = [case for case in self._cases if case.alert and case.alert.id == finding.for_alert]
+            cases = [case for case in cases if case.lasting]
         # A wrong-way driver is news of its own, whatever it passes.
-        cases = [] if finding.cause == "wrong_way" else self._cases
-        if (case := self._nearest([finding], cases)) is None:
-            self._cases.append(case := Case([]))
-        case.findings.append(finding)
-        return case
+        elif finding.cause != "wrong_way" and (nearest := self._nearest([finding], self._cases)):
+            cases = [nearest]
+        else:
+            self._cases += (cases := [Case([])])
+        for case in cases:
+            case.findings.append(finding)
+        return cases
 
     def _merge(self, case: Case) -> None:
         """Joins the case with those that it has grown into."""
@@ -134,7 +154,7 @@ class AlertManager:
 
     def _join(self, one: Case, other: Case) -> Case:
         """The older goes on, since operators may have acted on it."""
-        older, newer = sorted((one, other), key=self._cases.index)
+        older, newer = sorted((one, other), key=lambda case: (case.alert is None, self._cases.index(case)))
         older.findings += newer.held
         older.queue_seen |= newer.queue_seen
         newer.release("merged")
@@ -150,22 +170,38 @@ class AlertManager:
     def _advance(self, case: Case, time_s: float) -> Alert | None:
         """Moves the case through the life cycle, and returns the message that this calls for."""
         case.observe()
-        last, now = case.alert, case.summary(time_s, self._places)
-        if not case.held:
-            event = Event.RELEASED
-        elif last is not None and is_news(last, now, abs(time_s - case.sent_s)):
-            event = Event.NEWS
-        else:
-            event = Event.HELD
+        last, now = case.alert, case.summary(time_s, self.places)
+        event = self._neighbours_event(case, time_s) if case.held else Event.RELEASED
+        if event is None:
+            news = last is not None and is_news(last, now, abs(time_s - case.sent_s))
+            event = Event.NEWS if news else Event.HELD
         case.state, state = TRANSITIONS[case.state, event]
+        message = None
         if state is not None:
-            if last is not None and case.leader.end_reason == "road_changed":
+            alert_id, evidence = self._next_id() if last is None else last.id, case.evidence()
+            if event is Event.CLAIMED:
+                now = replace(now, end_reason="merged", merged_into=case.deferred_to)
+                evidence = END_WORDS["merged"]
+            elif last is not None and now.end_reason == "road_changed":
                 # Its position was along the road as it was drawn then.
                 now = replace(last, time=now.time, kind=now.kind, end_reason=now.end_reason)
-            alert_id = self._next_id() if last is None else last.id
-            case.alert, case.sent_s = replace(now, id=alert_id, state=state, evidence=case.evidence()), time_s
+            message = replace(now, id=alert_id, state=state, evidence=evidence)
+            case.alert, case.sent_s = None if event is Event.CLAIMED else message, time_s
         case.findings = case.held or case.findings
-        return None if state is None else case.alert
+        return message
+
+    def _neighbours_event(self, case: Case, time_s: float) -> Event | None:
+        """None if this node is free to alert for the case, as one without neighbours always is."""
+        case.found_s = time_s if case.found_s is None else case.found_s
+        claim = prior_claim(case, self._site.name, self.claims) if self.claims else None
+        case.deferred_to, case.announced = None if claim is None else claim.alert_id, False
+        if case.deferred_to is not None:
+            return Event.CLAIMED
+        left_s = min(one.wait_s for one in case.held) - abs(time_s - case.found_s)
+        if case.state is State.OPEN or (claim is None and left_s <= 0):
+            return None
+        case.announced = claim is None and left_s <= TICK_S
+        return Event.AWAITED
 
     def _next_id(self) -> str:
         self.issued += 1

@@ -24,7 +24,7 @@ def distance_m(ours: Collection[Finding], theirs: Collection[Finding]) -> float:
 
 
 def _on_road_detectors(findings: Collection[Finding]) -> set[str]:
-    return {finding.detector for finding in findings if finding.link is None}
+    return {finding.detector for finding in findings if finding.link is None and finding.for_alert is None}
 
 
 def _between_m(one: Finding, other: Finding) -> float:

@@ -8,6 +8,8 @@ from wayside_edge.traffic.monitor import Tick
 
 # The model on vehicle messages. Link detectors are named by their method.
 MICRO = "micro"
+# Stands for all of the detectors of other sites, where findings are listed by detector.
+NEIGHBOURS = "neighbours"
 # From the least to the most specific. Where findings of one incident differ, the later one wins.
 CAUSES_BY_RANK = (None, "slowdown", "blocked_lane", "stopped_vehicle", "crash", "wrong_way")
 
@@ -54,6 +56,12 @@ class Finding:
     end_reason: EndReason | None = None
     # With the reason "merged": the key of the same detector's finding that goes on in its place.
     merged_into: str | None = None
+    # The corridor sets the rest. How long a neighbour gets to raise the alert first:
+    wait_s: float = 0.0
+    # The latitude, longitude and name of a place that is off this site's road.
+    spot: tuple[float, float, str] | None = None
+    # In a finding from another site: the alert that it belongs to.
+    for_alert: str | None = None
 
     def words(self) -> str:
         return self.evidence if isinstance(self.evidence, str) else self.evidence()

@@ -63,6 +63,11 @@ class History:
         values: Floats = self._ring[np.arange(self._tick + 1 - ticks, self._tick + 1) % len(self._ring), name]
         return values
 
+    def recent(self, ticks: int) -> Floats:
+        """All tallies as (tick, tally, slot), oldest first."""
+        values: Floats = self._ring[np.arange(self._tick + 1 - ticks, self._tick + 1) % len(self._ring)]
+        return values
+
     def forget_recent(self) -> None:
         self._ring.fill(0)
         self.windows = np.zeros_like(self.windows)

@@ -15,23 +15,25 @@ NEARBY_SEGMENTS = 10
 class Segments:
     """Arrays have one entry a slot. A slot is a segment where `real` is true, and a gap elsewhere."""
 
-    def __init__(self, site: Site) -> None:
+    def __init__(self, site: Site, counts: Ints | None = None, unused: Ints | None = None) -> None:
+        """A corridor sets each road's count of segments, and how many at its start and end are gaps."""
         self.site = site
         self.centerlines = [Centerline(road) for road in site.roads]
         lengths_m = np.array([line.length_m for line in self.centerlines])
         # Rounding down keeps segments at 100 m or more; the half metre forgives a surveyed 1999.9 m.
-        counts = np.maximum(np.floor((lengths_m + 0.5) / site.segment_length_m), np.ceil(lengths_m / 200.5))
-        self.road_count: Ints = np.maximum(counts, 1).astype(np.int64)
+        even = np.maximum(np.floor((lengths_m + 0.5) / site.segment_length_m), np.ceil(lengths_m / 200.5))
+        self.road_count: Ints = np.maximum(even if counts is None else counts, 1).astype(np.int64)
         self.road_first: Ints = np.cumsum(self.road_count + GAP_SLOTS) - self.road_count
         self.slots = int(self.road_first[-1] + self.road_count[-1] + GAP_SLOTS)
         slot = np.arange(self.slots)
         # A gap belongs to the nearer road.
         self.road: Ints = np.maximum(np.searchsorted(self.road_first - GAP_SLOTS // 2, slot, "right") - 1, 0)
-        self._first = self.road_first[self.road]
-        self._last = self._first + self.road_count[self.road] - 1
+        before, after = (0, 0) if unused is None else unused.T
+        self._first = (self.road_first + before)[self.road]
+        self._last = (self.road_first + self.road_count - 1 - after)[self.road]
         self.real = (slot >= self._first) & (slot <= self._last)
         self.length_m: Floats = (lengths_m / self.road_count)[self.road]
-        self.start_m: Floats = (slot - self._first) * self.length_m
+        self.start_m: Floats = (slot - self.road_first[self.road]) * self.length_m
         self.middle_m: Floats = self.start_m + self.length_m / 2
         self.lanes: Floats = np.array([float(road.lanes) for road in site.roads])[self.road]
         self.limit_mps: Floats = np.array([road.speed_limit_kmh / 3.6 for road in site.roads])[self.road]

@@ -2,17 +2,25 @@
 
 import math
 from collections.abc import Iterable, Iterator
+from typing import Protocol
 
 import numpy as np
 
 from wayside_edge.alerts.alert import Alert
 from wayside_edge.arrays import Floats
 from wayside_edge.ingest.reports import Reports
-from wayside_edge.pipeline import Pipeline
 from wayside_edge.traffic.fixes import TICK_S, tick_of
 
 # Placing reports in large batches is faster, and the result is the same.
 BATCH_REPORTS = 50_000
+
+
+class Listener(Protocol):
+    """One pipeline, or those of several sites."""
+
+    def add(self, reports: Reports) -> None: ...
+
+    def advance(self, now_s: float) -> list[Alert]: ...
 
 
 def sample_vehicles(reports: Reports, penetration: float, seed: int) -> Reports:
@@ -34,7 +42,7 @@ class Backlog:
         # A file that cannot be read says so now, before anything is written.
         self._refill()
 
-    def play(self, pipeline: Pipeline, before_s: float = math.inf) -> Iterator[Alert]:
+    def play(self, pipeline: Listener, before_s: float = math.inf) -> Iterator[Alert]:
         while due := int(self._held.time_s[:BATCH_REPORTS].searchsorted(before_s)):
             batch, self._held = self._held[:due], self._held[due:]
             self.played += due

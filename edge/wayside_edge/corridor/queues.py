@@ -1,0 +1,31 @@
+"""How far upstream a queue reaches, through any number of sites: each passes the tail on to the next."""
+
+from wayside_edge.corridor.messages import MAX_POSITION_M
+from wayside_edge.traffic.conditions import Conditions
+from wayside_edge.traffic.segments import Segments
+
+# A queue may have this many moving segments in it, and this many that no mast hears.
+MOVING_SEGMENTS, UNHEARD_SEGMENTS = 1, 10
+
+
+def queue_tails_m(
+    segments: Segments, conditions: Conditions, road: int, entering_m: float | None
+) -> list[float | None]:
+    """For each of a road's segments, the tail of the queue that it is in or just ahead of.
+
+    `entering_m` is the same for the last segment before the road's start.
+    """
+    first = int(segments.road_first[road])
+    tail_m = None if entering_m is None else max(entering_m, -MAX_POSITION_M)
+    tails_m, moving, unheard = [], 0, 0
+    for slot in range(first, first + int(segments.road_count[road])):
+        if conditions.congested[slot]:
+            tail_m, moving, unheard = float(segments.start_m[slot]) if tail_m is None else tail_m, 0, 0
+        elif conditions.known[slot]:
+            moving += 1
+        else:
+            unheard += 1
+        if moving > MOVING_SEGMENTS or unheard > UNHEARD_SEGMENTS:
+            tail_m = None
+        tails_m.append(tail_m)
+    return tails_m
