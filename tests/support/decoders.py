@@ -15,14 +15,16 @@ from pathlib import Path
 
 import msgpack
 
+from support.message_forms import FLAGGED, FORMS, NOTICES, TRACKED, TRACKER
 from support.traffic import straight_site
 from support.wire import CAR, DOCUMENTS, ethernet, geonetworking, pcap, pcapng, radiotap, wifi, wsmp
 from wayside_edge.detectors.links.live.records import encode_records, read_record, unpack_message
 from wayside_edge.errors import InputError
-from wayside_edge.ingest.formats import Malformed, NotForUs, decode, native
+from wayside_edge.ingest.formats import Decoder, Malformed, NotForUs, native, search
 from wayside_edge.ingest.formats.sender_first import decode_wanted, may_be_wanted
 from wayside_edge.ingest.intake import Intake
 from wayside_edge.ingest.receive_clock import MAX_UNIX_TIME_S
+from wayside_edge.ingest.reports import ALL_FLAGS
 from wayside_edge.models import signing
 from wayside_edge.models.bundle import SHIPPED_FOLDER, load_bundle, parse_bundle
 from wayside_edge.node.alert_store import Ledger
@@ -39,6 +41,7 @@ from wayside_tools.files.trajectories import read_trajectories
 
 _SCRATCH = tempfile.TemporaryDirectory()
 FOLDER = Path(_SCRATCH.name)
+DECODER = Decoder([TRACKER])
 SITE = straight_site(length_m=100.0)
 KEY = signing.create_key(FOLDER / "key")
 SIGNED = signing.sign(b"a bundle", FOLDER / "key")
@@ -52,14 +55,16 @@ def check_message(payload):
     is_sieved_out = not may_be_wanted([payload], nobody)[0]
     peeked = set(nobody)
     with suppress(Malformed, NotForUs):
-        assert all(report is native.UNREADABLE for report in decode_wanted(payload, nobody)[0])
+        assert all(report is native.UNREADABLE for report in decode_wanted(DECODER, payload, nobody)[0])
     try:
-        reports = decode(payload)
+        reports = DECODER.decode(payload)
     except (Malformed, NotForUs):
         return
+    assert all(0 <= report.flags <= ALL_FLAGS for report in reports)
     # Shedding must find the same senders and reports as decoding does.
-    assert repr(decode_wanted(payload, defaultdict(lambda: True))) == repr((reports, 0))
-    if is_sieved_out and len(reports) == 1:
+    assert repr(decode_wanted(DECODER, payload, defaultdict(lambda: True))) == repr((reports, 0))
+    # A radio's header that starts like a bare message is taken for one, and shed by its false id.
+    if is_sieved_out and len(reports) == 1 and not search.find(payload[1:]):
         assert peeked == {reports[0].vehicle_id}
 
 
@@ -72,12 +77,13 @@ def messages():
         # As long as a record, and starting like one.
         msgpack.packb([7, 0.5, *[CAR[:6]] * 4]),
         b"\x00\x14\x80\x80" + encode_bsm(CAR)[3:].ljust(128, b"\0"),
-        native.encode_aggregate([([1], *CAR[1:6]), ([2, "x"], *CAR[1:6])]),
+        native.encode_aggregate([([1], *CAR[1:6], 17), ([2, "x"], *CAR[1:6], 0)]),
         b"\x0a\x28" + encode_bsm(CAR),
         *(packet[2:] for packet in packets),
         *map(ethernet, packets),
         *(radiotap(wifi(packet)) for packet in packets),
         *(json.dumps(document).encode() for document in DOCUMENTS.values()),
+        *(*FORMS.values(), *FLAGGED.values(), *NOTICES.values(), TRACKED),
     ]
 
 
@@ -124,7 +130,11 @@ def check_site(data):
 
 def sites():
     full = straight_site(
-        topics=("a/+/#",), stack="vanetza-nap", trusted_keys=(KEY,), denm=DenmSettings("uper", 7, "out")
+        topics=("a/+/#",),
+        stack="vanetza-nap",
+        fleets=(TRACKER,),
+        trusted_keys=(KEY,),
+        denm=DenmSettings("uper", 7, "out"),
     )
     return [dump_site(site).encode() for site in (SITE, full)]
 
@@ -183,12 +193,14 @@ def check_traffic_file(data):
 
 def traffic_files():
     frames = [(CAR.time_s, ethernet(wsmp())), (CAR.time_s + 1, ethernet(geonetworking()))]
+    frames += [(CAR.time_s + 2, FORMS[name]) for name in ("udp", "udp over IPv6")]
     (path := FOLDER / "recording").unlink(missing_ok=True)
     with closing(RecordingWriter(path, max_bytes=10**6)) as writer:
         writer.append(frames)
-    header = "time,vehicle_id,lat,lon,speed_mps,heading_deg\n"
+    header = "time,vehicle_id,lat,lon,speed_mps,heading_deg,flags\n"
     tables = [
-        f'{header}{at},"a",52.0,0.9,27.5,\n{at},7,52,1,0,90\n' for at in (1772431261.5, "2026-03-02T06:01Z")
+        f'{header}{at},"a",52.0,0.9,27.5,\n{at},7,52,1,0,90,hazard abs\n'
+        for at in (1772431261.5, "2026-03-02T06:01Z")
     ]
     return [path.read_bytes(), pcap(frames), pcapng(frames), *(table.encode() for table in tables)]
 

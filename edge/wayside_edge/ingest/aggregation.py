@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from wayside_edge.arrays import Floats, Ints, starts_of_runs
+from wayside_edge.arrays import Bools, Floats, Ints, starts_of_runs
 from wayside_edge.ingest.formats.native import encode_aggregate
 from wayside_edge.ingest.reports import Reports
 from wayside_edge.site.geodesy import wrap_degrees
@@ -47,6 +47,13 @@ def form_subclusters(head: Ints, payload_bytes: float) -> Ints:
     return np.cumsum(starts_of_runs(head) | starts_of_runs(record)) - 1
 
 
+def set_apart(record: Ints, flags: Ints) -> Ints:
+    """Gives each report that has flags a record of its own. A mean would move it, and hide that it stands."""
+    flagged = flags != 0
+    starts: Bools = starts_of_runs(record) | flagged | np.append(False, flagged[:-1])
+    return np.cumsum(starts) - 1
+
+
 def pool_reports(members: Reports, record: Ints, distance_m: Floats) -> Reports:
     """Gives each member its subcluster's mean, weighted by distance to the head."""
     weight, firsts = distance_m + 0.01, np.flatnonzero(starts_of_runs(record))[record]
@@ -76,4 +83,5 @@ def encode_records(pooled: Reports, record: Ints) -> bytes:
     columns = (pooled.time_s, pooled.lat, pooled.lon, pooled.speed_mps, pooled.heading_deg)
     values = np.column_stack(columns)[firsts].tolist()
     members = np.split(pooled.vehicle, firsts[1:])
-    return encode_aggregate([(ids.tolist(), *row) for ids, row in zip(members, values, strict=True)])
+    groups = zip(members, values, pooled.flags[firsts].tolist(), strict=True)
+    return encode_aggregate([(ids.tolist(), *row, flags) for ids, row, flags in groups])

@@ -55,6 +55,7 @@ class Intake:
     ) -> None:
         """`logged` is False for a caller that reports the counts itself."""
         self.counts = Counts()
+        self.decoder = formats.Decoder()
         # The time up to which the pipeline may close its ticks; None until it is known.
         self.time_s: float | None = None
         # The last jump of the receive clock, for the caller to set.
@@ -125,12 +126,13 @@ class Intake:
         decoded: list[Report] = []
         sizes = [0] * len(messages)
         shed = shed_messages = 0
+        decode = self.decoder.decode
         for index, (_, payload) in enumerate(messages):
             try:
                 if wanted is None:
-                    reports = formats.decode(payload)
+                    reports = decode(payload)
                 else:
-                    reports, unwanted = decode_wanted(payload, wanted)
+                    reports, unwanted = decode_wanted(self.decoder, payload, wanted)
                     shed += unwanted
                     if not reports:
                         shed_messages += 1

@@ -47,6 +47,8 @@ class Flag(IntFlag):
 FLAG_WORDS = {name.lower(): flag.value for name, flag in Flag.__members__.items()}
 ALL_FLAGS = sum(FLAG_WORDS.values())
 FLAGS_DTYPE = np.int16
+# Why a notice is not counted among the reports.
+NOTICE_REASON = "DENM, which is taken as evidence and not as traffic"
 
 
 def flags_named(words: Iterable[object]) -> int:
@@ -70,6 +72,10 @@ class Report(NamedTuple):
     pooled: bool = False
     # The bits of `Flag`.
     flags: int = 0
+
+
+# `new_tuple(Report, values)` saves decoders the Python call that `Report(*values)` makes.
+new_tuple = tuple.__new__
 
 
 @dataclass(frozen=True, slots=True)

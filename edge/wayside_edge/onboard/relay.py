@@ -1,5 +1,6 @@
 """Passes what a vehicle hears ahead to those behind it (Thajchayapong et al. 2013, figures 4 and 6)."""
 
+from dataclasses import replace
 from math import inf
 
 import numpy as np
@@ -12,8 +13,9 @@ from wayside_edge.ingest.aggregation import (
     encode_records,
     form_subclusters,
     pool_reports,
+    set_apart,
 )
-from wayside_edge.ingest.reports import Reports
+from wayside_edge.ingest.reports import Flag, Reports
 from wayside_edge.onboard.pose import Pose
 from wayside_edge.onboard.road_ahead import HORIZON_M
 
@@ -24,6 +26,8 @@ HEAD_SILENCE_S = 2.5
 # Each hop takes up to a second. An older report is of no use for a warning.
 MAX_AGE_S = 15.0
 SAME_WAY_DEG = 60.0
+# Only some of a vehicle's CAMs have its lights, so a report passed on gets the flags of this long before.
+FLAGS_HOLD_S = 1.0
 
 
 class Relay:
@@ -51,28 +55,48 @@ class Relay:
         members, payload_bytes = Reports.concatenate([own, news]), self._payload_bytes
         # Ids longer than the standards' 32 bits take more room than a record allows for.
         while len(payload := _pack(pose, members, payload_bytes)) > self._payload_bytes:
-            members, payload_bytes = members[:-1], payload_bytes - RECORD_BYTES / 4
+            # The furthest goes first, and one with flags only when no other is left.
+            spare = np.flatnonzero(members.flags[1:] == 0) + 1
+            members = members[np.arange(len(members)) != (spare[-1] if len(spare) else len(members) - 1)]
+            payload_bytes -= RECORD_BYTES / 4
         self._passed_on_s = {
             who: at_s for who, at_s in self._passed_on_s.items() if abs(pose.time_s - at_s) <= MAX_AGE_S
         }
-        self._passed_on_s |= zip(members.vehicle.tolist(), members.time_s.tolist(), strict=True)
+        self._passed_on_s |= zip(_senders(members).tolist(), members.time_s.tolist(), strict=True)
         return payload
 
     def _news(self, pose: Pose, heard: Reports) -> Reports:
         """Nearest first."""
         heard = heard[heard.time_s > pose.time_s - MAX_AGE_S]
-        heard = heard[np.lexsort((heard.pooled, -np.floor(heard.time_s), heard.vehicle))]
-        heard = heard[starts_of_runs(heard.vehicle)]
+        heard = _newest(heard)
         ahead_m, right_m = pose.offsets_m(heard.lat, heard.lon)
-        passed_on_s = np.array([self._passed_on_s.get(who, -inf) for who in heard.vehicle.tolist()])
+        passed_on_s = np.array([self._passed_on_s.get(who, -inf) for who in _senders(heard).tolist()])
         distance_m = np.hypot(ahead_m, right_m)
         same_way = np.abs(pose.turns_deg(heard.heading_deg)) < SAME_WAY_DEG
+        # A notice need not have a heading, and a wrong-way driver's is the other way.
+        same_way |= heard.flagged(Flag.NOTICE) & (np.isnan(heard.heading_deg) | heard.flagged(Flag.WRONG_WAY))
         rows = np.flatnonzero(
             (ahead_m > 0) & (distance_m < HORIZON_M) & same_way & (heard.time_s > passed_on_s)
         )
-        # Too many for one message: every head keeps the same ones, so that their tracks stay whole.
-        rows = rows[np.argsort(heard.vehicle[rows] * 2654435761 % (1 << 32))[: MAX_CLUSTER_VEHICLES - 1]]
+        # Too many for one message: after those with flags, every head keeps the same, so tracks stay whole.
+        order = np.lexsort((heard.vehicle[rows] * 2654435761 % (1 << 32), heard.flags[rows] == 0))
+        rows = rows[order[: MAX_CLUSTER_VEHICLES - 1]]
         return heard[rows[np.lexsort((heard.time_s[rows], distance_m[rows]))]]
+
+
+def _senders(reports: Reports) -> Ints:
+    """A vehicle's notices are passed on beside its reports, as if another sent them."""
+    return np.where(reports.flagged(Flag.NOTICE), ~reports.vehicle, reports.vehicle)
+
+
+def _newest(heard: Reports) -> Reports:
+    heard = heard[np.lexsort((heard.pooled, -np.floor(heard.time_s), _senders(heard)))]
+    starts = starts_of_runs(_senders(heard))
+    newest, owner = heard[starts], np.cumsum(starts) - 1
+    recent = (heard.time_s > newest.time_s[owner] - FLAGS_HOLD_S) & ~heard.flagged(Flag.NOTICE)
+    flags = newest.flags.copy()
+    np.bitwise_or.at(flags, owner[recent], heard.flags[recent])
+    return replace(newest, flags=flags * ~newest.pooled)
 
 
 def _pack(pose: Pose, members: Reports, payload_bytes: float) -> bytes:
@@ -80,6 +104,7 @@ def _pack(pose: Pose, members: Reports, payload_bytes: float) -> bytes:
     # A subcluster that was received is one record, and can be merged but never split.
     arrived_as: Ints = np.cumsum(~members.pooled | (np.diff(distance_m, prepend=-1) != 0)) - 1
     record = form_subclusters(np.zeros(arrived_as[-1] + 1, dtype=np.int64), payload_bytes)[arrived_as]
+    record = set_apart(record, members.flags)
     # Alone in a record, a pooled member would pass for a vehicle's own report.
     kept = ~members.pooled | (np.bincount(record)[record] > 1)
     record = np.cumsum(starts_of_runs(record[kept])) - 1

@@ -1,10 +1,16 @@
 """A site: the roads that one node watches."""
 
 from dataclasses import dataclass
+from math import pi
+
+from wayside_edge.site.geodesy import KM_PER_MILE
 
 SENSITIVITIES = ("low", "normal", "high")
 WARNING_FORMATS = ("uper", "vanetza-nap", "vanetza-nap-1.2", "orange", "orange-1.1.3")
 ZONE_KINDS = ("signal", "parking", "ignore")
+# How many of each make a metre a second, and how many degrees each is.
+SPEED_UNITS = {"mps": 1.0, "kmh": 3.6, "mph": 3.6 / KM_PER_MILE, "knots": 3600 / 1852, "cmps": 100.0}
+HEADING_UNITS = {"deg": 1.0, "centideg": 0.01, "rad": 180 / pi}
 
 
 @dataclass(frozen=True)
@@ -54,6 +60,32 @@ class DenmSettings:
 
 
 @dataclass(frozen=True)
+class Fleet:
+    """Where a tracker's JSON has each value, as keys and list indices with dots between."""
+
+    lat: str
+    lon: str
+    speed: str
+    # One of SPEED_UNITS.
+    speed_unit: str
+    # Several values may make up an id. Without any, it is a level of the topic, counted from 1.
+    vehicle_id: tuple[str, ...] = ()
+    id_topic_level: int | None = None
+    # A filter for the fleet's messages, to which the node subscribes.
+    topic: str | None = None
+    # The list of reports, in a message that holds several. The other paths then start at each report.
+    records: str = ""
+    time: str | None = None
+    heading: str | None = None
+    # One of HEADING_UNITS.
+    heading_unit: str = "deg"
+    accel: str | None = None
+    flags: str | None = None
+    # Of the latitude and longitude.
+    units_per_degree: float = 1.0
+
+
+@dataclass(frozen=True)
 class Site:
     name: str
     roads: tuple[Road, ...]
@@ -76,3 +108,4 @@ class Site:
     zones: tuple[Zone, ...] = ()
     # The names of the sites that continue its roads.
     neighbours: tuple[str, ...] = ()
+    fleets: tuple[Fleet, ...] = ()

@@ -19,12 +19,14 @@ from wayside_edge.site import (
     WARNING_FORMATS,
     ZONE_KINDS,
     DenmSettings,
+    Fleet,
     LinkPlace,
     Road,
     Site,
     Zone,
 )
 from wayside_edge.site.centerline import Centerline
+from wayside_edge.site.fleets import read_fleet
 from wayside_edge.site.marker_posts import METRES_PER_UNIT, read_marker_posts
 from wayside_edge.site.public_keys import is_public_key
 from wayside_edge.site.stacks import STACKS
@@ -69,6 +71,7 @@ _START_BYTES = 1024
 _SITE_KEYS = tuple(field.name for field in fields(Site))
 _ROAD_KEYS = tuple(field.name for field in fields(Road))
 _DENM_KEYS = tuple(field.name for field in fields(DenmSettings))
+_FLEET_KEYS = tuple(field.name for field in fields(Fleet))
 _ZONE_KEYS = tuple(field.name for field in fields(Zone))
 _LINK_KEYS = (*(field.name for field in fields(LinkPlace)), "position_m")
 # Control characters and Unicode's non-characters, for which brokers drop the connection.
@@ -101,6 +104,7 @@ def parse_site(text: str, source: str, roads_required: bool = True) -> Site:
         segment_length_m=top.number("segment_length_m", SEGMENT_LENGTH_LIMITS_M, Site.segment_length_m),
         late_window_s=top.number("late_window_s", LATE_WINDOW_LIMITS_S, Site.late_window_s),
         topics=_read_topics(top),
+        fleets=_read_fleets(top),
         neighbours=_read_neighbours(top),
         stack=top.choice("stack", STACKS) if "stack" in top else None,
         trusted_keys=_read_trusted_keys(top),
@@ -154,7 +158,16 @@ def dump_site(site: Site) -> str:
     for zone in site.zones:
         lines += ["", "[[zones]]", f"road = {_quote(zone.road)}", f"kind = {_quote(zone.kind)}"]
         lines += [f"start_m = {float(zone.start_m)}", f"end_m = {float(zone.end_m)}"]
+    for fleet in site.fleets:
+        given = {field.name: getattr(fleet, field.name) for field in fields(fleet)}
+        lines += ["", "[[fleets]]", *(f"{key} = {_value(value)}" for key, value in given.items() if value)]
     return "\n".join(lines) + "\n"
+
+
+def _value(value: object) -> str:
+    if isinstance(value, tuple):
+        return f"[{', '.join(map(_value, value))}]"
+    return _quote(value) if isinstance(value, str) else str(value)
 
 
 def _quote(text: str) -> str:
@@ -219,6 +232,19 @@ def _topic_filter_fault(topic: object) -> str | None:
     if "#" in levels[:-1]:
         return "# must be the last level"
     return None
+
+
+def _read_fleets(top: Section) -> tuple[Fleet, ...]:
+    fleets = []
+    for number, table in enumerate(top.items("fleets", "sections headed [[fleets]]", default=[]), 1):
+        if not isinstance(table, dict):
+            top.fail("fleets must be sections, each headed [[fleets]]")
+        _refuse_site_keys(table, place := f"{top.place}, fleet {number}")
+        section = Section(table, place, _FLEET_KEYS)
+        if "topic" in table and (cause := _topic_filter_fault(table["topic"])):
+            section.fail(f"topic {show(table['topic'])} is not an MQTT topic filter: {cause}")
+        fleets.append(read_fleet(section))
+    return tuple(fleets)
 
 
 def _read_trusted_keys(top: Section) -> tuple[str, ...]:

@@ -39,14 +39,18 @@ class Stack:
 
 STACKS: dict[str, Stack] = {
     # On a remote broker each station's topics have its name in front.
-    "vanetza-nap": Stack(("vanetza/out/cam", "+/vanetza/out/cam"), own_topics=("vanetza/own/cam",)),
-    "orange": Stack(("+/outQueue/v2x/cam/+",), tiled=True),
+    "vanetza-nap": Stack(
+        ("vanetza/out/cam", "+/vanetza/out/cam", "vanetza/out/denm", "+/vanetza/out/denm"),
+        own_topics=("vanetza/own/cam",),
+    ),
+    "orange": Stack(("+/outQueue/v2x/cam/+", "+/outQueue/v2x/denm/+"), tiled=True),
     # The ODE speaks Kafka. These are its topics' names, which a bridge to MQTT must keep.
     "ode": Stack(("topic.OdeBsmJson", "topic.ProcessedBsm")),
     # 32 is the BSM's service id.
     "ettifos": Stack(("Ettifos/V2X/ind/J2735/#",), own_topics=("Ettifos/V2X/req/J2735/32",)),
     "opentrafficmap": Stack(("its/+/packet",)),
     "verizon-etx": Stack(("vzimp/1/GeoRelevance/+/+/Public/+/BSM/+",)),
+    "owntracks": Stack(("owntracks/+/+",)),
 }
 
 

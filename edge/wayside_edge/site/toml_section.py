@@ -43,6 +43,13 @@ class Section:
             self.fail(f"{key} is empty")
         return value
 
+    def texts(self, key: str) -> tuple[str, ...]:
+        """One text, or a list of them."""
+        values = self._get(key, None)
+        if isinstance(values, list) and values and all(isinstance(one, str) and one for one in values):
+            return tuple(values)
+        return (self.text(key),)
+
     def choice(self, key: str, choices: Collection[str]) -> str:
         value = self.text(key)
         if value not in choices:

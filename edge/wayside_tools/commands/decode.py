@@ -1,118 +1,171 @@
-"""`wayside decode`: one payload a line in, one JSON line out for each."""
+"""`wayside decode`: one JSON line out for each payload, be it a line of text or a message of a capture."""
 
 import argparse
 import codecs
 import io
 import json
+import logging
 import re
+import shutil
 import sys
+import tempfile
 from collections.abc import Iterable, Iterator
 from math import isfinite
 from pathlib import Path
 from typing import cast
 
 from wayside_edge.errors import InputError
-from wayside_edge.ingest import formats
-from wayside_edge.ingest.formats import bsm, native
-from wayside_edge.ingest.reports import Report
+from wayside_edge.ingest.formats import MAX_PAYLOAD_BYTES, Decoder, Refusal, bsm, native, text
+from wayside_edge.ingest.reports import NOTICE_REASON, Flag, Report
+from wayside_edge.site.site_file import load_site
+from wayside_edge.site.text_encoding import ByteStream, open_bytes
+from wayside_tools.doctor.messages import why_unusable
+from wayside_tools.files.recordings.reading import MAGICS, MessageFile, recognise_messages
+
+log = logging.getLogger(__name__)
 
 # The longest payload as hex with a space after each byte, and its line end.
-_MAX_LINE_CHARS = 3 * formats.MAX_PAYLOAD_BYTES + 1
+_MAX_LINE_CHARS = 3 * MAX_PAYLOAD_BYTES + 1
 _VALUES = ("lat", "lon", "speed_mps", "heading_deg", "accel_mps2")
+_ROLES = Flag.ROADWORKS | Flag.EMERGENCY
+_STATES = Flag.HAZARD | Flag.HARD_BRAKE | Flag.ABS | Flag.AIRBAG | Flag.DISABLED
 _JSON_STRING = re.compile(r'"(?:[^"\\]|\\.)*+"?')
+_XML_TAG = re.compile(r"<(/?)[^?!<>][^<>]*?(/?)>")
+_BINARY = re.compile(rb"[\x00-\x08]")
+_GZIP_MAGIC = b"\x1f\x8b"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "file", nargs="?", default="-", metavar="FILE", help="hex or JSON payloads (default: standard input)"
+        "file",
+        nargs="?",
+        default="-",
+        metavar="FILE",
+        help="one payload a line, a recording or a capture (default: standard input)",
     )
+    parser.add_argument("--site", type=Path, help="a site file, for the JSON that its [[fleets]] describe")
 
 
 def run(args: argparse.Namespace) -> None:
-    source = _open(args.file)
+    decoder = Decoder(load_site(args.site, roads_required=False).fleets if args.site else ())
+    for payload in _payloads(args.file, decoder):
+        print(json.dumps(_describe_payload(decoder, payload)), flush=True)
+
+
+def _payloads(name: str, decoder: Decoder) -> Iterator[bytes]:
+    if name == "-":
+        yield from _stream_payloads(cast(io.BufferedReader, sys.stdin.buffer), "standard input", decoder)
+    elif file := recognise_messages(Path(name)):
+        yield from _recorded_payloads(file, name)
+    else:
+        with open_bytes(Path(name)) as stream:
+            yield from _stream_payloads(stream, name, decoder)
+
+
+def _recorded_payloads(file: MessageFile, name: str) -> Iterator[bytes]:
+    yield from (payload for _, payload in file)
+    for fault in file.faults():
+        log.warning("%s: %s", name, fault)
+
+
+def _stream_payloads(stream: ByteStream, name: str, decoder: Decoder) -> Iterator[bytes]:
+    start = stream.peek(MAX_PAYLOAD_BYTES)
+    if start.startswith((*MAGICS, _GZIP_MAGIC)):
+        # The readers of captures need a file.
+        with tempfile.TemporaryDirectory(prefix="wayside-") as folder:
+            with (path := Path(folder, "input")).open("wb") as copy:
+                shutil.copyfileobj(stream, copy)
+            if (file := recognise_messages(path)) is None:
+                raise InputError(f"{name}: is compressed, and no recording or capture: unpack it first")
+            yield from _recorded_payloads(file, name)
+        return
     # Windows PowerShell redirects output as UTF-16.
-    is_utf16 = source.peek(2)[:2] in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
-    with io.TextIOWrapper(source, encoding="utf-16" if is_utf16 else "utf-8", errors="replace") as text:
-        for line in _join_documents(_lines(text)):
-            print(json.dumps(_describe_line(line)), flush=True)
+    is_utf16 = start[:2] in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
+    if not is_utf16 and _BINARY.search(start) and "lat" in _describe_payload(decoder, start):
+        # One binary message, in which a line feed is a byte like any other.
+        yield stream.read(MAX_PAYLOAD_BYTES + 1)
+        return
+    with io.TextIOWrapper(stream, encoding="utf-16" if is_utf16 else "utf-8", errors="replace") as lines:
+        for line in _join_documents(_lines(lines)):
+            # A node would refuse so long a text, but take the message that it stands for.
+            yield (len(line) > MAX_PAYLOAD_BYTES and text.to_bytes(line)) or line.strip().encode()
 
 
-def _open(name: str) -> io.BufferedReader:
-    try:
-        return cast(io.BufferedReader, sys.stdin.buffer) if name == "-" else Path(name).open("rb")
-    except OSError as error:
-        raise InputError(f"{name}: {error.strerror}") from error
-
-
-def _lines(text: io.TextIOWrapper) -> Iterator[str]:
+def _lines(source: io.TextIOWrapper) -> Iterator[str]:
     """Each line, cut off just past the limit, so that a file without line ends cannot fill the memory."""
-    while line := text.readline(_MAX_LINE_CHARS + 1):
+    while line := source.readline(_MAX_LINE_CHARS + 1):
         rest = line
         while rest and not rest.endswith("\n"):
-            rest = text.readline(_MAX_LINE_CHARS)
+            rest = source.readline(_MAX_LINE_CHARS)
         yield line
 
 
 def _join_documents(lines: Iterable[str]) -> Iterator[str]:
-    """The same lines, but with pretty-printed JSON as one. An object that never closes stays as lines."""
+    """The same lines, but with pretty-printed JSON or XML as one. One that never closes stays as lines."""
     held: list[str] = []
     depth = held_chars = 0
-    after_document = False
+    after_document = is_xml = False
     for line in lines:
-        if held and (line[0] not in ' \t\n"}]' or held_chars > _MAX_LINE_CHARS):
+        if held and (line[0] not in (" \t\n<" if is_xml else ' \t\n"}]') or held_chars > _MAX_LINE_CHARS):
             yield from held
             held = []
         if not held:
             if after_document and line.isspace():
                 continue
             depth = held_chars = 0
-            after_document = False
-            if not line.lstrip("\ufeff \t").startswith("{"):
+            first = line.lstrip("\ufeff \t")[:1]
+            after_document, is_xml = False, first == "<"
+            if first not in ("{", "[", "<"):
                 yield line
                 continue
         held.append(line)
         held_chars += len(line)
-        structure = _JSON_STRING.sub("", line)
-        depth += structure.count("{") - structure.count("}")
-        if depth <= 0:
+        depth += _depth_change(line, is_xml)
+        # An XML declaration on a line of its own is not yet a document.
+        if depth <= 0 and not line.rstrip().endswith(("?>", "-->")):
             yield "".join(held)
             held, after_document = [], len(held) > 1
     yield from held
 
 
-def _describe_line(line: str) -> dict[str, object]:
+def _depth_change(line: str, is_xml: bool) -> int:
+    if is_xml:
+        return sum(-1 if closes else not empty for closes, empty in _XML_TAG.findall(line))
+    structure = _JSON_STRING.sub("", line)
+    return sum(map(structure.count, "{[")) - sum(map(structure.count, "}]"))
+
+
+def _describe_payload(decoder: Decoder, payload: bytes) -> dict[str, object]:
     try:
-        reports = formats.decode(_payload(line))
-    except formats.NotForUs as refusal:
-        return {**(_describe(refusal.report) if refusal.report else {}), "skipped": str(refusal)}
-    except formats.Malformed as refusal:
-        return {"skipped": str(refusal)}
+        reports = decoder.decode(payload)
+    except Refusal as refusal:
+        values = _values(refusal.report) if refusal.report else {}
+        return {**values, "skipped": str(refusal) if payload else "empty line"}
     first = _describe(next(report for report in reports if report is not native.UNREADABLE))
     return first if len(reports) == 1 else {**first, "reports": [_describe(report) for report in reports]}
 
 
-def _payload(line: str) -> bytes:
-    if len(line) > _MAX_LINE_CHARS:
-        raise formats.Malformed("line too long")
-    line = line.lstrip("\ufeff").strip()
-    if not line:
-        raise formats.Malformed("empty line")
-    if line[0] in "{[":
-        return line.encode()
-    try:
-        return bytes.fromhex("".join(line.lower().replace(":", " ").split()).removeprefix("0x"))
-    except ValueError:
-        raise formats.Malformed("neither hex nor JSON") from None
-
-
 def _describe(report: Report) -> dict[str, object]:
+    """With what a node makes of it."""
     if report is native.UNREADABLE:
         return {"skipped": "unreadable record"}
+    if cause := why_unusable(report):
+        return {**_values(report), "rejected": cause}
+    return _values(report) | ({"skipped": NOTICE_REASON} if report.flags & Flag.NOTICE else {})
+
+
+def _values(report: Report) -> dict[str, object]:
     # J2735 calls its id four opaque bytes, and its tools print them as hex.
     is_bsm = report.time_wrap_s == bsm.WRAP_S and isinstance(report.vehicle_id, int)
     vehicle_id = f"{report.vehicle_id:08X}" if is_bsm else report.vehicle_id
-    values = {name: getattr(report, name) for name in _VALUES}
-    return {
+    numbers, flags = {name: getattr(report, name) for name in _VALUES}, Flag(report.flags)
+    values: dict[str, object] = {
         "vehicle_id": None if vehicle_id == "" else vehicle_id,
-        **{name: value if isfinite(value) else None for name, value in values.items()},
+        **{name: value if isfinite(value) else None for name, value in numbers.items()},
+        "flags": (flags & _STATES).words,
     }
+    if Flag.NOTICE in flags:
+        values["notice"] = (flags & ~Flag.NOTICE).words
+    elif flags & _ROLES:
+        values["role"] = (flags & _ROLES).words[0]
+    return values

@@ -94,7 +94,7 @@ def examine_file(site: Site, path: Path, options: TrajectoryOptions) -> Iterator
     if file.damage is not None:
         yield Finding("note" if messages else "FAULT", "file", f"{path}: {file.damage}")
     elif not messages:
-        yield Finding("FAULT", "file", f"{path}: has no messages, or no frames of Ethernet or 802.11")
+        yield Finding("FAULT", "file", f"{path}: has no messages, or no frames of Ethernet, 802.11 or IP")
     if messages:
         span = duration(messages[-1][0] - messages[0][0])
         yield Finding("ok", "file", f"{path}: {counted(len(messages), 'message')} read, over {span}")
@@ -138,7 +138,7 @@ def _check_topics(
 
 
 def _check_messages(site: Site, messages: Sequence[Message], receiver: str, paced: bool) -> Iterator[Finding]:
-    decoded = Decoded(messages)
+    decoded = Decoded(messages, site.fleets)
     yield from decoded.check_formats()
     if len(decoded.reports):
         yield from decoded.check_clocks(receiver, site.late_window_s, paced)

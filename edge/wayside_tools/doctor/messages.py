@@ -3,12 +3,13 @@
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from math import isfinite, isnan
 
 import numpy as np
 
 from wayside_edge.arrays import Floats, starts_of_runs
 from wayside_edge.ingest import formats
-from wayside_edge.ingest.formats import bsm
+from wayside_edge.ingest.formats import bsm, documents, native
 from wayside_edge.ingest.formats.identity import vehicle_number
 from wayside_edge.ingest.receive_clock import (
     CLOCK_TOLERANCE_S,
@@ -16,7 +17,8 @@ from wayside_edge.ingest.receive_clock import (
     MAX_UNIX_TIME_S,
     resolve_times,
 )
-from wayside_edge.ingest.reports import MAX_SPEED_MPS, Report, Reports
+from wayside_edge.ingest.reports import MAX_SPEED_MPS, NOTICE_REASON, Flag, Report, Reports
+from wayside_edge.site import Fleet
 from wayside_edge.wording import counted
 from wayside_tools.doctor.findings import Finding, duration
 from wayside_tools.files.recordings.source import Message
@@ -28,12 +30,14 @@ _MAX_REPORTS = 200_000
 _MAX_BAD_SHARE = 0.1
 # This many senders that agree with each other are more likely right than the receiver.
 _QUORUM = 3
+_DOCUMENT_KINDS = {b"{": "JSON", b"[": "JSON", b"<": "XML"}
 
 
 class Decoded:
     """Unlike the node's intake it keeps impossible values and wrong times, which show what is amiss."""
 
-    def __init__(self, messages: Sequence[Message]) -> None:
+    def __init__(self, messages: Sequence[Message], fleets: Sequence[Fleet] = ()) -> None:
+        self._decoder = formats.Decoder(fleets)
         self.messages = 0
         self._rejected, self._skipped, self._kinds = Counter[str](), Counter[str](), Counter[str]()
         rows: list[Report] = []
@@ -45,6 +49,7 @@ class Decoded:
             reports = self._decode(payload)
             rows += reports
             received_s += [time_s] * len(reports)
+        self._faults = Counter(filter(None, map(why_unusable, rows)))
         values = np.array([row[1:] for row in rows], np.float64).reshape(-1, len(Report._fields) - 1)
         sent_s, lat, lon, speed_mps, heading_deg, _, self._wrap_s, pooled, _ = values.T
         vehicle = np.array([vehicle_number(row.vehicle_id) for row in rows], np.int64)
@@ -61,6 +66,8 @@ class Decoded:
         if rejected:
             text = f"{rejected:,} of {total} cannot be read ({_commonest(self._rejected)})"
             text += ": narrow the topics, or try one with wayside decode"
+            if documents.UNKNOWN_JSON in self._rejected:
+                text += ". A tracker's JSON needs a [[fleets]] section in the site file"
             yield Finding("FAULT" if rejected > _MAX_BAD_SHARE * self.messages else "note", "formats", text)
         if self._skipped:
             text = f"{self._skipped.total():,} of {total} are of other kinds ({_commonest(self._skipped)})"
@@ -95,12 +102,14 @@ class Decoded:
 
     def _decode(self, payload: bytes) -> list[Report]:
         try:
-            reports = formats.decode(payload)
+            reports = self._decoder.decode(payload)
         except (formats.NotForUs, formats.Malformed) as refusal:
             (self._skipped if isinstance(refusal, formats.NotForUs) else self._rejected)[str(refusal)] += 1
             return []
-        if payload.lstrip(b"\xef\xbb\xbf \t\r\n").startswith(b"{"):
-            self._kinds["JSON"] += 1
+        if not (reports := [report for report in reports if not report.flags & Flag.NOTICE.value]):
+            self._skipped[NOTICE_REASON] += 1
+        elif kind := _DOCUMENT_KINDS.get(payload.lstrip(b"\xef\xbb\xbf \t\r\n")[:1]):
+            self._kinds[kind] += 1
         else:
             self._kinds[{0.0: "native", bsm.WRAP_S: "BSM"}.get(reports[0].time_wrap_s, "CAM")] += 1
         return reports
@@ -120,22 +129,26 @@ class Decoded:
         return np.where(np.isnan(time_s) & (self._wrap_s > 0), self._received_s, time_s)
 
     def _check_values(self) -> Iterator[Finding]:
-        reports = self.reports
-        if not (bad := int((~reports.usable()).sum())):
-            return
-        causes = {
-            "no position, as from a sender without a fix": np.isnan(reports.lat + reports.lon),
-            "no speed": np.isnan(reports.speed_mps),
-            "a position beyond the globe": (np.abs(reports.lat) > 90) | (np.abs(reports.lon) > 180),
-            f"a speed over {MAX_SPEED_MPS:g} m/s": reports.speed_mps > MAX_SPEED_MPS,
-            "a negative speed": reports.speed_mps < 0,
-            "a heading over 360°": np.abs(reports.heading_deg) > 360,
-            "no time": np.isnan(reports.time_s),
-        }
-        cause = max(causes, key=lambda words: causes[words].sum())
-        text = f"{bad:,} of {counted(len(reports), 'report')} are unusable, most for {cause}"
-        text += ": check the senders"
-        yield Finding("FAULT" if bad > _MAX_BAD_SHARE * len(reports) else "note", "formats", text)
+        if bad := self._faults.total():
+            text = f"{bad:,} of {counted(len(self.reports), 'report')} are unusable"
+            text += f", most for {self._faults.most_common(1)[0][0]}: check the senders"
+            yield Finding("FAULT" if bad > _MAX_BAD_SHARE * len(self.reports) else "note", "formats", text)
+
+
+def why_unusable(report: Report) -> str | None:
+    """Why a node would reject a report that it has decoded."""
+    if report is native.UNREADABLE:
+        return "a record of the wrong form"
+    causes = {
+        "no position, as from a sender without a fix": isnan(report.lat) or isnan(report.lon),
+        "no speed": isnan(report.speed_mps),
+        "a position beyond the globe": abs(report.lat) > 90 or abs(report.lon) > 180,
+        f"a speed over {MAX_SPEED_MPS:g} m/s": report.speed_mps > MAX_SPEED_MPS,
+        "a negative speed": report.speed_mps < 0,
+        "a heading over 360°": abs(report.heading_deg) > 360,
+        "no time": not (isfinite(report.time_s) or report.time_wrap_s),
+    }
+    return next((cause for cause, holds in causes.items() if holds), None)
 
 
 def _judge_clocks(delays_s: Floats, late_share: float, wrapping: bool, receiver: str) -> Finding:

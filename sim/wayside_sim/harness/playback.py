@@ -10,13 +10,13 @@ from math import nan
 from typing import Literal, TypeAlias
 
 from wayside_edge.ingest.formats import native
-from wayside_edge.ingest.reports import Report
+from wayside_edge.ingest.reports import Flag, Report
 from wayside_edge.node.mqtt.address import BrokerAddress
 from wayside_edge.node.mqtt.topics import Topics
 from wayside_edge.site import Site
 from wayside_sim.harness.publisher import Publisher
 from wayside_sim.radio.channel import Transmission
-from wayside_sim.radio.encoders import encode_bsm, encode_cam
+from wayside_sim.radio.encoders import encode_bsm, encode_cam, encode_denm, notice_of
 
 log = logging.getLogger(__name__)
 
@@ -85,8 +85,16 @@ def _encode(transmission: Transmission, message_format: str) -> Iterable[Message
         return transmission.aggregates()
     if message_format == "batch":
         return _batches(_rows(transmission))
+    return _singles(_rows(transmission), message_format)
+
+
+def _singles(rows: Iterable[tuple[float, Report]], message_format: str) -> Iterator[Message]:
     encode = _SINGLE_ENCODERS[message_format]
-    return ((arrival_s, encode(report)) for arrival_s, report in _rows(transmission))
+    for arrival_s, report in rows:
+        is_denm = report.flags & Flag.NOTICE.value and message_format != "native"
+        yield arrival_s, encode_denm(report) if is_denm else encode(report)
+        if message_format == "cam" and not is_denm and (notice := notice_of(report)):
+            yield arrival_s, encode_denm(notice)
 
 
 def _rows(transmission: Transmission) -> Iterator[tuple[float, Report]]:
@@ -94,10 +102,11 @@ def _rows(transmission: Transmission) -> Iterator[tuple[float, Report]]:
     columns = (heard.vehicle, heard.time_s, heard.lat, heard.lon, heard.speed_mps, heard.heading_deg)
     for start in range(0, len(heard), _CHUNK_REPORTS):
         chunk = (
-            column[start : start + _CHUNK_REPORTS].tolist() for column in (transmission.arrival_s, *columns)
+            column[start : start + _CHUNK_REPORTS].tolist()
+            for column in (transmission.arrival_s, *columns, heard.flags)
         )
-        for arrival_s, vehicle, time_s, lat, lon, speed_mps, heading_deg in zip(*chunk, strict=True):
-            yield arrival_s, Report(vehicle, time_s, lat, lon, speed_mps, heading_deg, nan)
+        for arrival_s, vehicle, time_s, lat, lon, speed_mps, heading_deg, flags in zip(*chunk, strict=True):
+            yield arrival_s, Report(vehicle, time_s, lat, lon, speed_mps, heading_deg, nan, flags=flags)
 
 
 def _batches(rows: Iterable[tuple[float, Report]]) -> Iterator[Message]:

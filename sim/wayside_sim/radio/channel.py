@@ -14,8 +14,9 @@ from wayside_edge.ingest.aggregation import (
     form_clusters,
     form_subclusters,
     pool_reports,
+    set_apart,
 )
-from wayside_edge.ingest.reports import Reports
+from wayside_edge.ingest.reports import Flag, Reports
 from wayside_edge.site import Site
 from wayside_edge.site.geodesy import displace
 from wayside_edge.traffic.fixes import ROAD_STRIDE_M
@@ -120,13 +121,14 @@ def _aggregate(reports: Reports, site: Site, payload_bytes: float) -> tuple[Repo
     """Once a second, each cluster on a road sends one message. Vehicles on no road are in no cluster."""
     place = RoadMap(Segments(site)).place(reports)
     second = np.floor(reports.time_s[place.rows] - np.floor(reports.time_s[0])).astype(np.int64)
-    rows = np.unique(second << 32 | reports.vehicle[place.rows], return_index=True)[1]
+    sender = reports.vehicle << 1 | reports.flagged(Flag.NOTICE)
+    rows = np.unique(second << 33 | sender[place.rows], return_index=True)[1]
     along_m = place.road * ROAD_STRIDE_M + place.position_m
     rows = rows[np.lexsort((along_m[rows], second[rows]))]
     # Gaps beyond radio range are all alike, so shorten them and lay the seconds end to end.
     gaps_m = np.where(starts_of_runs(second[rows]), 1e3, np.minimum(np.diff(along_m[rows], prepend=0), 1e3))
     head = form_clusters(laid_m := np.cumsum(gaps_m))
-    record = form_subclusters(head, payload_bytes)
+    record = set_apart(form_subclusters(head, payload_bytes), reports.flags[place.rows[rows]])
     return pool_reports(reports[place.rows[rows]], record, laid_m - laid_m[head]), head, record
 
 

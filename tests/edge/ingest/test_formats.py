@@ -49,7 +49,7 @@ WRAPPED = {
     "cam secured version 0": b"\x02\x00\x05\x01" + signed(common_header(btp(CAM))),
     "native": native.encode(CAR),
     "batch": native.encode_batch([CAR] * 6),
-    "aggregate": native.encode_aggregate([([CAR.vehicle_id], *CAR[1:6])]),
+    "aggregate": native.encode_aggregate([([CAR.vehicle_id], *CAR[1:6], 0)]),
 }
 
 
@@ -102,23 +102,24 @@ def test_pycrate_reads_our_cam_and_writes_the_same_bytes(oracle):
     assert oracle.to_uper() == CAM
 
 
-def test_a_cam_cut_within_its_path_history_is_malformed(oracle):
+def test_a_cam_cut_within_its_optional_parts_loses_only_its_flags(oracle):
     oracle.from_uper(CAM)
     message = oracle.get_val()
     parameters = message["cam"]["camParameters"]
     parameters["highFrequencyContainer"][1]["lanePosition"] = 1
     point = {"pathPosition": {"deltaLatitude": 5, "deltaLongitude": -5, "deltaAltitude": 0}}
     path = [point, {**point, "pathDeltaTime": 9}] * 4
-    container = {"vehicleRole": "default", "exteriorLights": (0, 8), "pathHistory": path}
+    container = {"vehicleRole": "default", "exteriorLights": (0b00110000, 8), "pathHistory": path}
     parameters["lowFrequencyContainer"] = ("basicVehicleContainerLowFrequency", container)
     payload = oracle.to_uper(message)
-    assert decode(payload)[0].speed_mps == 27.5
-    for length in range(len(payload)):
-        with pytest.raises(Malformed):
-            decode(payload[:length])
+    assert decode(payload) == [decode(CAM)[0]._replace(flags=1)]
+    for length in range(len(CAM), len(payload)):
+        assert decode(payload[:length]) == decode(CAM)
 
 
-@pytest.mark.parametrize(("station_type", "name"), [(1, "pedestrian"), (2, "cyclist"), (15, "roadside")])
+@pytest.mark.parametrize(
+    ("station_type", "name"), [(1, "pedestrian"), (2, "cyclist"), (11, "tram"), (15, "roadside")]
+)
 def test_only_motor_vehicles_count(oracle, station_type, name):
     oracle.from_uper(CAM)
     message = oracle.get_val()
@@ -131,13 +132,13 @@ def test_only_motor_vehicles_count(oracle, station_type, name):
     "payload",
     [
         b"\x00\x13" + BSM[2:],
-        b"\x02\x01" + CAM[2:],
-        btp(CAM, port=2002),
+        b"\x02\x04" + CAM[2:],
+        btp(b"\x02\x04" + CAM[2:], port=2004),
         b"\x11\x00\x05\x01" + common_header(b"", 0x10, 24),
         b"\x03\x82" + bytes(40),
         msgpack.packb({"agg": 2}),
     ],
-    ids=["spat", "denm", "denm port", "beacon", "encrypted", "newer aggregate"],
+    ids=["spat", "spatem", "spatem port", "beacon", "encrypted", "newer aggregate"],
 )
 def test_other_messages_are_not_for_us(payload):
     with pytest.raises(NotForUs):
@@ -164,8 +165,8 @@ def test_a_batch_keeps_its_good_records():
         (msgpack.packb([RECORD] * (native.MAX_BATCH_REPORTS + 1)), "batch of more than"),
         (msgpack.packb({"agg": 1, "at": [0, 0, 0], "rec": [[0] * 5 + [[1] * 1500]] * 2}), "more than"),
         (msgpack.packb([[RECORD]]), "no record"),
-        (b"\x91" * 100_000 + b"\x00", "invalid MessagePack"),
-        (b"\xdd\xff\xff\xff\xff", "invalid MessagePack"),
+        (b"\x91" * 100_000 + b"\x00", "damaged MessagePack"),
+        (b"\xdd\xff\xff\xff\xff", "damaged MessagePack"),
     ],
     ids=["size", "batch", "members", "nested", "deeply nested", "false length"],
 )
@@ -189,12 +190,13 @@ def test_an_aggregate_of_13_records_and_64_ids_fits_its_budget():
             179 - 0.01 * n,
             33.33,
             359.5,
+            0,
         )
         for n, size in enumerate([1, 1, 1, 16] + [5] * 9)
     ]
     payload = native.encode_aggregate(groups)
     assert len(payload) <= 693
-    expected = [(member, *values, len(members) > 1) for members, *values in groups for member in members]
+    expected = [(member, *values, len(members) > 1) for members, *values, _ in groups for member in members]
     for report, values in zip(decode(payload), expected, strict=True):
         assert (*report[:6], report.pooled) == pytest.approx(values, abs=1e-7, rel=0)
 

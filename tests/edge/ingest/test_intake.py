@@ -23,7 +23,7 @@ def test_what_is_left_out_is_counted(clock):
         native.encode(CAR._replace(vehicle_id="bus", heading_deg=nan)),
         native.encode_batch([CAR, *(CAR._replace(**change) for change in bad_values)]),
         msgpack.packb([CAR[:6], "junk"]),
-        native.encode_aggregate([([8, 9], *CAR[1:6])]),
+        native.encode_aggregate([([8, 9], *CAR[1:6], 0)]),
         encode_cam(CAR._replace(lat=nan)),
         b"\x00\x13\x02ab",
         b"",
@@ -39,9 +39,9 @@ def test_what_is_left_out_is_counted(clock):
 
 def test_reasons_are_bounded():
     intake = Intake("receive", late_window_s=10)
-    intake.take([(NOW_S, bytes([0, kind, 1, 0])) for kind in range(21, 200)], NOW_S)
+    intake.take([(NOW_S, bytes([0, kind, 1, 0])) for kind in range(21, 50)], NOW_S)
     assert len(intake.counts.reasons) == MAX_REASONS
-    assert "199" in intake.counts.reasons[-1]
+    assert "49" in intake.counts.reasons[-1]
 
 
 def test_the_receive_clock_runs_without_messages():

@@ -14,6 +14,7 @@ from support.wire import CAR, DOCUMENTS, STAMP, ethernet, geonetworking, radiota
 from wayside_edge.cli import main
 from wayside_edge.ingest.formats import Malformed, NotForUs, decode, is_aggregate, native
 from wayside_edge.ingest.intake import LOG_INTERVAL_S, Intake
+from wayside_edge.ingest.reports import Flag
 from wayside_sim.radio.encoders import encode_bsm, encode_cam
 
 SAMPLES = SHARED / "data/v2x"
@@ -54,7 +55,8 @@ def test_every_form_gives_the_same_vehicle_at_the_same_time(name):
 
 @pytest.mark.parametrize("name", PAYLOADS)
 def test_every_truncation_is_malformed(name):
-    for length in range(len(PAYLOADS[name])):
+    # What follows a whole message is not read.
+    for length in range(len(PAYLOADS[name].rstrip(b"\0") if "etx" in name else PAYLOADS[name])):
         with pytest.raises(Malformed):
             decode(PAYLOADS[name][:length])
 
@@ -128,14 +130,14 @@ def test_malformed(name):
 @pytest.mark.parametrize(
     "payload",
     [
-        changed("orange 2", ('"cam"', '"denm"')),
+        changed("orange 2", ('"cam"', '"cpm"')),
         changed("orange 1", ('"station_type": 5', '"station_type": 1')),
         changed("ode 9", ("BasicSafetyMessage", "SPAT")),
         changed("ode geojson", ("BSM", "PSM")),
         ethernet(b"\x08\x06" + bytes(28)),
-        radiotap(wifi(wsmp(), b"\x80\x00")),
+        radiotap(wifi(bytes(40), b"\x80\x00")),
     ],
-    ids=["denm", "pedestrian", "spat", "psm", "arp", "beacon"],
+    ids=["cpm", "pedestrian", "spat", "psm", "arp", "beacon"],
 )
 def test_other_messages_are_not_for_us(payload):
     with pytest.raises(NotForUs):
@@ -156,7 +158,9 @@ def test_a_rejection_is_counted_every_time_and_logged_once_a_minute(caplog):
         now_s = CAR.time_s + after_s
         assert len(intake.take([(now_s, b'{"a": 1}'), (now_s, encode_bsm(CAR))] * 5, now_s)) == 5
     assert intake.counts.rejected == 20
-    assert caplog.messages == [f"rejected: unknown JSON format ({n} rejections so far)" for n in (1, 16)]
+    assert caplog.messages == [
+        f"rejected: {intake.counts.reasons[0]} ({n} rejections so far)" for n in (1, 16)
+    ]
 
 
 def test_logs_and_health_reasons_name_no_vehicle(caplog):
@@ -262,12 +266,15 @@ def test_the_stacks_own_examples(capsys, name):
 
 
 @needs_shared
-def test_real_denms_and_cpms_are_skipped():
-    paths = [*SAMPLES.glob("json/vanetza-nap/*_denm.json"), *SAMPLES.glob("json/vanetza-nap/*_cpm.json")]
-    assert len(paths) == 4
+def test_vanetzas_denms_are_notices_and_its_cpm_is_skipped():
+    paths = list(SAMPLES.glob("json/vanetza-nap/*_denm.json"))
+    assert len(paths) == 3
     for path in paths:
-        with pytest.raises(NotForUs):
-            decode(path.read_bytes())
+        (notice,) = decode(path.read_bytes())
+        assert (notice.vehicle_id, Flag(notice.flags).words) == (1798587532, ["notice", "wrong_way"])
+        assert notice[2:4] == pytest.approx((40.6377992, -8.6523533))
+    with pytest.raises(NotForUs):
+        decode((SAMPLES / "json/vanetza-nap/v1.4_out_cpm.json").read_bytes())
 
 
 @needs_shared

@@ -14,7 +14,7 @@ from wayside_edge.ingest.reports import Report
 from wayside_sim.radio.encoders import encode_bsm, encode_cam
 
 CAR = Report(0xAB12, 1772431260.0, 52.0, 0.9, 25.0, 10.0, -0.5)
-VALUES = {"lat": 52.0, "lon": 0.9, "speed_mps": 25.0, "heading_deg": 10.0, "accel_mps2": -0.5}
+VALUES = {"lat": 52.0, "lon": 0.9, "speed_mps": 25.0, "heading_deg": 10.0, "accel_mps2": -0.5, "flags": []}
 
 
 def decode_lines(tmp_path, capsys, lines, encoding="utf-8"):
@@ -41,7 +41,8 @@ def test_one_line_out_for_each_bad_line(tmp_path, capsys):
 def test_unavailable_values_are_null(tmp_path, capsys):
     no_fix = Report(1, CAR.time_s, nan, inf, nan, nan, nan)
     lines = decode_lines(tmp_path, capsys, [encode_cam(no_fix).hex(), native.encode(no_fix).hex()])
-    assert lines == [{"vehicle_id": 1, **dict.fromkeys(VALUES)}] * 2
+    nothing = {"flags": [], "rejected": "no position, as from a sender without a fix"}
+    assert lines == [{"vehicle_id": 1, **dict.fromkeys(VALUES)} | nothing] * 2
 
 
 def test_a_batch_is_one_line(tmp_path, capsys):
@@ -59,4 +60,4 @@ def test_standard_input_with_stray_bytes():
 
 def test_a_missing_file_is_named(tmp_path, capsys):
     assert main(["decode", str(tmp_path / "absent.txt")]) == 2
-    assert "absent.txt: No such file" in capsys.readouterr().err
+    assert "absent.txt: cannot be read: No such file" in capsys.readouterr().err

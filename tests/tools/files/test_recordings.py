@@ -15,7 +15,7 @@ from support.wire import CAR, DOCUMENTS, ethernet, geonetworking, pcap, pcapng, 
 from wayside_edge.cli import main
 from wayside_edge.errors import InputError
 from wayside_edge.ingest.formats import native
-from wayside_edge.ingest.reports import Report
+from wayside_edge.ingest.reports import Flag, Report
 from wayside_edge.site.site_file import dump_site
 from wayside_sim.radio.encoders import encode_bsm
 from wayside_tools.files.events import write_events
@@ -117,7 +117,7 @@ def test_any_damage_gives_usable_reports_or_an_input_error(tmp_path, data):
 def test_a_recording_keeps_pooled_and_delayed_reports_and_counts_the_rest(tmp_path, caplog):
     payloads = [
         json.dumps(DOCUMENTS["orange 2"]).encode(),
-        native.encode_aggregate([([8, 9], CAR.time_s - 600, *CAR[2:6])]),
+        native.encode_aggregate([([8, 9], CAR.time_s - 600, *CAR[2:6], 0)]),
         b'{"a": 1}',
         bytes(300_000),
     ]
@@ -174,9 +174,12 @@ def test_real_captures_give_the_values_and_times_that_wireshark_saw(name):
 
 
 @needs_shared
-@pytest.mark.parametrize(
-    ("name", "why"), [("cam/cam_v1_signed_nofix", "missing"), ("denm/denm_v2_signed_a", "not a CAM")]
-)
-def test_real_captures_without_a_usable_report_say_why(name, why, caplog):
-    assert not len(read_trajectories(SHARED / f"data/v2x/{name}.pcapng").reports)
-    assert why in caplog.text
+def test_a_real_capture_without_a_usable_report_says_why(caplog):
+    assert not len(read_trajectories(SHARED / "data/v2x/cam/cam_v1_signed_nofix.pcapng").reports)
+    assert "missing" in caplog.text
+
+
+@needs_shared
+def test_a_real_capture_of_roadworks_gives_notices():
+    flags = read_trajectories(SHARED / "data/v2x/denm/denm_v2_signed_a.pcapng").reports.flags
+    assert flags.tolist() == [Flag.NOTICE | Flag.ROADWORKS] * 36

@@ -2,38 +2,63 @@
 
 from math import nan
 
-from wayside_edge.ingest.formats.refusals import Malformed, NotForUs
-from wayside_edge.ingest.reports import Report
+from wayside_edge.ingest.formats import bsm_flags
+from wayside_edge.ingest.formats.refusals import UNKNOWN_FORMAT, Malformed, NotForUs, Refusal
+from wayside_edge.ingest.formats.uper import Bits, from_bytes
+from wayside_edge.ingest.reports import Report, new_tuple
 
 # secMark counts milliseconds within the minute.
 WRAP_S = 60.0
 MESSAGE_ID = 20
+# The message ids that J2735 assigns start with MAP. The last sixteen are for tests.
+MESSAGE_IDS = bytes((*range(18, 64), *range(240, 256)))
 
 # The core data ends at bit 293.
 _CORE_BYTES = 37
-# The message ids that J2735 assigns start at 18 (MAP) and end with its test messages at 255.
-_FIRST_MESSAGE_ID = 18
+# The width and highest value of each core field, or of a run of fields that may have any value.
+_CORE_FIELDS = (
+    (55, 2**55),  # count, id and time
+    (31, 1_800_000_001),  # latitude
+    (32, 3_600_000_000),  # longitude
+    (64, 2**64),  # elevation, accuracy, transmission and speed
+    (15, 28_800),  # heading
+    (8, 253),  # steering angle
+    *[(12, 4001)] * 2,  # acceleration along and across
+    (8, 254),  # and upwards
+    (16, 65_534),  # yaw rate
+    (37, 2**37),  # brakes and size
+)
 
 
 def decode(frame: bytes) -> list[Report]:
     """Decode a MessageFrame whose first byte is zero."""
-    if len(frame) < 4:
-        raise Malformed("truncated J2735 frame")
-    start, length = 3, frame[2]
-    if length >= 0x80:
-        start, length = 4, (length & 0x7F) << 8 | frame[3]
-    if start + length > len(frame):
-        raise Malformed("truncated J2735 frame")
-    if frame[1] != MESSAGE_ID:
-        if frame[1] < _FIRST_MESSAGE_ID:
-            raise Malformed("unknown format")
-        raise NotForUs(f"J2735 message {frame[1]}, not a BSM")
-    if length < _CORE_BYTES:
-        raise Malformed("truncated BSM")
+    try:
+        start, length = 3, frame[2]
+        if length >= 0x80:
+            start, length = 4, (length & 0x7F) << 8 | frame[3]
+    except IndexError:
+        raise Malformed("truncated J2735 frame") from None
+    spare = len(frame) - start - length
+    if frame[1] != MESSAGE_ID or spare < 0 or length < _CORE_BYTES:
+        raise _refusal(frame[1], spare)
+
+    flags = 0
+    if length > _CORE_BYTES:
+        # Most BSMs open part II with safety extensions that have neither events nor lights. This looks at
+        # those two presence bits, which follow the item's id and its length of one or two bytes.
+        item = frame[start + _CORE_BYTES]
+        at = start + _CORE_BYTES + 1 + (item >> 1)
+        if item > 3 or length < _CORE_BYTES + 5:
+            if spare and item > 3 and extent(frame) is None:
+                # Neither its length nor its parts bear out the first two bytes.
+                raise Malformed(UNKNOWN_FORMAT)
+            flags = bsm_flags.read(frame[start : start + length])
+        elif frame[at] & 0x01 or (frame[at + 1] & 0x20 and bsm_flags.may_show_hazard(frame, at)):
+            flags = bsm_flags.read(frame[start : start + length])
 
     # A field that ends before bit N of the body is shifted by 224 - N. Values are as sent: less
     # their lower bound.
-    bits = int.from_bytes(frame[start : start + 28])
+    bits = from_bytes(frame[start : start + 28])
     sec_mark = bits >> 166 & 0xFFFF
     lat = bits >> 135 & 0x7FFFFFFF
     lon = bits >> 103 & 0xFFFFFFFF
@@ -53,7 +78,35 @@ def decode(frame: bytes) -> list[Report]:
         (accel - 2000) / 100 if accel < 4001 else nan,
         WRAP_S,
         False,
-        0,
+        flags,
     )
-    # Report(...) would add a Python call to every message.
-    return [tuple.__new__(Report, values)]
+    return [new_tuple(Report, values)]
+
+
+def extent(frame: bytes) -> int | None:
+    """The frame's length, if every field is in range and the parts fill it exactly."""
+    outer = Bits(frame, "BSM", 16)
+    try:
+        bits = Bits(outer.octets(), "BSM")
+        extended, has_part_2, has_regional = bits.take(1), bits.take(1), bits.take(1)
+        if not bits.are_within(*_CORE_FIELDS):
+            return None
+        for present, count_width, id_width in ((has_part_2, 3, 6), (has_regional, 2, 8)):
+            for _ in range(bits.take(count_width) + 1 if present else 0):
+                bits.take(id_width)
+                bits.octets()
+        bits.skip_extensions(extended)
+    except Malformed:
+        return None
+    return len(frame) - outer.left // 8 if bits.is_padded() and not bits.left else None
+
+
+def _refusal(message_id: int, spare_bytes: int) -> Refusal:
+    if message_id not in MESSAGE_IDS:
+        return Malformed(UNKNOWN_FORMAT)
+    if message_id == MESSAGE_ID:
+        return Malformed("truncated BSM")
+    if spare_bytes < 0:
+        return Malformed(f"starts like J2735 message {message_id}, but is too short")
+    # Unless its length bears them out, the first two bytes may be chance.
+    return NotForUs(f"{'starts like ' if spare_bytes else ''}J2735 message {message_id}, not a BSM")

@@ -1,23 +1,40 @@
-"""ETSI Cooperative Awareness Messages in UPER. Versions 1 and 2 share the offsets of the fields read."""
+"""ETSI Cooperative Awareness Messages in UPER. Versions 1 and 2 share the offsets of position and motion."""
 
 from math import nan
 
-from wayside_edge.ingest.formats.refusals import Malformed, NotForUs
-from wayside_edge.ingest.reports import Report
+from wayside_edge.ingest.formats import etsi
+from wayside_edge.ingest.formats.refusals import UNKNOWN_FORMAT, Malformed, NotForUs
+from wayside_edge.ingest.formats.uper import Bits, from_bytes
+from wayside_edge.ingest.reports import Flag, Report, new_tuple
 
 # generationDeltaTime counts ITS milliseconds in 16 bits.
 WRAP_S = 65.536
 # ITS time starts in 2004 and has run through five leap seconds since.
 ITS_EPOCH_UNIX_MS = 1_072_915_200_000 - 5000
 MESSAGE_ID = 2
-NOT_MOTOR_VEHICLES = {1: "pedestrian", 2: "cyclist", 12: "scooter", 13: "animal", 15: "roadside unit"}
+# A CAM has no hazard flag. In ExteriorLights, the two indicators together stand for it.
+BOTH_INDICATORS = 0b00110000
+# In AccelerationControl.
+EMERGENCY_BRAKE = 0b0010000
+# By VehicleRole: road works, rescue, emergency and safety car. Each one's special container is one less.
+ROLES = {4: Flag.ROADWORKS.value, **dict.fromkeys((5, 6, 7), Flag.EMERGENCY.value)}
 
 _EPOCH_PHASE_MS = ITS_EPOCH_UNIX_MS % 65_536
-# ETSI's message ids are small numbers. Bytes that claim a higher one are something else.
-_MAX_MESSAGE_ID = 31
+_VEHICLE_TYPES = frozenset(range(etsi.ROADSIDE_UNIT)).difference(etsi.NOT_ROAD_TRAFFIC)
 # A roadside unit's CAM is the shortest; a vehicle's mandatory fields take 41 bytes.
 _SHORTEST_BYTES = 26
 _VEHICLE_BYTES = 41
+# The width and highest value of each field from the station type on, or of a run that may have any value.
+_BASIC_FIELDS = ((8, 255), (31, 1_800_000_001), (32, 3_600_000_001), *etsi.POSITION_DETAILS)
+_MOTION_FIELDS = (
+    (9, 127),  # a vehicle's container, and which of its optional fields are present
+    *((12, 3601), (7, 126)),  # heading
+    *((14, 16_383), (7, 126), (2, 2)),  # speed and direction
+    *((10, 1022), (3, 4), (6, 61)),  # size
+    *((9, 321), (7, 102)),  # acceleration
+)
+_CURVATURE_FIELD = {1: (16, 60_001), 2: (11, 2046)}
+_TURNING_FIELDS = ((3, 7), (3, 2), (16, 65_533), (4, 8))
 
 # Where the optional high-frequency fields start, by version, and their length, by presence bits.
 _OPTIONAL_START_BIT = {1: 327, 2: 322}
@@ -25,30 +42,28 @@ _OPTIONAL_BITS = [
     sum(width for place, width in enumerate((3, 16, 16, 17, 4, 7)) if present >> place & 1)
     for present in range(64)
 ]
-_PATH_POINT_BITS = 52
-_PATH_TIME_BITS = 17
+# In byte 8, and in byte 25.
+_EXTENDED, _HAS_LOW_FREQUENCY, _HAS_SPECIAL = 0x80, 0x40, 0x20
+_HAS_CONTROL, _HAS_TOLLING_ZONE = 0x40, 0x01
 
 
 def decode(message: bytes) -> list[Report]:
-    """Decode a bare ETSI message."""
-    if len(message) < 7 or message[0] not in (1, 2) or not 0 < message[1] <= _MAX_MESSAGE_ID:
-        raise Malformed("unreadable message header")
-    if message[1] != MESSAGE_ID:
-        raise NotForUs(f"ETSI message {message[1]}, not a CAM")
-    if len(message) < _SHORTEST_BYTES:
-        raise Malformed("truncated CAM")
-    station_type = (message[8] & 0x0F) << 4 | message[9] >> 4
-    if station_type in NOT_MOTOR_VEHICLES:
-        raise NotForUs(f"CAM sender is not a motor vehicle: {NOT_MOTOR_VEHICLES[station_type]}")
-    if message[8] & 0x10 or message[24] & 0x01:
-        raise NotForUs("CAM with an unknown extension before its speed")
-    if message[25] & 0x80:
-        raise NotForUs("CAM sender is not a motor vehicle: roadside unit")
-    if len(message) < _VEHICLE_BYTES or (message[8] & 0x40 and _ends_within_path(message)):
-        raise Malformed("truncated CAM")
+    """Decode a bare message whose header is a CAM's."""
+    if (
+        len(message) < _VEHICLE_BYTES
+        or ((containers := message[8]) & 0x1F) << 4 | message[9] >> 4 not in _VEHICLE_TYPES
+        or message[24] & 0x01
+        or (optional := message[25]) & 0x80
+    ):
+        _check_unusual(message)
+        containers, optional = message[8], message[25]
+    flags = 0
+    # In version 2, the emergency brake is bit 324.
+    if containers & 0x60 or (optional & _HAS_CONTROL and (message[40] & 0x08 or message[0] == 1)):
+        flags = _read_flags(message)
 
     # A field that ends before bit N is shifted by 280 - N. Values are as sent: less their lower bound.
-    bits = int.from_bytes(message[2:35])
+    bits = from_bytes(message[2:35])
     lat = bits >> 173 & 0x7FFFFFFF
     lon = bits >> 141 & 0xFFFFFFFF
     heading = bits >> 60 & 0xFFF
@@ -67,28 +82,80 @@ def decode(message: bytes) -> list[Report]:
         (accel - 160) / 10 if accel < 321 else nan,
         WRAP_S,
         False,
-        0,
+        flags,
     )
-    # Report(...) would add a Python call to every message.
-    return [tuple.__new__(Report, values)]
+    return [new_tuple(Report, values)]
 
 
-def _ends_within_path(message: bytes) -> bool:
-    """Whether the low-frequency container is cut short. A bare CAM has no length field to tell."""
-    if message[25] & 0x01:
-        # A tolling zone of varying length comes first, and is too rare to be worth parsing.
-        return False
-    end = 8 * len(message)
-    # The container's choice, the vehicle's role, its lights and the count of path points take 19 bits.
-    at = _OPTIONAL_START_BIT[message[0]] + _OPTIONAL_BITS[message[25] >> 1 & 0x3F] + 19
-    if at > end:
-        return True
-    bits = int.from_bytes(message)
-    points = bits >> (end - at) & 0x3F
-    if at + points * (_PATH_POINT_BITS + _PATH_TIME_BITS) <= end:
-        return False
-    for _ in range(points):
-        if at >= end:
-            return True
-        at += _PATH_POINT_BITS + _PATH_TIME_BITS * (bits >> (end - at - 1) & 1)
-    return at > end
+def extent(message: bytes) -> int | None:
+    """The message's length up to any special container, if every field so far is in range."""
+    bits = Bits(message, "CAM", 68)
+    try:
+        fields = (*_BASIC_FIELDS, *_MOTION_FIELDS, _CURVATURE_FIELD[message[0]], *_TURNING_FIELDS)
+        if not bits.are_within(*fields):
+            return None
+        _read_optional_parts(message, bits)
+        if message[8] & _HAS_SPECIAL:
+            return len(message) - bits.left // 8
+        bits.skip_extensions(message[8] & _EXTENDED)
+    except Malformed:
+        return None
+    return len(message) - bits.left // 8 if bits.is_padded() else None
+
+
+def _check_unusual(message: bytes) -> None:
+    """Returns only for a sound CAM from a kind of vehicle that had no number when this was written."""
+    if len(message) < _SHORTEST_BYTES:
+        raise Malformed("truncated CAM")
+    station_type = (message[8] & 0x0F) << 4 | message[9] >> 4
+    is_possible = Bits(message[:_SHORTEST_BYTES], "CAM", 68).are_within(*_BASIC_FIELDS)
+    if not is_possible or (station_type > etsi.ROADSIDE_UNIT and extent(message) is None):
+        raise Malformed(UNKNOWN_FORMAT)
+    if station_type in etsi.NOT_ROAD_TRAFFIC:
+        raise etsi.not_road_traffic("CAM", station_type)
+    if message[8] & 0x10 or message[24] & 0x01:
+        raise NotForUs("CAM with an unknown extension before its speed")
+    if message[25] & 0x80:
+        raise etsi.not_road_traffic("CAM", etsi.ROADSIDE_UNIT)
+    if len(message) < _VEHICLE_BYTES:
+        raise Malformed("truncated CAM")
+
+
+def _read_flags(message: bytes) -> int:
+    """Optional parts that cannot be followed to their end give none."""
+    optional, at = message[25], _OPTIONAL_START_BIT[message[0]]
+    if not (message[8] & _HAS_SPECIAL or optional & _HAS_TOLLING_ZONE):
+        # Most have no flags, and that shows without following the path. These bytes hold all that can tell.
+        head = message[40:52]
+        left, bits = 320 + 8 * len(head) - at, from_bytes(head)
+        after_lights = left - _OPTIONAL_BITS[optional >> 1] - 13
+        if after_lights >= 0 and not (optional & _HAS_CONTROL and bits >> left - 7 & EMERGENCY_BRAKE):
+            role_and_lights = bits >> after_lights & 0xFFF
+            if role_and_lights & BOTH_INDICATORS != BOTH_INDICATORS and role_and_lights >> 8 not in ROLES:
+                return 0
+    try:
+        return _read_optional_parts(message, Bits(message, "CAM", at))
+    except Malformed:
+        return 0
+
+
+def _read_optional_parts(message: bytes, bits: Bits) -> int:
+    flags, optional = 0, message[25]
+    if optional & _HAS_CONTROL and bits.take(7) & EMERGENCY_BRAKE:
+        flags |= Flag.HARD_BRAKE.value
+    bits.take(_OPTIONAL_BITS[optional >> 1 & 0x1F])
+    if optional & _HAS_TOLLING_ZONE:
+        extended = message[0] == 2 and bits.take(1)
+        bits.take(31 + 32 + 27 * bits.take(1))
+        bits.skip_extensions(extended)
+    if message[8] & _HAS_LOW_FREQUENCY:
+        unknown, role, lights, points = bits.take(1), bits.take(4), bits.take(8), bits.take(6)
+        if unknown or points > etsi.MAX_PATH_POINTS:
+            raise Malformed("CAM field out of range")
+        list(etsi.read_path(bits, points))
+        flags |= ROLES.get(role, 0) | (
+            Flag.HAZARD.value if lights & BOTH_INDICATORS == BOTH_INDICATORS else 0
+        )
+    if message[8] & _HAS_SPECIAL:
+        flags |= ROLES.get(bits.take(4) + 1, 0)
+    return flags

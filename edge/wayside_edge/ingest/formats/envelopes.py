@@ -8,9 +8,12 @@ from wayside_edge.ingest.formats.refusals import Malformed, NotForUs
 # The length of GeoNetworking's extended header, by header type: unicast, anycast, broadcast to an
 # area, and broadcast by hops. The other types (beacons, location service) carry no message.
 _EXTENDED_HEADER_BYTES = {2: 48, 3: 44, 4: 44, 5: 28}
-_CAM_PORT = 2001
-# ETSI numbers its services' ports upwards from the CAM's.
-_SERVICE_PORTS = range(_CAM_PORT, 2048)
+# For CAMs and DENMs. ETSI numbers its other services' ports upwards from there.
+_READ_PORTS = (2001, 2002)
+_SERVICE_PORTS = range(2001, 2048)
+# The first byte of an envelope by ETSI TS 103 097 v1.2.1, and its types of payload that are not encrypted.
+_OLD_ENVELOPE = b"\x02"
+_OLD_PLAIN_TYPES = (0, 1)
 
 
 def open_wsmp(packet: bytes) -> bytes:
@@ -53,9 +56,31 @@ def open_1609_2(envelope: bytes) -> bytes:
     return _content(envelope, start, length, "IEEE 1609.2 envelope")
 
 
+def open_old_envelope(envelope: bytes) -> bytes:
+    """A version, header fields, and then a payload with its type."""
+    try:
+        length, at = _old_length(envelope, 1)
+        kind = envelope[at + length]
+        length, at = _old_length(envelope, at + length + 1)
+    except IndexError:
+        raise Malformed("truncated ETSI security envelope") from None
+    if kind not in _OLD_PLAIN_TYPES:
+        raise NotForUs("ETSI security envelope without a readable payload")
+    return _content(envelope, at, length, "ETSI security envelope")
+
+
+def _old_length(envelope: bytes, at: int) -> tuple[int, int]:
+    """A length, and where it ends. Its leading ones say how many more bytes it has."""
+    more = 8 - (envelope[at] ^ 0xFF).bit_length()
+    end = at + 1 + more
+    return int.from_bytes(envelope[at:end]) & (1 << 7 * (more + 1)) - 1, end
+
+
 def open_geonetworking(packet: bytes) -> bytes:
-    secured = packet[0] & 0x0F == 2
-    return open_common_header(open_1609_2(packet[4:]) if secured else packet[4:])
+    content = packet[4:]
+    if packet[0] & 0x0F == 2:
+        content = open_old_envelope(content) if content[:1] == _OLD_ENVELOPE else open_1609_2(content)
+    return open_common_header(content)
 
 
 def open_common_header(packet: bytes) -> bytes:
@@ -72,10 +97,10 @@ def open_btp(packet: bytes) -> bytes:
     if len(packet) <= 4:
         raise Malformed("truncated BTP packet")
     port = packet[0] << 8 | packet[1]
-    if port == _CAM_PORT:
+    if port in _READ_PORTS:
         return packet[4:]
     if port in _SERVICE_PORTS:
-        raise NotForUs(f"BTP port {port}, not a CAM")
+        raise NotForUs(f"BTP port {port}, not a CAM or DENM")
     raise Malformed("unknown BTP port")
 
 

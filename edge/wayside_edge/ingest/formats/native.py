@@ -6,11 +6,11 @@ from typing import Any, TypeAlias
 
 import msgpack
 
-from wayside_edge.ingest.formats.refusals import Malformed, NotForUs
-from wayside_edge.ingest.reports import Report
+from wayside_edge.ingest.formats.refusals import UNKNOWN_FORMAT, Malformed, NotForUs
+from wayside_edge.ingest.reports import ALL_FLAGS, Report, flags_named, new_tuple
 
-# Member ids, time_s, lat, lon, speed_mps, heading_deg.
-Group: TypeAlias = tuple[Sequence[int | str], float, float, float, float, float]
+# Member ids, time_s, lat, lon, speed_mps, heading_deg, flags.
+Group: TypeAlias = tuple[Sequence[int | str], float, float, float, float, float, int]
 
 # Twice the vehicles of a full site, and still only milliseconds of work.
 MAX_BATCH_REPORTS = 2000
@@ -23,19 +23,25 @@ UNREADABLE = Report("", nan, nan, nan, nan, nan, nan)
 # The unpacker allocates the length that an array claims before it reads the items. In a payload up to
 # this size, false claims cannot add up to much; a longer one is first walked without allocating.
 _SMALL_PAYLOAD_BYTES = 128
+_FLAGS_FIELD = Report._fields.index("flags")
 _NUMBERS, _ID_TYPES = (float, int), (int, str, bytes)
 # An aggregate's integers count milliseconds, 1e-7 degrees, centimetres a second and 0.01 degrees.
 _MS, _E7, _CENTI = 1000, 10_000_000, 100
 
 
 def encode(report: Report) -> bytes:
-    return bytes(msgpack.packb(report[:6]))
+    return bytes(msgpack.packb(_record(report)))
 
 
 def encode_batch(reports: Sequence[Report]) -> bytes:
     if not 0 < len(reports) <= MAX_BATCH_REPORTS:
         raise ValueError(f"a batch holds 1 to {MAX_BATCH_REPORTS} reports, not {len(reports)}")
-    return bytes(msgpack.packb([report[:6] for report in reports]))
+    return bytes(msgpack.packb([_record(report) for report in reports]))
+
+
+def _record(report: Report) -> tuple[object, ...]:
+    flags = report[_FLAGS_FIELD:]
+    return report[:6] + flags if any(flags) else report[:6]
 
 
 def encode_aggregate(groups: Sequence[Group]) -> bytes:
@@ -50,8 +56,9 @@ def encode_aggregate(groups: Sequence[Group]) -> bytes:
             round(speed_mps * _CENTI) if isfinite(speed_mps) else None,
             round(heading_deg % 360 * _CENTI) if isfinite(heading_deg) else None,
             list(members),
+            *([flags] if flags else []),
         ]
-        for place, (members, *_, speed_mps, heading_deg) in zip(places, groups, strict=True)
+        for place, (members, *_, speed_mps, heading_deg, flags) in zip(places, groups, strict=True)
     ]
     return bytes(msgpack.packb({"agg": AGGREGATE_VERSION, "at": places[0], "rec": records}))
 
@@ -59,7 +66,7 @@ def encode_aggregate(groups: Sequence[Group]) -> bytes:
 def decode(payload: bytes) -> list[Report]:
     """Decode a MessagePack array: one record, or a batch."""
     items = _unpack(payload)
-    if len(items) == 6 and (report := _read_record(items)) is not UNREADABLE:
+    if (report := _read_record(items)) is not UNREADABLE:
         return [report]
     return _unless_all_unreadable([_read_record(item) for item in items])
 
@@ -67,7 +74,7 @@ def decode(payload: bytes) -> list[Report]:
 def decode_wanted(payload: bytes, wanted: Mapping[int | str, bool]) -> tuple[list[Report], int]:
     """As `decode`, but only the reports of wanted ids, and a count of the others."""
     items = _unpack(payload)
-    if len(items) == 6 and type(items[0]) in _ID_TYPES:
+    if 6 <= len(items) <= 7 and type(items[0]) in _ID_TYPES:
         if not wanted[items[0] if type(items[0]) is not bytes else items[0].hex().upper()]:
             return [], 1
         if (report := _read_record(items)) is not UNREADABLE:
@@ -102,6 +109,15 @@ def decode_aggregate(payload: bytes) -> list[Report]:
     return _unless_all_unreadable(reports)
 
 
+def read_flags(value: Any) -> int:
+    """The bits as a number, or their words as a list or as text. Anything else is no flags."""
+    if type(value) is int:
+        return value if 0 <= value <= ALL_FLAGS else 0
+    if type(value) is str:
+        return flags_named(value.replace(",", " ").split())
+    return flags_named(value) if type(value) is list else 0
+
+
 def _unpack(payload: bytes) -> Any:
     try:
         if len(payload) <= _SMALL_PAYLOAD_BYTES:
@@ -113,12 +129,16 @@ def _unpack(payload: bytes) -> Any:
     except (ValueError, TypeError, msgpack.UnpackException) as error:
         if "max_array_len" in str(error) and len(payload) > _SMALL_PAYLOAD_BYTES:
             raise Malformed(f"batch of more than {MAX_BATCH_REPORTS} records") from None
-        raise Malformed("truncated or invalid MessagePack") from None
+        raise Malformed(f"{UNKNOWN_FORMAT}, or damaged MessagePack") from None
 
 
 def _read_record(record: Any, pooled: bool = False) -> Report:
-    if type(record) is not list or len(record) != 6:
+    if type(record) is not list:
         return UNREADABLE
+    if len(record) != 6:
+        if len(record) != 7 or (report := _read_record(record[:6], pooled)) is UNREADABLE:
+            return UNREADABLE
+        return report._replace(flags=read_flags(record[6]))
     vehicle_id, time_s, lat, lon, speed, heading = record
     if type(vehicle_id) is not int and type(vehicle_id) is not str:
         if type(vehicle_id) is not bytes:
@@ -129,13 +149,20 @@ def _read_record(record: Any, pooled: bool = False) -> Report:
         if not all(type(value) in _NUMBERS for value in numbers):
             return UNREADABLE
         time_s, lat, lon, speed, heading = map(float, numbers)
-    # Report(...) would add a Python call to every record.
-    return tuple.__new__(Report, (vehicle_id, time_s, lat, lon, speed, heading, nan, 0.0, pooled, 0))
+    return new_tuple(Report, (vehicle_id, time_s, lat, lon, speed, heading, nan, 0.0, pooled, 0))
 
 
 def _read_group(record: Any, origin: list[int]) -> list[Report]:
     match record:
-        case [int(ms), int(north), int(east), int() | None as speed, int() | None as heading, [*members]]:
+        case [
+            int(ms),
+            int(north),
+            int(east),
+            int() | None as speed,
+            int() | None as heading,
+            [*members],
+            *flags,
+        ]:
             values = (
                 (origin[0] + ms) / _MS,
                 (origin[1] + north) / _E7,
@@ -143,7 +170,7 @@ def _read_group(record: Any, origin: list[int]) -> list[Report]:
                 nan if speed is None else speed / _CENTI,
                 nan if heading is None else heading / _CENTI,
             )
-            return [_read_record([member, *values], len(members) > 1) for member in members]
+            return [_read_record([member, *values, *flags], len(members) > 1) for member in members]
     return [UNREADABLE]
 
 

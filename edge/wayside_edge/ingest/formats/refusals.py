@@ -2,15 +2,21 @@
 
 from wayside_edge.ingest.reports import Report
 
+UNKNOWN_FORMAT = "unknown format"
 
-class NotForUs(Exception):
-    """A well-formed message that is not a motor vehicle's report."""
 
-    def __init__(self, reason: str, report: Report | None = None) -> None:
-        super().__init__(reason)
+class Refusal(Exception):
+    def __init__(self, reason: str, report: Report | None = None, *, certain: bool = False) -> None:
         # What the message said, where it was read all the same. Only for showing to a person.
         self.report = report
+        # True if the payload has been understood, so that no search in it could find anything better.
+        self.certain = certain
+        self.args = (reason,)
 
 
-class Malformed(Exception):
+class NotForUs(Refusal):
+    """A well-formed message that is not a road vehicle's."""
+
+
+class Malformed(Refusal):
     """A payload that is cut short, over a limit, or in no known format."""

@@ -5,11 +5,12 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from wayside_edge.arrays import Bools
-from wayside_edge.ingest.formats import MAX_PAYLOAD_BYTES, bsm, cam, decode, native
+from wayside_edge.ingest.formats import MAX_PAYLOAD_BYTES, Decoder, Malformed, bsm, cam, native
 from wayside_edge.ingest.reports import Report
 
 # Up to the end of a BSM's id.
 _HEAD_BYTES = 10
+# An array of six, or of seven with flags.
 _RECORD_MARKER = 0x96
 # MessagePack's markers for unsigned integers of 1, 2 and 4 bytes. One under 0x80 is its own value.
 _UINT8, _UINT16, _UINT32 = 0xCC, 0xCD, 0xCE
@@ -21,7 +22,7 @@ def may_be_wanted(payloads: Sequence[bytes], wanted: Mapping[int | str, bool]) -
     first, second = heads[:, 0], heads[:, 1]
     # Bytes 2 to 9. Shifts that fill in the sign are masked off below.
     bits = heads[:, 2:].copy().view(">i8")[:, 0].astype(np.int64)
-    is_bsm, is_record = (first == 0) & (second == bsm.MESSAGE_ID), first == _RECORD_MARKER
+    is_bsm, is_record = (first == 0) & (second == bsm.MESSAGE_ID), first & 0xFE == _RECORD_MARKER
     cases = (
         # The id takes bits 10 to 41 of the body, which follows a length of one or two bytes.
         (is_bsm & (bits >= 0), bits >> 14 & 0xFFFFFFFF),
@@ -38,10 +39,16 @@ def may_be_wanted(payloads: Sequence[bytes], wanted: Mapping[int | str, bool]) -
     return keep
 
 
-def decode_wanted(payload: bytes, wanted: Mapping[int | str, bool]) -> tuple[list[Report], int]:
+def decode_wanted(
+    decoder: Decoder, payload: bytes, wanted: Mapping[int | str, bool]
+) -> tuple[list[Report], int]:
     """As `decode`, but only the reports of wanted ids, and a count of the others."""
     if 2 <= len(payload) <= MAX_PAYLOAD_BYTES and payload[0] in native.ARRAY_MARKERS:
-        return native.decode_wanted(payload, wanted)
-    reports = decode(payload)
+        try:
+            return native.decode_wanted(payload, wanted)
+        except Malformed:
+            # It may be a radio's header.
+            pass
+    reports = decoder.decode(payload)
     kept = [report for report in reports if report is native.UNREADABLE or wanted[report[0]]]
     return kept, len(reports) - len(kept)

@@ -4,6 +4,7 @@ import struct
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
+from wayside_edge.ingest.formats import frames
 from wayside_edge.ingest.receive_clock import MAX_UNIX_TIME_S
 from wayside_tools.files.recordings.source import Damaged, Message, Source
 
@@ -22,6 +23,12 @@ _RESOLUTION_OPTION, _OFFSET_OPTION = 9, 14
 
 _BROADCAST = b"\xff" * 12
 _EMPTY_RADIOTAP = b"\x00\x00\x08\x00\x00\x00\x00\x00"
+
+
+def _ip(packet: bytes) -> bytes:
+    return _BROADCAST + (frames.IPV6 if packet[:1] >= b"\x60" else frames.IPV4) + packet
+
+
 # By link type. A capture knows what its frames are, and these give each a start that says so.
 _AS_PAYLOAD: dict[int, Callable[[bytes], bytes]] = {
     1: lambda frame: _BROADCAST + frame[12:],  # Ethernet
@@ -29,6 +36,8 @@ _AS_PAYLOAD: dict[int, Callable[[bytes], bytes]] = {
     127: lambda frame: frame,  # radiotap
     113: lambda frame: _BROADCAST + frame[14:],  # Linux's "any" device
     276: lambda frame: _BROADCAST + frame[:2] + frame[20:],  # and its second version
+    **dict.fromkeys((101, 228, 229), _ip),  # IP alone, as in a tunnel
+    **dict.fromkeys((0, 108), lambda frame: _ip(frame[4:])),  # the loopback of macOS and Windows
 }
 
 

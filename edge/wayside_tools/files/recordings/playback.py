@@ -77,11 +77,7 @@ class _Playback:
             if len(batch) >= _BATCH_MESSAGES or size_bytes >= _BATCH_BYTES:
                 yield batch
                 batch, size_bytes = [], 0
-        if file.damage is not None:
-            self._faults.append(file.damage)
-        if file.unread_links:
-            link_type = min(file.unread_links)
-            self._faults.append(f"has frames of link type {link_type}, not Ethernet, 802.11 or radiotap")
+        self._faults = file.faults()
         if batch:
             yield batch
 

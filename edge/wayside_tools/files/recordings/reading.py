@@ -36,6 +36,15 @@ class MessageFile:
             except Damaged as damage:
                 self.damage = f"is {damage} from byte {source.record_start} on"
 
+    def faults(self) -> list[str]:
+        """Once it has been read."""
+        faults = [] if self.damage is None else [self.damage]
+        if self.unread_links:
+            faults.append(
+                f"has frames of link type {min(self.unread_links)}, not Ethernet, 802.11, radiotap or IP"
+            )
+        return faults
+
 
 def recognise_messages(path: Path) -> MessageFile | None:
     """None if the file is neither a recording nor a capture."""

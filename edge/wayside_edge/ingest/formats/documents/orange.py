@@ -3,8 +3,10 @@
 import base64
 from typing import Any
 
-from wayside_edge.ingest.formats import cam
-from wayside_edge.ingest.formats.cam_fields import CamFields, stamp_s
+from wayside_edge.ingest.formats import radio
+from wayside_edge.ingest.formats.documents.by_name import Fields
+from wayside_edge.ingest.formats.documents.cam_fields import CamFields, read_flags, stamp_s
+from wayside_edge.ingest.formats.documents.denm_fields import read_denm
 from wayside_edge.ingest.formats.json_fields import Document, find, first_of
 from wayside_edge.ingest.formats.refusals import Malformed, NotForUs
 from wayside_edge.ingest.reports import Report
@@ -16,14 +18,16 @@ def decode(document: Document) -> list[Report] | None:
     kind = first_of(document.get("message_type"), document.get("type"))
     if type(kind) is not str or "version" not in document or "message" not in document:
         return None
-    if kind != "cam":
+    if kind not in ("cam", "denm"):
         if "source_uuid" not in document:
             return None
-        raise NotForUs("its-client message, not a CAM")
+        raise NotForUs("its-client message, not a CAM or DENM")
     message, time_s = document["message"], stamp_s(document.get("timestamp"), per_second=1000)
     if document.get("message_format") == "asn1/uper":
-        (report,) = cam.decode(_uper(message))
+        (report,) = radio.decode_etsi(_uper(message))
         return [report if time_s is None else report._replace(time_s=time_s, time_wrap_s=0.0)]
+    if kind == "denm":
+        return [read_denm(Fields(message), time_s)]
     return [_fields(message).report(in_si_units=False, time_s=time_s)]
 
 
@@ -40,12 +44,18 @@ def _fields(message: Any) -> CamFields:
         raise Malformed("JSON CAM without a station id or basic container")
     container = find(message, "high_frequency_container")
     vehicle = find(container, "basic_vehicle_container_high_frequency")
-    motion = (find(container, name) if vehicle is None else find(vehicle, name, "value") for name in _MOTION)
+    speed, heading, accel = [
+        find(container, name) if vehicle is None else find(vehicle, name, "value") for name in _MOTION
+    ]
+    control = find(vehicle or container, "acceleration_control")
     return CamFields(
         station_id,
         find(basic, "station_type"),
         find(message, "generation_delta_time"),
         find(basic, "reference_position", "latitude"),
         find(basic, "reference_position", "longitude"),
-        *motion,
+        speed,
+        heading,
+        accel,
+        read_flags(control, message.get("low_frequency_container"), message.get("special_vehicle_container")),
     )

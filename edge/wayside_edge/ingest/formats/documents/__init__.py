@@ -1,0 +1,83 @@
+"""JSON and XML payloads: parsed once, then offered to each dialect, which knows its own by their keys."""
+
+import json
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import Any, NoReturn
+
+from wayside_edge.ingest.formats import text
+from wayside_edge.ingest.formats.documents import fleets, ode, orange, standard, vanetza_nap
+from wayside_edge.ingest.formats.documents.by_name import walk
+from wayside_edge.ingest.formats.documents.xml_tree import parse_xml
+from wayside_edge.ingest.formats.json_fields import Document
+from wayside_edge.ingest.formats.refusals import Malformed, NotForUs
+from wayside_edge.ingest.reports import Report
+from wayside_edge.site import Fleet
+
+STARTS = ("{", "[", "<")
+UNKNOWN_JSON = "unknown JSON format"
+
+# Each returns None for a document that is not its own.
+_STACKS: tuple[Callable[[Document], list[Report] | None], ...] = (
+    orange.decode,
+    ode.decode,
+    vanetza_nap.decode,
+)
+
+
+def _refuse_constant(name: str) -> NoReturn:
+    raise ValueError(f"{name} is not JSON")
+
+
+_PARSER = json.JSONDecoder(parse_constant=_refuse_constant)
+
+
+def with_topic(topic: str, payload: bytes) -> bytes:
+    """A JSON payload as one that also names its topic. That comes last, so the payload cannot replace it."""
+    content = payload.removeprefix(b"\xef\xbb\xbf").strip(b" \t\r\n\0")
+    if not content.startswith((b"{", b"[")):
+        return payload
+    return b'{"payload":%b,"topic":%b}' % (content, json.dumps(topic).encode())
+
+
+def decode(
+    content: str, own_fleets: Sequence[Fleet], decode_carried: Callable[[Iterable[bytes]], list[Report]]
+) -> list[Report]:
+    """`decode_carried` is given the hex and base64 in a document that no dialect reads."""
+    is_xml = content[0] == "<"
+    document, topic = parse_xml(content) if is_xml else _parse_json(content), None
+    if type(document) is dict and "topic" in document and "metadata" not in document:
+        match document:
+            case {"topic": str(name), "payload": dict() | list() as message}:
+                document, topic = message, name
+    if own_fleets and (reports := fleets.decode(document, topic, own_fleets)):
+        return reports
+    try:
+        if type(document) is dict:
+            for stack in _STACKS:
+                if reports := stack(document):
+                    return reports
+        if reports := fleets.decode_known(document, topic) or standard.decode(document):
+            return reports
+    except NotForUs as refusal:
+        # A stack's envelope may hold a message that is still encoded.
+        if refusal.report is None and (reports := decode_carried(_encoded(document))):
+            return reports
+        raise
+    if reports := decode_carried(_encoded(document)):
+        return reports
+    raise Malformed("unknown XML format" if is_xml else UNKNOWN_JSON)
+
+
+def _parse_json(content: str) -> Any:
+    try:
+        return _PARSER.decode(content.rstrip("\0"))
+    except RecursionError:
+        raise Malformed("JSON nested too deeply") from None
+    except ValueError:
+        raise Malformed("truncated or invalid JSON") from None
+
+
+def _encoded(document: Any) -> Iterator[bytes]:
+    for _, value in walk(document):
+        if type(value) is str:
+            yield from text.stretches(value)

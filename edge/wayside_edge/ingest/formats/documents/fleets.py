@@ -1,0 +1,167 @@
+"""Fleet trackers' JSON, read by a table of where each value lies. A site file may add its own."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from datetime import UTC, datetime
+from math import isnan, nan
+from typing import Any
+
+from wayside_edge.ingest.formats import cam, native
+from wayside_edge.ingest.formats.refusals import Malformed, NotForUs
+from wayside_edge.ingest.receive_clock import MAX_UNIX_TIME_S
+from wayside_edge.ingest.reports import Report
+from wayside_edge.site import HEADING_UNITS, SPEED_UNITS, Fleet
+
+# The names of the trajectories' columns.
+_PLAIN = Fleet(
+    "lat",
+    "lon",
+    "speed_mps",
+    "mps",
+    ("vehicle_id",),
+    time="time",
+    heading="heading_deg",
+    accel="accel_mps2",
+    flags="flags",
+)
+_OWNTRACKS = Fleet("lat", "lon", "vel", "kmh", ("tid",), time="tst", heading="cog")
+# Digitransit's high-frequency positioning. Each operator numbers its own vehicles.
+_HFP = Fleet(
+    "VP.lat",
+    "VP.long",
+    "VP.spd",
+    "mps",
+    ("VP.oper", "VP.veh"),
+    time="VP.tsi",
+    heading="VP.hdg",
+    accel="VP.acc",
+)
+_ABSENT = object()
+
+
+def decode(document: Any, topic: str | None, fleets: Sequence[Fleet]) -> list[Report] | None:
+    """By the first fleet that has the topic, if that is known, and whose position the document has."""
+    for fleet in fleets:
+        if topic is not None and fleet.topic is not None and not _matches(fleet.topic, topic):
+            continue
+        records = _at(document, fleet.records)
+        records = records if type(records) is list else [records]
+        if any(_at(record, fleet.lat, _ABSENT) is not _ABSENT for record in records):
+            return _read_all(records, topic, fleet, document)
+    return None
+
+
+def decode_known(document: Any, topic: str | None) -> list[Report] | None:
+    """The forms that need no line in the site file."""
+    first = document[0] if type(document) is list and document else document
+    if type(first) is not dict:
+        return None
+    if "_type" in first and first is document:
+        if document["_type"] != "location":
+            raise NotForUs("OwnTracks message, not a location")
+        # Two letters, which is all that `tid` has, soon recur in a fleet.
+        sender = topic or document.get("topic") or document.get("tid")
+        return decode(document | {"tid": sender}, None, [_OWNTRACKS])
+    if "VP" in first:
+        return decode(document, None, [_HFP])
+    is_plain = (
+        "vehicle_id" in first
+        if first is document
+        else any(_at(one, "vehicle_id") is not None for one in document)
+    )
+    return decode(document, None, [_PLAIN]) if is_plain else None
+
+
+def _read_all(records: list[Any], topic: str | None, fleet: Fleet, document: Any) -> list[Report]:
+    """A bad record is counted, and the others are kept."""
+    if len(records) > native.MAX_BATCH_REPORTS:
+        raise Malformed(f"batch of more than {native.MAX_BATCH_REPORTS} records")
+    reports, faults = [], []
+    for record in records:
+        try:
+            reports.append(_read(record, _sender(fleet, topic, record, document), fleet))
+        except Malformed as fault:
+            reports.append(native.UNREADABLE)
+            faults.append(fault)
+    if len(faults) == len(records):
+        raise faults[0]
+    return reports
+
+
+def _sender(fleet: Fleet, topic: str | None, record: Any, document: Any) -> int | str:
+    if fleet.id_topic_level is not None:
+        parts: list[Any] = (topic or "").split("/")[fleet.id_topic_level - 1 : fleet.id_topic_level]
+    else:
+        # One tracker's batch often names it only once, outside the records.
+        parts = [_at(record, path, _at(document, path)) for path in fleet.vehicle_id]
+    parts = [part for part in parts if part not in (None, "")]
+    if not parts or not all(type(part) in (int, str) for part in parts):
+        raise Malformed(f"JSON report without {', '.join(fleet.vehicle_id) or 'the topic that gives its id'}")
+    is_number = len(parts) == 1 and type(parts[0]) is int and -(2**63) <= parts[0] < 2**64
+    return int(parts[0]) if is_number else "/".join(map(str, parts))
+
+
+def _read(record: Any, sender: int | str, fleet: Fleet) -> Report:
+    time_s = _unix_s(record, fleet.time)
+    heading_deg = _number(record, fleet.heading) * HEADING_UNITS[fleet.heading_unit]
+    return Report(
+        sender,
+        time_s,
+        _number(record, fleet.lat) / fleet.units_per_degree,
+        _number(record, fleet.lon) / fleet.units_per_degree,
+        _number(record, fleet.speed) / SPEED_UNITS[fleet.speed_unit],
+        # Phones give -1 for a course that they do not know.
+        nan if heading_deg == -1 else heading_deg,
+        _number(record, fleet.accel),
+        # A report without a time is dated when it is heard, as is any whose wrapping time is unavailable.
+        cam.WRAP_S if isnan(time_s) else 0.0,
+        flags=native.read_flags(_at(record, fleet.flags)) if fleet.flags else 0,
+    )
+
+
+def _at(value: Any, path: str, absent: Any = None) -> Any:
+    """The value at a path of keys and list indices, with dots between. A key may have dots of its own."""
+    while path:
+        if type(value) is dict and path in value:
+            return value[path]
+        step, _, path = path.partition(".")
+        if type(value) is dict and step in value:
+            value = value[step]
+        elif type(value) is list and step.isdecimal() and int(step) < len(value):
+            value = value[int(step)]
+        else:
+            return absent
+    return value
+
+
+def _number(record: Any, path: str | None) -> float:
+    value = None if path is None else _at(record, path)
+    if value is None or value == "":
+        return nan
+    with suppress(ValueError, OverflowError):
+        if type(value) in (int, float, str):
+            return float(value)
+    raise Malformed(f"JSON {path} is not a number")
+
+
+def _unix_s(record: Any, path: str | None) -> float:
+    """From ISO 8601, which is UTC unless it says otherwise, or from seconds or any thousandth of them."""
+    with suppress(Malformed):
+        time_s = _number(record, path)
+        for _ in range(3):
+            time_s /= 1000 if time_s >= MAX_UNIX_TIME_S else 1
+        return time_s
+    try:
+        moment = datetime.fromisoformat(_at(record, path or ""))
+        return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
+    except (TypeError, ValueError):
+        raise Malformed(f"JSON {path} is neither a Unix time nor ISO 8601") from None
+
+
+def _matches(topic_filter: str, topic: str) -> bool:
+    wanted, levels = topic_filter.split("/"), topic.split("/")
+    if wanted[-1] == "#":
+        wanted, levels = wanted[:-1], levels[: len(wanted) - 1]
+    return len(wanted) == len(levels) and all(
+        one in ("+", level) for one, level in zip(wanted, levels, strict=True)
+    )
