@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from wayside_edge.alerts.alert import Alert
-from wayside_edge.alerts.claims import SAME_DRIVER_M, Claim, claim_of
+from wayside_edge.alerts.claims import BEFORE_TAIL_M, SAME_DRIVER_M, Claim, claim_of
 from wayside_edge.alerts.life_cycle import State
 from wayside_edge.alerts.manager import AlertManager
 from wayside_edge.corridor.borders import Borders
@@ -13,6 +13,7 @@ from wayside_edge.corridor.joints import Joint, find_joints
 from wayside_edge.corridor.margins import WideDetector
 from wayside_edge.corridor.messages import Message, RoadEnd, encode, moved
 from wayside_edge.corridor.neighbour import LATE_AFTER_TICKS, Neighbour
+from wayside_edge.corridor.queues import with_approach
 from wayside_edge.detectors.interface import NEIGHBOURS, Detector, Finding
 from wayside_edge.detectors.vehicles.detector import VehicleModel
 from wayside_edge.ingest.ticks import TICK_S
@@ -104,7 +105,10 @@ class Corridor:
                 if end.tallies is not None:
                     self._tallied[joint] = tick.index
             for end in _ends_at(joint, self.neighbours[joint.neighbour].current):
-                self._ends[joint] = moved(end, joint.road_id, joint.offset_m)
+                here = moved(end, joint.road_id, joint.offset_m)
+                self._ends[joint] = replace(
+                    here, claims=[self._extended(one, joint, tick) for one in here.claims]
+                )
         ages = {joint: tick.index - index for joint, index in self._tallied.items()}
         filled = [joint for joint in self.joints if 0 <= ages.get(joint, -1) < LATE_AFTER_TICKS]
         self.detector.set_margins(self.joints, filled)
@@ -118,7 +122,7 @@ class Corridor:
         passing = [
             end for other, end in self._ends.items() if other.road == joint.road and other is not joint
         ]
-        claims = [*self._claims(joint), *(one for end in passing for one in end.claims)]
+        claims = [*self._claims(joint, tick), *(one for end in passing for one in end.claims)]
         findings = [*self._findings(joint), *(one for end in passing for one in end.findings)]
         asked = {claim.alert_id for claim in self._ends[joint].claims} if joint in self._ends else set()
         zones = [zone for zone in self._site.zones if zone.road == joint.road_id and zone.kind == "ignore"]
@@ -137,10 +141,19 @@ class Corridor:
             findings=[one for one in findings if one.for_alert in asked],
         )
 
-    def _claims(self, joint: Joint) -> Iterator[Claim]:
+    def _claims(self, joint: Joint, tick: Tick) -> Iterator[Claim]:
         for case in self._alerts.reviewed:
             if case.road == joint.road_id and (case.state is State.OPEN or case.announced):
-                yield claim_of(case, self._site.name)
+                yield self._extended(claim_of(case, self._site.name), joint, tick)
+
+    def _extended(self, claim: Claim, joint: Joint, tick: Tick) -> Claim:
+        ahead = (one.their_end_m for one in self.joints if one.road == joint.road and one.downstream)
+        reach_m = max([self._segments.centerlines[joint.road].length_m, *ahead]) + BEFORE_TAIL_M
+        return (
+            claim
+            if claim.tail_m > reach_m
+            else with_approach(claim, self._segments, tick.conditions, joint.road)
+        )
 
     def _findings(self, joint: Joint) -> Iterator[Finding]:
         for case in self._alerts.reviewed:
