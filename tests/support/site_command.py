@@ -1,8 +1,10 @@
 """Runs `wayside site` on a source whose file name says nothing of its format."""
 
+import json
+
 import numpy as np
 
-from support.traffic import EAST_M_PER_DEG, LAT, LON, NORTH_M_PER_DEG
+from support.traffic import EAST_M_PER_DEG, LAT, LON, NORTH_M_PER_DEG, point
 from wayside_edge.cli import main
 from wayside_edge.site.site_file import load_site
 
@@ -26,3 +28,19 @@ def refusal(folder, capsys, source, *options):
 def metres(road):
     """Rows of (north, east)."""
     return (np.array(road.centerline) - (LAT, LON)) * (NORTH_M_PER_DEG, EAST_M_PER_DEG)
+
+
+def line(*places):
+    return [list(point(*place))[::-1] for place in places]
+
+
+def feature(coordinates, kind="LineString", **properties):
+    return {
+        "type": "Feature",
+        "properties": properties,
+        "geometry": {"type": kind, "coordinates": coordinates},
+    }
+
+
+def geojson(*features, **members):
+    return json.dumps({"type": "FeatureCollection", "features": features, **members})

@@ -106,6 +106,8 @@ class Site:
     # One of SENSITIVITIES: which of a bundle's thresholds applies.
     sensitivity: str = "normal"
     zones: tuple[Zone, ...] = ()
+    # Where the point (0, 0) of its SUMO network lies, so that floating car data can be replayed on it.
+    sumo_origin: tuple[float, float] | None = None
     # The names of the sites that continue its roads.
     neighbours: tuple[str, ...] = ()
     fleets: tuple[Fleet, ...] = ()

@@ -13,6 +13,8 @@ from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from wayside_edge.errors import InputError
 from wayside_edge.site import (
     SENSITIVITIES,
@@ -55,6 +57,8 @@ MAX_DENM_TOPIC_BYTES = 1000
 STATION_ID_LIMITS = (0, 2**32 - 1)
 # Some 100 km. No road runs straight for so long, so a longer step is most likely a typing mistake.
 LONG_STEP_DEG = 1.0
+# A wrong sign makes thousands of kilometres of road, and each takes memory.
+MAX_STEP_KM = 250
 # A centerline cuts the bends, so it is a little shorter than the road's own chainage.
 CHAINAGE_TOLERANCE = 1.02
 
@@ -108,6 +112,7 @@ def parse_site(text: str, source: str, roads_required: bool = True) -> Site:
         neighbours=_read_neighbours(top),
         stack=top.choice("stack", STACKS) if "stack" in top else None,
         trusted_keys=_read_trusted_keys(top),
+        sumo_origin=_read_sumo_origin(top) if "sumo_origin" in top else None,
         denm=_read_denm(top) if "denm" in top else None,
         sensitivity=top.choice("sensitivity", SENSITIVITIES) if "sensitivity" in top else Site.sensitivity,
     )
@@ -123,6 +128,8 @@ def dump_site(site: Site) -> str:
     ]
     if site.sensitivity != Site.sensitivity:
         lines.append(f"sensitivity = {_quote(site.sensitivity)}")
+    if site.sumo_origin is not None:
+        lines.append(f"sumo_origin = {list(site.sumo_origin)}")
     if site.topics:
         lines.append(f"topics = [{', '.join(map(_quote, site.topics))}]")
     if site.neighbours:
@@ -358,12 +365,26 @@ def _read_centerline(road: Section) -> tuple[tuple[float, float], ...]:
     centerline = tuple((float(lat), float(lon)) for lat, lon in points)
     if len(set(centerline)) < 2:
         road.fail("centerline needs at least two distinct points")
+    steps_km = np.diff(Centerline(Road("", 1, 0, centerline)).position_m) / 1000
+    if steps_km.max() > MAX_STEP_KM:
+        number = int(steps_km.argmax()) + 2
+        road.fail(
+            f"centerline point {number}, {list(centerline[number - 1])}, is {steps_km.max():,.0f} km "
+            f"from the one before it, and the limit is {MAX_STEP_KM} km: is one of them mistyped?"
+        )
     for number, (before, after) in enumerate(pairwise(centerline), 2):
         if max(abs(after[0] - before[0]), abs((after[1] - before[1] + 180) % 360 - 180)) > LONG_STEP_DEG:
             message = "%s: centerline point %d, %s, is far from the one before it: is one of them mistyped?"
             log.warning(message, road.place, number, list(after))
             break
     return centerline
+
+
+def _read_sumo_origin(top: Section) -> tuple[float, float]:
+    point = top.items("sumo_origin", "[52.0, 0.9]")
+    if cause := _point_fault(point):
+        top.fail(f"sumo_origin {show(point)}: {cause}")
+    return float(point[0]), float(point[1])
 
 
 def _point_fault(point: object) -> str | None:

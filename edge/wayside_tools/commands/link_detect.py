@@ -6,7 +6,6 @@ import shutil
 import sys
 import tempfile
 from collections.abc import Iterator
-from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
@@ -18,6 +17,7 @@ from wayside_edge.wording import short_list
 from wayside_tools.files.link_data import LinkTable, add_format_arguments, format_from, read_links
 from wayside_tools.files.link_data.storage import empty_grids
 from wayside_tools.files.tables import write_csv
+from wayside_tools.files.tables.spreadsheet import WrittenTime
 from wayside_tools.replay.link_scores import detect_in_blocks, warn_of_mismatch, with_history
 
 log = logging.getLogger(__name__)
@@ -70,7 +70,7 @@ def _rows(
         score, alert = rows.pick(scores[first:], np.nan), rows.pick(alerts[first:], 0).astype(int)
         total, unscored = total + len(score), unscored + int(np.isnan(score).sum())
         columns = [
-            map(_time_cell, rows.time),
+            map(WrittenTime, rows.time),
             rows.link,
             np.fmax(score, LOWEST_SCORE).tolist(),
             alert.tolist(),
@@ -82,14 +82,6 @@ def _rows(
     if unscored:
         message = "%d of %d rows could not be scored, and have the score %g and no alert%s"
         log.warning(message, unscored, total, LOWEST_SCORE, _unknown_links(bundle, table.panel))
-
-
-def _time_cell(written: str) -> str | float:
-    """Unix seconds with a fraction stay a number, which needs no guard against spreadsheets."""
-    if "." in written:
-        with suppress(ValueError):
-            return float(written)
-    return written
 
 
 def _unknown_links(bundle: LinkBundle, panel: Panel) -> str:

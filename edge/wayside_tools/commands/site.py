@@ -23,8 +23,8 @@ from wayside_tools.maps.geometry import Box
 from wayside_tools.maps.lines import Sketch, printable
 from wayside_tools.maps.overlaps import overlap_notes
 from wayside_tools.maps.sources import read_source
+from wayside_tools.maps.speed_limits import implied_limit_kmh, parse_speed_kmh
 from wayside_tools.maps.stated_directions import follow_stated_directions
-from wayside_tools.maps.tags import parse_speed_kmh
 
 # Radios reach a kilometre or so, and even a site with many of them is seldom longer.
 _LONG_ROAD_M = 20_000.0
@@ -33,15 +33,13 @@ _MAX_NOTES = 12
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    # Before Python 3.14, argparse takes -105.6,41.3 for an option.
-    parser._negative_number_matcher = re.compile(r"-\.?\d")
     add = parser.add_argument
     add(
         "sources",
         type=Path,
         nargs="+",
         metavar="SOURCE",
-        help="GeoJSON, GPX, OpenStreetMap, a SUMO network, a table of points, or recorded traffic",
+        help="GeoJSON, KML, GPX, OpenStreetMap, a SUMO network, a table of points, or recorded traffic",
     )
     add("--out", type=Path, default=Path("site.toml"), metavar="FILE", help="default: site.toml")
     add("--drawing", type=Path, metavar="FILE", help="default: as --out, ending in .svg")
@@ -59,7 +57,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="an OpenStreetMap class, such as motorway; may be repeated",
     )
     add("--bbox", type=_box, metavar="WEST,SOUTH,EAST,NORTH", help="cut the roads to this box, in degrees")
-    add("--origin", type=_origin, metavar="LAT,LON", help="where a SUMO network has its point (0, 0)")
     add = parser.add_argument_group("what the source lacks or has wrong").add_argument
     add("--id", action="append", default=[], help="a road's id; once for each road, in the summary's order")
     add("--lanes", type=integer_from(1), metavar="N", help="the lanes of each carriageway")
@@ -77,9 +74,7 @@ def run(args: argparse.Namespace) -> None:
     drawing = args.drawing or args.out.parent / f"{args.out.stem}.svg"
     _check_outputs(args.out, drawing, args.sources, args.force)
     choice = Choice(tuple(args.ref), tuple(args.classes), args.bbox)
-    sketch = _together(
-        [read_source(one, choice, args.origin, trajectory_options_from(args)) for one in args.sources]
-    )
+    sketch = _together([read_source(one, choice, trajectory_options_from(args)) for one in args.sources])
     source, notes = ", ".join(map(str, args.sources)), sketch.notes
     wishes = Wishes(
         ids=tuple(args.id),
@@ -94,7 +89,8 @@ def run(args: argparse.Namespace) -> None:
     carriageways = make_carriageways(lines, wishes, source, notes)
     before = _site_to_replace(args.out, notes) or Site(_name_from(args.sources[0]), ())
     name = before.name if args.name is None else args.name
-    text = dump_site(replace(before, name=name, roads=tuple(one.road for one in carriageways), links=()))
+    roads = tuple(one.road for one in carriageways)
+    text = dump_site(replace(before, name=name, roads=roads, links=(), sumo_origin=sketch.sumo_origin))
     notes[:0] = overlap_notes(parse_site(text, f"the site for {args.out}").roads)
     picture = draw_site(name, carriageways, sketch)
     # Whoever opens the file later should know which values are guesses.
@@ -130,6 +126,7 @@ def _together(sketches: Sequence[Sketch]) -> Sketch:
         [line for sketch in sketches for line in sketch.lines],
         np.vstack([sketch.fixes for sketch in sketches]),
         [note for sketch in sketches for note in sketch.notes],
+        next((sketch.sumo_origin for sketch in sketches if sketch.sumo_origin), None),
     )
 
 
@@ -179,15 +176,8 @@ def _box(text: str) -> Box:
     return box
 
 
-def _origin(text: str) -> tuple[float, float]:
-    lat, lon = _numbers(text, 2)
-    if not (abs(lat) < 90 and abs(lon) <= 180):
-        raise argparse.ArgumentTypeError("must be a latitude and a longitude, in degrees")
-    return lat, lon
-
-
 def _limit_kmh(text: str) -> float:
-    if (kmh := parse_speed_kmh(text)) is None:
+    if (kmh := parse_speed_kmh(text) or implied_limit_kmh(text)) is None:
         lowest, highest = SPEED_LIMIT_LIMITS_KMH
         raise argparse.ArgumentTypeError(f"must be {lowest} to {highest} km/h, as 110 or 70mph, not {text!r}")
     return kmh

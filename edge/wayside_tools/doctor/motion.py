@@ -76,7 +76,7 @@ def check_motion(reports: Reports) -> Iterator[Finding]:
     # Either may be what shows that the vehicle was moving.
     moving = np.maximum(moved_m, steps.speed_mps * steps.elapsed_s) > _MIN_MOVE_M
     enough = max(_MIN_STEPS, _MIN_SHARE * len(moving))
-    if moving.sum() >= enough:
+    if moving.sum() >= enough and _reports_often(reports):
         ratios = steps.speed_mps * steps.elapsed_s / np.maximum(moved_m, 0.1)
         yield from _check_speeds(float(np.median(ratios[moving])), float(np.median(moved_m[moving])))
     if np.isnan(reports.heading_deg[reports.speed_mps > 0]).sum() > (reports.speed_mps > 0).sum() / 2:
@@ -86,6 +86,13 @@ def check_motion(reports: Reports) -> Iterator[Finding]:
         yield Finding("FAULT", "headings", text)
     elif (known := (moved_m > _MIN_MOVE_M) & np.isfinite(steps.start.heading_deg)).sum() >= enough:
         yield from _check_headings(steps.start.heading_deg[known], bearings_deg(steps.moves_m[known]))
+
+
+def _reports_often(reports: Reports) -> bool:
+    """A fleet that reports seldom has short steps only at stops and turns, where its speeds say little."""
+    reports = reports[np.lexsort((reports.time_s, reports.vehicle))]
+    elapsed_s = np.diff(reports.time_s)[reports.vehicle[1:] == reports.vehicle[:-1]]
+    return bool(np.percentile(elapsed_s, 75) <= _STEP_LIMITS_S[1])
 
 
 def _ids_are_shared(reports: Reports) -> bool:

@@ -15,6 +15,8 @@ from wayside_tools.maps.chaining import Chain, chain_up
 from wayside_tools.maps.choice import listing
 from wayside_tools.maps.geometry import Plane, compass, shift_right, simplify, without_repeats
 from wayside_tools.maps.lines import Line
+from wayside_tools.maps.overlaps import MAX_PASSES, passes
+from wayside_tools.maps.speed_limits import NO_LIMIT_STAND_IN_KMH
 
 # The commonest dual carriageway, and one side of an ordinary road.
 ASSUMED_LANES, ASSUMED_TWO_WAY_LANES = 2, 1
@@ -27,6 +29,8 @@ _MIN_LENGTH_M = 100.0
 _MIN_NETWORK_LENGTH_M = 300.0
 # More than an interchange has. Such a source is a whole map, and not a site.
 _MAX_ROADS = 24
+# Hairpin bends stay under this.
+_DOUBTFUL_PASSES = 1.5
 
 
 @dataclass(frozen=True)
@@ -67,6 +71,8 @@ def make_carriageways(
     chains = _long_enough(chain_up([line for line in lines if line.length_m], notes), source, notes)
     if len(chains) > _MAX_ROADS:
         raise InputError(f"{source}: gives {len(chains)} carriageways, too many for a site. {listing(lines)}")
+    for chain in chains:
+        _check_extent(_joined(chain), source, notes)
     if wishes.both_ways:
         chains = [way for chain in chains for way in _both_ways(chain)]
     ids = _ids(chains, wishes, source)
@@ -75,7 +81,7 @@ def make_carriageways(
     for index, chain in enumerate(chains):
         if wishes.reverse or ids[index] in wishes.reverse_ids:
             chains[index] = _reversed(chain)
-        elif not chain[0].directed and not chain[0].direction:
+        elif not chain[0].directed and not _joined(chain).direction:
             notes.append("traffic is taken to follow the order of the points: if not, give --reverse")
     if wishes.drive_on is None and any(line.two_way for chain in chains for line in chain):
         notes.append("both sides of a two-way road lie on its middle line: --drive-on moves them apart")
@@ -98,8 +104,24 @@ def _long_enough(chains: list[Chain], source: str, notes: list[str]) -> list[Cha
     return kept
 
 
+def _check_extent(line: Line, source: str, notes: list[str]) -> None:
+    """A line that is far longer than the ground that it covers has laps, stray points or several drives."""
+    if (count := passes([line.points])) < _DOUBTFUL_PASSES:
+        return
+    cause = (
+        f"{line.label or 'a line'} is {line.length_m / 1000:.1f} km long, "
+        f"but keeps to {line.length_m / count / 1000:.1f} km of ground"
+    )
+    if count > MAX_PASSES:
+        raise InputError(f"{source}: {cause}: cut it to one pass, or give each road its own name, as `road`")
+    notes.insert(0, f"{cause}: look in the drawing for a stray point, or a way back")
+
+
 def _joined(chain: Chain) -> Line:
-    return replace(chain[0], points=without_repeats(np.vstack([line.points for line in chain])))
+    points = without_repeats(np.vstack([line.points for line in chain]))
+    return replace(
+        chain[0], points=points, direction=next((one.direction for one in chain if one.direction), "")
+    )
 
 
 def _reversed(chain: Chain) -> Chain:
@@ -134,6 +156,8 @@ def _finish(chain: Chain, road_id: str, wishes: Wishes) -> Carriageway:
     lanes, lanes_origin = _settle(chain, [line.lanes for line in chain], wishes.lanes, assumed_lanes)
     limits_kmh = [line.speed_limit_kmh for line in chain]
     limit_kmh, limit_origin = _settle(chain, limits_kmh, wishes.speed_limit_kmh, ASSUMED_LIMIT_KMH)
+    if limit_kmh == math.inf:
+        limit_kmh, limit_origin = NO_LIMIT_STAND_IN_KMH, "a stand-in for no limit"
     line = _joined(chain)
     points = line.points
     if wishes.drive_on is not None:
@@ -167,5 +191,8 @@ def _settle(
     if chain[0].estimated:
         return value, "estimated"
     if len(lengths_m) > 1:
-        return value, f"the commonest of {min(lengths_m):g} to {max(lengths_m):g} in the source"
+        span = f"{min(lengths_m):g} to {max(lengths_m):g}".replace("inf", "no limit")
+        return value, f"the commonest of {span} in the source"
+    if (share := lengths_m[value] / sum(line.length_m for line in chain)) < 0.5:
+        return value, f"from the source, for only {share:.0%} of its length"
     return value, "from the source"

@@ -24,6 +24,8 @@ _MAX_GAP_M, _MAX_GAP_TURN_DEG = 150.0, 40.0
 _LANE_CHANGE_DEG = 20.0
 # A piece's direction is taken over this much of its end.
 _END_M = 40.0
+# A centimetre, in degrees.
+_SAME_POINT_DECIMALS = 7
 
 
 class _End(NamedTuple):
@@ -35,11 +37,13 @@ class _End(NamedTuple):
 
 
 def chain_up(lines: Sequence[Line], notes: list[str]) -> list[Chain]:
-    """Only pieces with the same label and stated direction are joined."""
-    groups = defaultdict(list)
+    """Only pieces with the same label are joined, and none that state different directions."""
+    groups = defaultdict[str, dict[bytes, Line]](dict)
     for line in lines:
-        groups[line.label.casefold(), line.direction.casefold()].append(line)
-    return [chain for group in groups.values() for chain in _chain_group(group, notes)]
+        # OSMnx gives a two-way road once in each direction, and extracts overlap.
+        shape = line.points.round(_SAME_POINT_DECIMALS).tobytes() + line.direction.encode()
+        groups[line.label.casefold()].setdefault(shape, line)
+    return [chain for group in groups.values() for chain in _chain_group(list(group.values()), notes)]
 
 
 def _chain_group(lines: list[Line], notes: list[str]) -> list[Chain]:
@@ -94,6 +98,8 @@ def _joints(lines: list[Line], ends: list[_End]) -> Iterator[tuple[float, float,
     may_turn_round = not any(line.directed for line in lines)
     for one, other in _neighbours(ends):
         if one // 2 == other // 2 or (one % 2 == other % 2 and not may_turn_round):
+            continue
+        if len({lines[end // 2].direction.casefold() for end in (one, other)} - {""}) > 1:
             continue
         a, b = ends[one], ends[other]
         leaving_deg, entering_deg = a.bearing_deg + 180 * (1 - one % 2), b.bearing_deg + 180 * (other % 2)

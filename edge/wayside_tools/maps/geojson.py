@@ -13,7 +13,7 @@ from wayside_edge.errors import InputError
 from wayside_edge.site.text_encoding import TextLines
 from wayside_edge.site.toml_section import is_number, show
 from wayside_tools.files.tables import TableOptions
-from wayside_tools.maps.files import open_map
+from wayside_tools.files.xml_files import open_packed
 from wayside_tools.maps.lines import Sketch, check_degrees
 from wayside_tools.maps.tags import Tags, tagged_lines
 
@@ -23,9 +23,9 @@ _MEMBERS = {"FeatureCollection": "features", "GeometryCollection": "geometries"}
 _NOT_LINES = ("Point", "MultiPoint", "Polygon", "MultiPolygon")
 
 
-def read_geojson(path: Path, options: TableOptions) -> Sketch:
+def read_geojson(path: Path, document: Any) -> Sketch:
     sketch, others = Sketch("GeoJSON", []), []
-    for place, geometry, properties in _geometries(_load(path, options), str(path), {}):
+    for place, geometry, properties in _geometries(document, str(path), {}):
         if geometry["type"] in _NOT_LINES:
             others.append(geometry["type"])
             continue
@@ -42,8 +42,8 @@ def read_geojson(path: Path, options: TableOptions) -> Sketch:
     return sketch
 
 
-def _load(path: Path, options: TableOptions) -> Any:
-    with open_map(path) as stream:
+def load_json(path: Path, options: TableOptions) -> Any:
+    with open_packed(path) as stream:
         text = "".join(TextLines(stream, path, options.encoding, options.setting("encoding")).take()).lstrip(
             "\ufeff"
         )

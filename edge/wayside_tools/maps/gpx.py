@@ -7,8 +7,8 @@ import numpy as np
 
 from wayside_edge.arrays import Floats
 from wayside_edge.errors import InputError
+from wayside_tools.files.xml_files import xml_children
 from wayside_tools.maps.drives import driven_lines
-from wayside_tools.maps.files import xml_children
 from wayside_tools.maps.geometry import sizes_m, steps_m
 from wayside_tools.maps.lines import Line, Sketch, check_degrees, printable
 

@@ -26,6 +26,7 @@ class Line:
     # OpenStreetMap's `highway` value.
     road_class: str = ""
     lanes: int | None = None
+    # Infinite where the source says that there is none.
     speed_limit_kmh: float | None = None
     # Whether those two come from traffic.
     estimated: bool = False
@@ -68,6 +69,8 @@ class Sketch:
     fixes: Floats = field(default_factory=lambda: np.empty((0, 2)))
     # What the user should know of the reading.
     notes: list[str] = field(default_factory=list)
+    # Where the point (0, 0) of SUMO's metres was put, if the user gave that.
+    sumo_origin: tuple[float, float] | None = None
 
 
 def check_degrees(points: Floats, place: str, order: str) -> None:

@@ -5,19 +5,19 @@ from collections.abc import Callable, Collection, Iterator
 from functools import partial
 from itertools import groupby
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from wayside_edge.errors import InputError, needs_extra
+from wayside_tools.files.xml_files import xml_children
 from wayside_tools.maps.choice import Choice
-from wayside_tools.maps.files import xml_children
-from wayside_tools.maps.lines import Sketch, check_degrees
-from wayside_tools.maps.tags import Tags, tagged_lines
+from wayside_tools.maps.lines import Sketch, check_degrees, printable
+from wayside_tools.maps.tags import IMPLIED_LIMIT_KEYS, Tags, tagged_lines
 
 _KEYS = (
     *("highway", "name", "ref", "oneway", "junction", "lanes", "lanes:forward", "lanes:backward"),
-    *("maxspeed", "maxspeed:forward", "maxspeed:backward"),
+    *("maxspeed", "maxspeed:forward", "maxspeed:backward", *IMPLIED_LIMIT_KEYS),
 )
 _Position = tuple[float, float]
 _NO_POSITION = (np.nan, np.nan)
@@ -35,6 +35,17 @@ def read_osm_xml(path: Path, choice: Choice) -> Sketch:
         return _read(path, choice, partial(_xml_ways, path), partial(_xml_nodes, path))
     except (KeyError, ValueError, OverflowError) as error:
         raise InputError(f"{path}: has a node or way with a missing or wrong attribute: {error}") from error
+
+
+def read_overpass_json(path: Path, answer: dict[str, Any], choice: Choice) -> Sketch:
+    elements = answer["elements"]
+    try:
+        sketch = _read(path, choice, partial(_json_ways, elements), lambda _: _json_nodes(elements))
+    except (KeyError, ValueError, OverflowError, TypeError, AttributeError) as error:
+        raise InputError(f"{path}: has a node or way with a missing or wrong member: {error}") from error
+    if "remark" in answer:
+        sketch.notes.append(f"Overpass may have left roads out: {printable(str(answer['remark']))[:120]}")
+    return sketch
 
 
 def read_osm_pbf(path: Path, choice: Choice) -> Sketch:
@@ -70,7 +81,7 @@ def _read(
                 check_degrees(points, str(path), "see the nodes' lat and lon")
                 sketch.lines += tagged_lines(points, Tags(way.tags), sketch.notes)
     if not sketch.lines:
-        raise InputError(f"{path}: has no road for motor traffic, or lacks the nodes of its ways")
+        raise InputError(f"{path}: has no road for motor traffic, or lacks its nodes (Overpass: `out geom`)")
     return sketch
 
 
@@ -92,6 +103,23 @@ def _xml_nodes(path: Path, wanted: Collection[int]) -> dict[int, _Position]:
         for node in xml_children(path)
         if node.tag == "node" and (number := int(node.attrib["id"])) in wanted and "lat" in node.attrib
     }
+
+
+def _json_ways(elements: list[dict[str, Any]]) -> Iterator[_Way]:
+    for way in elements:
+        if way["type"] == "way" and "highway" in way.get("tags", {}):
+            geometry = way.get("geometry", [])
+            # After `out tags geom` the nodes have no ids, and no other node has a negative one.
+            nodes = way.get("nodes") or range(-len(geometry), 0)
+            own = {
+                n: (float(at["lat"]), float(at["lon"])) for n, at in zip(nodes, geometry, strict=False) if at
+            }
+            yield _Way({key: str(value) for key, value in way["tags"].items()}, array("q", nodes), own)
+
+
+def _json_nodes(elements: list[dict[str, Any]]) -> dict[int, _Position]:
+    nodes = (one for one in elements if one["type"] == "node" and "lat" in one)
+    return {node["id"]: (float(node["lat"]), float(node["lon"])) for node in nodes}
 
 
 def _pbf_ways(path: Path) -> Iterator[_Way]:

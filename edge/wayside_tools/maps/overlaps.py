@@ -1,19 +1,42 @@
-"""Finds roads that lie on each other, as two drives along one carriageway do."""
+"""Finds roads that lie on each other or on themselves, as two drives along one carriageway do."""
 
 from collections.abc import Iterator, Sequence
+from itertools import product
 
 import numpy as np
 
+from wayside_edge.arrays import Floats
 from wayside_edge.ingest.reports import Reports
 from wayside_edge.site import Road, Site
 from wayside_edge.traffic.placing import LANE_WIDTH_M, RoadMap
 from wayside_edge.traffic.segments import Segments
-from wayside_tools.maps.geometry import Plane, bearings_deg, resample, steps_m
+from wayside_tools.maps.geometry import Plane, along_m, bearings_deg, resample, steps_m
 
 _STEP_M = 20.0
 # Roads that merge or part share less than this.
 _MIN_SHARED_M, _MIN_SHARE = 300.0, 0.8
 _DRIVING_MPS = 20.0
+# There and back is two.
+MAX_PASSES = 2.5
+# A line has come back to a place if it was there more than this many steps ago.
+_RETURN_STEPS = 6
+# A thousand kilometres. What is longer is checked in longer steps.
+_MAX_STEPS = 50_000
+
+
+def passes(lines: Sequence[Floats]) -> float:
+    """How often the lines run over the ground that they cover, on average and in either direction."""
+    plane = Plane(np.vstack(lines))
+    lines_m = [plane.metres(line) for line in lines]
+    step_m = max(_STEP_M, sum(along_m(xy_m)[-1] for xy_m in lines_m) / _MAX_STEPS)
+    cells = (np.vstack([resample(xy_m, step_m) for xy_m in lines_m]) // step_m).astype(int).tolist()
+    first_visits: dict[tuple[int, int], int] = {}
+    new = 0
+    for step, (x, y) in enumerate(cells):
+        around = product((x - 1, x, x + 1), (y - 1, y, y + 1))
+        new += all(first_visits.get(cell, step) >= step - _RETURN_STEPS for cell in around)
+        first_visits.setdefault((x, y), step)
+    return len(cells) / new
 
 
 def overlap_notes(roads: Sequence[Road]) -> Iterator[str]:

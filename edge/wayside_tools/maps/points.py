@@ -10,10 +10,12 @@ import numpy as np
 from wayside_edge.arrays import Floats
 from wayside_edge.errors import InputError
 from wayside_tools.files.tables import Column, Kind, SkippedRows, TableOptions, open_table
+from wayside_tools.files.tables.headers import TIME_NAMES
 from wayside_tools.maps import tags
 from wayside_tools.maps.drives import driven_lines
-from wayside_tools.maps.geometry import Plane, turns_deg, without_repeats
+from wayside_tools.maps.geometry import Plane, sizes_m, steps_m, turns_deg, without_repeats
 from wayside_tools.maps.lines import Line, Sketch, check_degrees
+from wayside_tools.maps.overlaps import MAX_PASSES, passes
 
 _POSITION = (
     Column("lat", Kind.NUMBER, aliases=("latitude", "lat_deg", "y")),
@@ -21,7 +23,7 @@ _POSITION = (
 )
 _ORDER = Column("order", Kind.NUMBER, required=False, aliases=("sequence", "seq", "vertex_index"))
 # Only its presence counts: it makes the table the log of a drive.
-_TIME = Column("time", Kind.TEXT, required=False, aliases=("time_s", "timestamp"))
+_TIME = Column("time", Kind.TEXT, required=False, aliases=TIME_NAMES)
 _TAGS = tuple(
     Column(keys[0], Kind.TEXT, required=False, aliases=keys[1:])
     for keys in (
@@ -32,6 +34,8 @@ _TAGS = tuple(
 POINT_COLUMNS = (*_POSITION, _ORDER, _TIME, *_TAGS)
 # A road may have a hairpin, but does not double back at this share of its points.
 _REVERSAL_DEG, _MAX_REVERSAL_SHARE = 150.0, 0.2
+# A step that is this long, and so many times the usual one, may join two lines that do not belong together.
+_LEAP_M, _LEAP_RATIO = 1000.0, 20
 
 # A row's order, latitude and longitude, and its tags.
 _Row = tuple[float, float, float, dict[str, str]]
@@ -54,7 +58,7 @@ def read_points(path: Path, options: TableOptions) -> Sketch:
                     check_degrees(np.array([[lat, lon]]), place, "see the names of the columns")
                 texts = {one.name: text for one in _TAGS if (text := chunk.texts[one.name][index].strip())}
                 rows.append((order if "order" in present else len(rows), lat, lon, texts))
-    skipped.report(path, kept=len(rows))
+    skipped.warn(path, kept=len(rows))
     sketch = Sketch("a table of points", [])
     if skipped.count:
         sketch.notes.append(f"{path}: the line runs straight past the rows that were skipped")
@@ -65,8 +69,14 @@ def read_points(path: Path, options: TableOptions) -> Sketch:
         if "time" in present and lines:
             sketch.fixes = np.vstack([sketch.fixes, points])
             lines = [replace(lines[0], points=part, directed=True) for part in driven_lines(points)]
+            if lines and passes([line.points for line in lines]) > MAX_PASSES:
+                raise InputError(
+                    f"{table.header.lacks('vehicle_id')}: the rows cover the same ground again and again, "
+                    "so they are not of one drive. If they are laps, keep one"
+                )
         else:
             _check_order(points, path)
+        sketch.notes += _leaps(points)
         sketch.lines += lines
     if not sketch.lines:
         raise InputError(f"{path}: a road needs at least two points, with the same name if they have one")
@@ -101,6 +111,15 @@ def _lines(road: list[_Row], points: Floats, notes: list[str]) -> list[Line]:
         for start, end in zip(starts, [*starts[1:], len(road)], strict=False)
         for line in tags.tagged_lines(points[start : end + 1], tags.Tags(road[start][3]), notes)
     ]
+
+
+def _leaps(points: Floats) -> list[str]:
+    lengths_m = sizes_m(steps_m(points[:-1], points[1:]))
+    if len(lengths_m) and lengths_m.max() > max(_LEAP_M, _LEAP_RATIO * float(np.median(lengths_m))):
+        return [
+            f"the line leaps {lengths_m.max() / 1000:.1f} km after point {lengths_m.argmax() + 1}: check it"
+        ]
+    return []
 
 
 def _check_order(points: Floats, path: Path) -> None:

@@ -1,7 +1,6 @@
 """The edges of a SUMO network that cars may use."""
 
 import xml.etree.ElementTree as ET
-from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
@@ -9,53 +8,61 @@ import numpy as np
 from wayside_edge.arrays import Floats
 from wayside_edge.errors import InputError
 from wayside_edge.site.toml_section import show
-from wayside_tools.maps.files import xml_children
-from wayside_tools.maps.geometry import Plane, along_m, interpolate
+from wayside_tools.files.projections import ToDegrees
+from wayside_tools.files.sumo_location import SumoLocation, from_origin
+from wayside_tools.files.xml_files import xml_children
+from wayside_tools.maps.geometry import along_m, interpolate
 from wayside_tools.maps.lines import Line, Sketch, check_degrees, printable
-from wayside_tools.maps.projections import inverse_projection
-from wayside_tools.maps.tags import parse_speed_kmh
+from wayside_tools.maps.speed_limits import parse_speed_kmh
 
 _ORIGIN_HINT = "say where its point (0, 0) lies with --origin LAT,LON"
 
 
 def read_sumo_network(path: Path, origin: tuple[float, float] | None) -> Sketch:
     """`origin` places the point (0, 0), with y to the north, in place of the network's own projection."""
-    sketch = Sketch("a SUMO network", [])
-    to_degrees: Callable[[Floats], Floats] | None = (
-        None if origin is None else Plane(np.array([origin])).degrees
-    )
+    sketch, location = Sketch("a SUMO network", []), SumoLocation.read(path)
+    if origin is None and location.projection is None:
+        raise InputError(f"{path}: has no projection: {_ORIGIN_HINT}")
+    if origin is not None and not location.keeps_lengths():
+        sketch.notes.append(
+            "--origin is not used: the network's projection places it, and stretches its metres"
+        )
+        origin = None
+    sketch.sumo_origin = origin
+    to_degrees = location.to_degrees() if origin is None else from_origin(origin)
     for element in xml_children(path):
-        place = f"{path}, {element.tag} {show(element.get('id', ''))}"
+        if element.tag != "edge" or element.get("function", "normal") != "normal":
+            continue
+        place = f"{path}, edge {show(element.get('id', ''))}"
         try:
-            if element.tag == "location" and to_degrees is None:
-                to_degrees = _projection(element, path)
-            elif element.tag == "edge" and element.get("function", "normal") == "normal":
-                if to_degrees is None:
-                    raise InputError(f"{path}: has no projection: {_ORIGIN_HINT}")
-                if line := _line(element, to_degrees):
-                    check_degrees(line.points, place, "see its projection")
-                    sketch.lines.append(line)
+            line = _line(element, to_degrees)
         except (KeyError, ValueError) as error:
             raise InputError(f"{place}: has a missing or wrong attribute: {error}") from error
+        if line:
+            check_degrees(line.points, place, "see its projection")
+            sketch.lines.append(line)
     if not sketch.lines:
         raise InputError(f"{path}: has no edge that cars may use")
+    if origin is None:
+        _check_place(location, sketch)
     return sketch
 
 
-def _projection(location: ET.Element, path: Path) -> Callable[[Floats], Floats] | None:
-    definition = location.get("projParameter", "!")
-    if definition == "!":
-        return None
-    if (inverse := inverse_projection(definition)) is None:
+def _check_place(location: SumoLocation, sketch: Sketch) -> None:
+    """netconvert can turn, flip and scale a network, and does not record that it did."""
+    within = location.within_source(np.vstack([line.points for line in sketch.lines]))
+    if not within.any():
         raise InputError(
-            f"{path}: its projection {show(definition)} is neither UTM nor transverse Mercator on WGS 84: "
-            f"build it with netconvert --proj.utm, or {_ORIGIN_HINT}"
+            f"{location.path}: its projection puts it outside the map that it was built from (origBoundary): "
+            "build it without turning, flipping or scaling it"
         )
-    offset_m = _shape(location.get("netOffset", "0,0"))
-    return lambda xy_m: inverse(xy_m - offset_m)
+    if not within.all():
+        sketch.notes.append(
+            "part of the network lies outside the map that it was built from: check its place"
+        )
 
 
-def _line(edge: ET.Element, to_degrees: Callable[[Floats], Floats]) -> Line | None:
+def _line(edge: ET.Element, to_degrees: ToDegrees) -> Line | None:
     lanes = [lane for lane in edge.findall("lane") if _allows_cars(lane)]
     if not lanes:
         return None

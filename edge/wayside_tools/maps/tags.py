@@ -5,10 +5,10 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 from wayside_edge.arrays import Floats
-from wayside_edge.site.geodesy import KM_PER_MILE
-from wayside_edge.site.site_file import LANE_LIMITS, SPEED_LIMIT_LIMITS_KMH
+from wayside_edge.site.site_file import LANE_LIMITS
 from wayside_tools.files.tables.headers import name_key
 from wayside_tools.maps.lines import Line, printable
+from wayside_tools.maps.speed_limits import implied_limit_kmh, parse_speed_kmh
 
 NAME_KEYS = ("road", "road_id", "road_name", "name", "route")
 DIRECTION_KEYS = ("direction", "dir")
@@ -17,27 +17,31 @@ KMH_KEYS = ("speed_limit_kmh", "speed_limit_kph", "limit_kmh")
 MPH_KEYS = ("speed_limit_mph", "limit_mph")
 # These hold km/h, unless the value names its unit.
 LIMIT_KEYS = ("maxspeed", "speed_limit", "limit")
+# These name the rule that sets the limit, for roads that have no sign.
+IMPLIED_LIMIT_KEYS = ("maxspeed:type", "source:maxspeed", "zone:maxspeed", "zone:traffic")
 
-_SPEED = re.compile(r"(\d+(?:[.,]\d+)?)\s*(mph|km/?h|kph)?")
-# Britain's national limits are the only implied ones that are commonly mapped without a number.
-_IMPLIED_MPH = {"gb:motorway": 70, "uk:motorway": 70, "gb:nsl_dual": 70, "gb:nsl_single": 60}
 _FORWARD, _BACKWARD = ("yes", "true", "1"), ("-1", "reverse")
 _BOTH = ("no", "false", "0", "reversible", "alternating")
 _ALWAYS_ONE_WAY = ("motorway", "motorway_link")
+_PRINTED_LIST = re.compile(r"""\[\s*['"](.*?)['"].*\]""")
 
 
 class Tags:
     """Keys match whatever their case and punctuation."""
 
     def __init__(self, values: Mapping[str, object]) -> None:
-        self._texts = {
-            name_key(key): printable(str(value))
-            for key, value in values.items()
-            if isinstance(value, str | int | float)
-        }
+        texts = ((name_key(key), _text(value)) for key, value in values.items())
+        self._texts = {key: text for key, text in texts if text}
 
     def first(self, *keys: str) -> str:
         return next(filter(None, (self._texts.get(name_key(key)) for key in keys)), "")
+
+
+def _text(value: object) -> str:
+    """Where OSMnx has merged ways, a tag is a list, or the print of one. Its first value counts."""
+    value = value[0] if isinstance(value, list) and value else value
+    text = printable(str(value)) if isinstance(value, str | int | float) else ""
+    return listed[1] if (listed := _PRINTED_LIST.fullmatch(text)) else text
 
 
 def tagged_lines(points: Floats, tags: Tags, notes: list[str]) -> list[Line]:
@@ -48,7 +52,8 @@ def tagged_lines(points: Floats, tags: Tags, notes: list[str]) -> list[Line]:
         name=tags.first(*NAME_KEYS),
         ref=tags.first("ref"),
         identifier=tags.first("id"),
-        direction=tags.first(*DIRECTION_KEYS),
+        # OpenStreetMap has it on some ways only, and does not mean the order of the points by it.
+        direction="" if road_class else tags.first(*DIRECTION_KEYS),
         road_class=road_class,
         in_network=bool(road_class),
     )
@@ -75,19 +80,6 @@ def tagged_lines(points: Floats, tags: Tags, notes: list[str]) -> list[Line]:
     return lines
 
 
-def parse_speed_kmh(text: str, unit: str = "km/h") -> float | None:
-    """None unless it is a possible limit.
-
-    >>> parse_speed_kmh("70 mph"), parse_speed_kmh("100"), parse_speed_kmh("signals")
-    (112.7, 100.0, None)
-    """
-    text = text.strip().lower()
-    if not (match := _SPEED.fullmatch(f"{_IMPLIED_MPH[text]} mph" if text in _IMPLIED_MPH else text)):
-        return None
-    kmh = float(match[1].replace(",", ".")) * (KM_PER_MILE if (match[2] or unit) == "mph" else 1)
-    return round(kmh, 1) if SPEED_LIMIT_LIMITS_KMH[0] <= kmh <= SPEED_LIMIT_LIMITS_KMH[1] else None
-
-
 def _ways(oneway: str, road_class: str) -> tuple[str, ...]:
     """Empty where nothing is said: a line that is drawn by hand is one carriageway."""
     if oneway in _BACKWARD:
@@ -110,9 +102,11 @@ def _limit_kmh(tags: Tags, way: str, notes: list[str]) -> float | None:
     for keys, unit in ((KMH_KEYS, "km/h"), (MPH_KEYS, "mph"), ((f"maxspeed:{way}", *LIMIT_KEYS), "km/h")):
         if not (text := tags.first(*keys)):
             continue
-        if (kmh := parse_speed_kmh(text.split(";")[0], unit)) is None:
+        value = text.split(";")[0]
+        if (kmh := parse_speed_kmh(value, unit) or implied_limit_kmh(value)) is None:
             notes.append(f"{text[:40]!r} is not a speed limit, and is not used")
-        elif text == tags.first(*LIMIT_KEYS[1:]) and not text[-1].isalpha():
+            break
+        if text == tags.first(*LIMIT_KEYS[1:]) and not text[-1].isalpha():
             notes.append(f"the limit {text} has no unit, and is taken as km/h: else give --limit {text}mph")
         return kmh
-    return None
+    return next(filter(None, (implied_limit_kmh(tags.first(key)) for key in IMPLIED_LIMIT_KEYS)), None)

@@ -77,9 +77,9 @@ def test_an_unknown_key_is_only_a_warning(caplog):
     assert caplog.messages == ["site.toml, road 1 ('Allée'): unknown key 'lane_width' is ignored"]
 
 
-def test_one_swapped_point_gets_a_warning(caplog):
-    parse_site(TEXT.replace("[52.01, 0.9]", "[0.9, 52.01]"), "site.toml")
-    assert "point 3, [0.9, 52.01], is far from the one before" in caplog.text
+def test_a_distant_point_gets_a_warning(caplog):
+    parse_site(TEXT.replace("[52.01, 0.9]", "[52.01, -0.9]"), "site.toml")
+    assert "point 3, [52.01, -0.9], is far from the one before" in caplog.text
 
 
 @pytest.mark.parametrize(

@@ -126,7 +126,7 @@ def test_units(read, name, flags, quantity, expected):
         ("time,link,speed", [], [], "line 1.*'speed' is not known: set --speed-unit to kmh or mph"),
         ("time,flow_vph,Speed (knots)", [], [], "--speed-unit"),
         ("time,speed_mph,speed_mps", [], [], "choose with --speed-column"),
-        ("time,link,q", [], [], "no column named any of flow_vph.*--flow-column"),
+        ("time,link,q", [], [], "no column named flow_vph.*--column flow_vph=NAME"),
         ("when,link,flow_vph", [], [], "--time-column"),
         ("0,a,1", [], [], "has no header.*--header"),
         (HEADER, [], [], "has no row"),

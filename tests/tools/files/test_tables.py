@@ -181,7 +181,7 @@ def test_an_open_decimal_mark_is_asked_for(read, monkeypatch):
     [
         ("", "is empty"),
         ("1,a,2\n", "has no header"),
-        (bytes(range(256)) * 9, "has no header"),
+        (bytes(range(256)) * 9, "names no column"),
         ("time,link,speed_mph\n", "line 1: no column named speed_kmh.*speed_mph"),
         ("time,link,speed_kmh,Time\n", "more than one column is named time"),
         (CLEAN + "\n1,a,fast\n", "line 5: speed_kmh 'fast' is not a number"),
@@ -239,6 +239,25 @@ def test_text_is_guarded_from_spreadsheets(tmp_path):
     path = tmp_path / "out.csv"
     write_csv(path, ["a"], [["=1+1"], ["@x"], ["007"], ["3-4"], ["x;=1"], ["12"], ["A12"], [-1.5]])
     assert path.read_text().split() == ["a", "'=1+1", "'@x", "'007", "'3-4", '"x;=1"', "12", "A12", "-1.5"]
+
+
+@pytest.mark.parametrize(
+    ("text", "guarded"),
+    [
+        *((text, False) for text in ("2100-E", "000+10001", "101-102", "-4711", "12.5", "1-N", "06.X-2li")),
+        *(
+            (text, True)
+            for text in ("2100-1", "1e5", "12.50", "8:30", "-E0", "+44", "1/2/24", "123456789012")
+        ),
+    ],
+)
+def test_only_what_a_spreadsheet_would_change_is_guarded(tmp_path, text, guarded):
+    write_csv(tmp_path / "out.csv", ["a"], [[text]])
+    assert (tmp_path / "out.csv").read_text() == "a\n" + "'" * guarded + text + "\n"
+
+
+def test_guards_that_are_no_longer_written_are_still_taken_off(read):
+    assert read(HEADER + "0,'2100-E,1\n")["link"] == ["2100-E"]
 
 
 @settings(derandomize=True, database=None, deadline=None, max_examples=300)

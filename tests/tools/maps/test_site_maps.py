@@ -3,7 +3,6 @@
 import bz2
 import gzip
 import io
-import json
 import subprocess
 import sys
 import xml.etree.ElementTree as ET
@@ -13,29 +12,13 @@ import numpy as np
 import pytest
 
 from support.shared_data import SHARED, needs_shared
-from support.site_command import metres, refusal, site_from
+from support.site_command import feature, geojson, line, metres, refusal, site_from
 from support.traffic import LAT, LON, point
 from wayside_edge.cli import main
 from wayside_edge.site.centerline import Centerline
-from wayside_tools.maps.projections import inverse_projection
+from wayside_tools.files.projections import inverse_projection
 
 SVG = "{http://www.w3.org/2000/svg}"
-
-
-def line(*places):
-    return [list(point(*place))[::-1] for place in places]
-
-
-def feature(coordinates, kind="LineString", **properties):
-    return {
-        "type": "Feature",
-        "properties": properties,
-        "geometry": {"type": kind, "coordinates": coordinates},
-    }
-
-
-def geojson(*features, **members):
-    return json.dumps({"type": "FeatureCollection", "features": features, **members})
 
 
 NORTH = geojson(feature(line((0, 0), (1000, 0))))
@@ -97,8 +80,10 @@ def test_one_of_two_carriageways_can_be_reversed(tmp_path):
         (geojson(feature([1, 52], "Point")), (), "only 1 Point"),
         (NORTH[:-20], (), "not valid JSON"),
         (f"// my road\n{NORTH}", (), "text before its GeoJSON"),
-        ('{"elements": []}', (), "not GeoJSON"),
-        ("<kml/>", (), "<kml>"),
+        ('{"paths": []}', (), "not GeoJSON"),
+        ('{"elements": [7]}', (), "wrong member"),
+        ("<svg/>", (), "<svg>"),
+        ("<kml/>", (), "no LineString"),
         ("<gpx><trk>", (), "cut short"),
         ("<gpx><wpt lat='1' lon='1'/></gpx>", (), "waypoints"),
         ("", (), "is empty"),
@@ -244,7 +229,7 @@ def network(projection):
 
 def test_a_sumo_network_is_placed_by_its_projection_or_an_origin(tmp_path, capsys):
     assert "--origin" in refusal(tmp_path, capsys, network("!"))
-    assert "neither UTM" in refusal(tmp_path, capsys, network("+proj=lcc +lat_1=49"))
+    assert "--proj.utm" in refusal(tmp_path, capsys, network("+proj=unheard"))
     (road,) = site_from(tmp_path, network("!"), "--origin", f"{LAT},{LON}").roads
     assert (road.lanes, road.speed_limit_kmh) == (2, 100)
     assert metres(road) == pytest.approx(np.array([[0, 0], [0, 1000]]), abs=0.1)

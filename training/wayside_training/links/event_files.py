@@ -10,8 +10,9 @@ import numpy as np
 from wayside_edge.detectors.links.panel import Panel
 from wayside_edge.errors import InputError
 from wayside_tools.files.link_data.agencies import PEMS_DATE_ORDER, PEMS_ZONE
-from wayside_tools.files.link_data.layout import DATE_NAMES, LINK_NAMES, link_id
+from wayside_tools.files.link_data.columns import LIKELY_LINK_NAMES, LINK_NAMES, link_id
 from wayside_tools.files.tables import Chunk, Column, Kind, Table, TableOptions, open_table
+from wayside_tools.files.tables.headers import DATE_NAMES
 from wayside_tools.files.tables.options import NO_OPTIONS
 from wayside_training.links.events import LinkEvent
 from wayside_training.links.matching import find_spells
@@ -29,7 +30,7 @@ _DURATIONS_S = {
     Column("duration_min", Kind.NUMBER, False, ("duration_mins", "duration_minutes")): 60,
     Column("duration_h", Kind.NUMBER, False, ("duration_hours",)): 3600,
 }
-_LINK = Column("link", Kind.TEXT, aliases=("road", *LINK_NAMES))
+_LINK = Column("link", Kind.TEXT, aliases=("road", *LINK_NAMES, *LIKELY_LINK_NAMES[:-1]))
 _DESCRIPTION = Column("description", Kind.TEXT, False, ("cause",))
 _FREEWAY, _POSTMILE = Column("Freeway", Kind.TEXT), Column("Abs PM", Kind.NUMBER)
 

@@ -12,7 +12,7 @@ import numpy as np
 from wayside_edge.arrays import Bools, Ints
 from wayside_edge.detectors.links.methods.early.speeds import NO_LINK
 from wayside_edge.errors import InputError
-from wayside_tools.files.link_data.layout import link_id
+from wayside_tools.files.link_data.columns import link_id
 from wayside_tools.files.tables import Column, Kind, TableOptions, read_table
 from wayside_tools.files.tables.options import NO_OPTIONS
 

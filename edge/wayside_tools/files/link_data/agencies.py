@@ -34,7 +34,17 @@ def recognise(header: Header, path: Path, link_format: LinkFormat) -> FileFormat
         return _national_highways(header, link_format)
     if header.find("# Lane Points") and header.find(*OBSERVED_COLUMNS) and header.find(*PEMS_TIME_COLUMNS):
         return _pems(header, path, link_format)
+    if header.find("begin") and header.find("nVehContrib", "sampledSeconds"):
+        return _sumo(link_format)
     return FileFormat(link_format)
+
+
+def _sumo(link_format: LinkFormat) -> FileFormat:
+    """Loops, lane areas and edges. Times count from the simulation's start, and -1 stands for no vehicle."""
+    link_format = _with_defaults(
+        link_format, flow_unit="vph", speed_unit="mps", density_unit="vpkm", occupancy_unit="pct"
+    )
+    return FileFormat(replace(link_format, missing=(*link_format.missing, "-1")))
 
 
 def _national_highways(header: Header, link_format: LinkFormat) -> FileFormat:

@@ -1,8 +1,10 @@
-"""Files to records: finding the files, and reading each by its own layout."""
+"""Files to records: finding the files, and reading each by its own header."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -10,21 +12,29 @@ from wayside_edge.arrays import Floats, Ints
 from wayside_edge.detectors.links.panel import QUANTITIES
 from wayside_edge.errors import InputError
 from wayside_tools.files.link_data.agencies import FileFormat, recognise
-from wayside_tools.files.link_data.clock_changes import second_passes
-from wayside_tools.files.link_data.findings import Findings
-from wayside_tools.files.link_data.layout import (
+from wayside_tools.files.link_data.columns import (
+    LIKELY_LINK_NAMES,
+    LINK_NAMES,
     TABLE_SUFFIXES,
-    Layout,
+    LinkColumns,
     NotLinkDataError,
+    find_clock,
+    find_columns,
+    find_date,
     known_columns,
-    lay_out,
+    link_columns,
     link_id,
 )
+from wayside_tools.files.link_data.day_rows import CLOCK, VALUE, DayRows, find_intervals
+from wayside_tools.files.link_data.findings import Findings
+from wayside_tools.files.link_data.local_times import second_passes
 from wayside_tools.files.link_data.options import LinkFormat
 from wayside_tools.files.link_data.records import Block, Records
-from wayside_tools.files.tables import Chunk, SkippedRows, open_table
+from wayside_tools.files.link_data.travel_times import read_lengths_km
+from wayside_tools.files.tables import Chunk, Column, Kind, SkippedRows, Table, open_table
 from wayside_tools.files.tables.columns import factorize
 from wayside_tools.files.tables.headers import NoHeaderError
+from wayside_tools.files.tables.split_times import has_time_of_day
 
 LINK_SEPARATOR = "/"
 
@@ -69,26 +79,52 @@ class LinkFiles:
         if refusals:
             self._findings.add("skipped_files", len(refusals), str(refusals[0]))
 
+    @cached_property
+    def _lengths_km(self) -> dict[str, float]:
+        if (path := self._format.link_lengths) is None:
+            return {}
+        link = Column(
+            "link", Kind.TEXT, aliases=(*self._format.link_columns, *LINK_NAMES, *LIKELY_LINK_NAMES)
+        )
+        return read_lengths_km(path, link, replace(self._format, header=(), sheet=None))
+
+    def _unfold_days(self, table: Table) -> LinkFormat:
+        """Gives a table with a row for each day one for each interval. Returns the format to read it with."""
+        header, stated = table.header, self._format
+        date = find_date(header, stated)
+        if date is None or find_clock(header, stated) not in (None, date):
+            return stated
+        if any(map(has_time_of_day, header.first_cells(date))):
+            return stated
+        if not (intervals := find_intervals(header, has_links=bool(link_columns(header, stated, date)))):
+            return stated
+        table.reshape(partial(DayRows, intervals))
+        fields: dict[str, Any] = {f"{stated.series_quantity}_column": VALUE}
+        if stated.series_quantity == "flow" and stated.flow_unit is None:
+            fields["flow_unit"] = "count"
+            self._findings.add("day_rows", 1, header.place)
+        return replace(stated, time_column=CLOCK, series_columns=(), end_times=False, **fields)
+
     def _read_file(self, path: Path) -> None:
         with open_table(path, known_columns(self._format), self._format) as table:
-            file_format = recognise(table.header, path, self._format)
-            layout = lay_out(table.header, path, file_format, self._findings)
+            file_format = recognise(table.header, path, self._unfold_days(table))
+            columns = find_columns(table.header, path, file_format, self._findings)
             table.options = file_format.link_format
-            reader = _FileReader(path, file_format, layout, self.records, self._findings)
+            reader = _FileReader(path, file_format, columns, self._lengths_km, self.records, self._findings)
             skipped = SkippedRows()
-            for chunk in table.chunks(layout.columns, skipped, keep_all=True):
+            for chunk in table.chunks(columns.wanted, skipped, keep_all=True):
                 reader.add(chunk)
         reader.settle_repeated_hours()
         if skipped.count:
             if not reader.has_values:
-                skipped.report(path, kept=0)
+                skipped.warn(path, kept=0)
             self._findings.add("unreadable", skipped.count, f"{path}, {skipped.first_fault}")
-        measures = next(iter(layout.series.values()))
+        measures = next(iter(columns.series.values()))
         self.names |= dict.fromkeys(measures)
         self.zones.add(file_format.link_format.zone)
         stated_s = [file_format.interval_s, *(measure.unit.interval_s for measure in measures.values())]
         self.stated_intervals_s.update(filter(None, stated_s))
-        if not layout.link_columns and not file_format.site:
+        if not columns.link_columns and not file_format.site:
             self.without_link_column.add(path)
 
 
@@ -106,25 +142,32 @@ class _Repeated:
 
 class _FileReader:
     def __init__(
-        self, path: Path, file_format: FileFormat, layout: Layout, records: Records, findings: Findings
+        self,
+        path: Path,
+        file_format: FileFormat,
+        columns: LinkColumns,
+        lengths_km: dict[str, float],
+        records: Records,
+        findings: Findings,
     ) -> None:
         self.has_values = False
         self._path = path
         self._file_format = file_format
-        self._layout = layout
+        self._columns = columns
+        self._lengths_km = lengths_km
         self._records = records
         self._findings = findings
-        self._measures = next(iter(layout.series.values()))
+        self._measures = next(iter(columns.series.values()))
         self._is_quantity = np.array([name in QUANTITIES for name in self._measures])
         self._repeated: list[_Repeated] = []
         # Steps forward in time less steps back, from one row of a link to its next.
         self._forward = 0
 
     def add(self, chunk: Chunk) -> None:
-        layout, count = self._layout, len(self._layout.series)
-        link, time_s = self._links(chunk), chunk.numbers[layout.time.name].copy()
-        shift_s = chunk.clock_shifts_s.get(layout.time.name, np.zeros(len(chunk)))
-        for name in layout.link_columns[:1]:
+        columns, count = self._columns, len(self._columns.series)
+        link, time_s = self._links(chunk), chunk.numbers[columns.time.name].copy()
+        shift_s = chunk.clock_shifts_s.get(columns.time.name, np.zeros(len(chunk)))
+        for name in columns.link_columns[:1]:
             time_s[chunk.texts[name] == ""] = np.nan
         self._note("unplaced", chunk, np.flatnonzero(np.isnan(time_s)))
         self._note("skipped_times", chunk, np.flatnonzero(shift_s < 0))
@@ -132,14 +175,14 @@ class _FileReader:
         time_s[shift_s < 0] = np.nan
         if interval_s := self._file_format.interval_s:
             time_s = np.floor(time_s / interval_s) * interval_s
-        values = self._values(chunk)
+        values = self._values(chunk, link)
         time_s, shift_s, rows = time_s.repeat(count), shift_s.repeat(count), chunk.rows.repeat(count)
         self.has_values |= bool(np.isfinite(values[np.isfinite(time_s)][:, self._is_quantity]).any())
 
         has_counts = any(measure.unit.is_count for measure in self._measures.values())
-        end_times = self._file_format.link_format.end_times and not interval_s
+        end_times = columns.end_times and not interval_s
         block = Block(self._path, chunk.row_word, list(self._measures), has_counts, end_times, count)
-        self._records.append(block, link, time_s, rows, values, chunk.texts[layout.time.name])
+        self._records.append(block, link, time_s, rows, values, chunk.texts[columns.time.name])
         self._forward += int(np.nansum(np.sign(np.diff(time_s[link == link[0]]))))
         if len(index := np.flatnonzero((shift_s > 0) & np.isfinite(time_s))):
             quantities = values[index][:, self._is_quantity]
@@ -162,10 +205,10 @@ class _FileReader:
 
     def _links(self, chunk: Chunk) -> Ints:
         """The code of each record's link."""
-        ids = [self._layout.link_name]
+        ids = [self._columns.link_name]
         index: Ints = np.zeros(len(chunk), dtype=np.int64)
-        if self._layout.link_columns:
-            joined, *others = (chunk.texts[name] for name in self._layout.link_columns)
+        if self._columns.link_columns:
+            joined, *others = (chunk.texts[name] for name in self._columns.link_columns)
             for part in others:
                 joined = joined + LINK_SEPARATOR + part
             ids, index = factorize(joined)
@@ -173,21 +216,33 @@ class _FileReader:
         codes = [
             [
                 known.setdefault(LINK_SEPARATOR.join(filter(None, (id_, series))), len(known))
-                for series in self._layout.series
+                for series in self._columns.series
             ]
             for id_ in map(link_id, ids)
         ]
         return np.array(codes)[index].ravel()
 
-    def _values(self, chunk: Chunk) -> Floats:
+    def _values(self, chunk: Chunk, link: Ints) -> Floats:
         """(record, column), in the panel's units."""
-        series = self._layout.series.values()
+        series = self._columns.series.values()
         values = np.array([[chunk.numbers[m.column] * m.unit.factor for m in one.values()] for one in series])
-        if self._layout.observed_column:
-            imputed = np.flatnonzero(chunk.numbers[self._layout.observed_column] == 0)
+        for number, measure in enumerate(self._measures.values()):
+            if measure.is_travel_time:
+                hours = values[0, number]
+                values[0, number] = self._length_km(chunk, link) / np.where(hours > 0, hours, np.nan)
+        if self._columns.observed_column:
+            imputed = np.flatnonzero(chunk.numbers[self._columns.observed_column] == 0)
             self._note("imputed", chunk, imputed)
             values[np.ix_(np.arange(len(series)), self._is_quantity, imputed)] = np.nan
         return values.transpose(2, 0, 1).reshape(-1, len(self._measures))
+
+    def _length_km(self, chunk: Chunk, link: Ints) -> Floats:
+        if length := self._columns.length:
+            length_km = chunk.numbers[length.column] * length.unit.factor
+        else:
+            length_km = np.array([self._lengths_km.get(one, np.nan) for one in self._records.links])[link]
+        self._note("no_length", chunk, np.flatnonzero(~(length_km > 0)))
+        return np.where(length_km > 0, length_km, np.nan)
 
     def _note(self, kind: str, chunk: Chunk, indices: Ints) -> None:
         if len(indices):

@@ -95,5 +95,7 @@ def _usual_interval_s(
     spacings_s = np.concatenate([np.diff(time_s) for time_s in samples.values()])
     clues_s = [interval_s, stated_s, usual_spacing_s(spacings_s) if len(spacings_s) else None]
     if not any(clues_s):
-        raise InputError(f"{path}: no link has rows at two times, so the length of an interval is not known")
+        raise InputError(
+            f"{path}: no link has rows at two times, so the interval is not known: give --interval-s"
+        )
     return float(min(filter(None, clues_s)))

@@ -2,6 +2,7 @@
 
 import argparse
 from dataclasses import asdict, dataclass
+from pathlib import Path
 
 from wayside_edge.errors import InputError
 from wayside_tools.files.link_data.units import KNOWN_QUANTITIES
@@ -27,6 +28,8 @@ class LinkFormat(TableOptions):
     link_columns: tuple[str, ...] = ()
     # The id for files without a link column, in place of the file's name.
     link_name: str | None = None
+    # A table of each link's length, for travel times.
+    link_lengths: Path | None = None
     # An empty name leaves a quantity out.
     flow_column: str | None = None
     flow_unit: str | None = None
@@ -65,6 +68,7 @@ def add_format_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "--link-name", metavar="ID", help="the link of files without a link column (default: the file's name)"
     )
+    add("--link-lengths", type=Path, metavar="FILE", help="a table of link and length_m, for travel times")
     for quantity in KNOWN_QUANTITIES:
         word = quantity.word
         add(f"--{word}-column", metavar="NAME", help=f"the column that holds {word}; '' for none")

@@ -23,29 +23,11 @@ MIN_SPACINGS = 12
 # Times are exact if this share of the spacings are multiples of the commonest.
 EXACT_SHARE = 0.9
 # Jittered spacings are rounded to one of these.
-USUAL_INTERVALS_S = np.array(
+USUAL_INTERVALS_S = np.concatenate(
     [
-        1,
-        2,
-        5,
-        10,
-        15,
-        20,
-        30,
-        60,
-        120,
-        180,
-        300,
-        600,
-        900,
-        1200,
-        1800,
-        3600,
-        7200,
-        10_800,
-        21_600,
-        43_200,
-        DAY_S,
+        [1, 2, 5, 10, 15, 20, 30],
+        60 * np.array([1, 2, 3, 5, 10, 15, 20, 30]),
+        3600 * np.array([1, 2, 3, 6, 12, 24]),
     ]
 )
 _USUAL_BOUNDS_S = np.sqrt(USUAL_INTERVALS_S[1:] * USUAL_INTERVALS_S[:-1].astype(float))

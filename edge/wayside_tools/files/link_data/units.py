@@ -29,6 +29,8 @@ class Quantity:
     words: tuple[str, ...]
     # Each unit under its spellings, of which options take the first.
     spellings: Mapping[tuple[str, ...], Unit]
+    # Those that name the quantity by themselves, as in "Avg mph".
+    telling_units: tuple[str, ...] = ()
 
     @property
     def word(self) -> str:
@@ -40,9 +42,10 @@ class Quantity:
 
     def after_word(self, column: str) -> str | None:
         """What follows the quantity's word in a column's name; None if the name is about something else."""
-        named = re.match(
-            f"(?:average|avg|mean|total|traffic)?(?:{'|'.join(self.words)})(.*)", "".join(_words(column))
-        )
+        key = re.sub("^(?:average|avg|mean|total|traffic)", "", "".join(_words(column)))
+        if key in self.telling_units:
+            return key
+        named = re.match(f"(?:{'|'.join(map(name_key, self.words))})(.*)", key)
         return named[1] if named else None
 
     def is_in(self, column: str) -> bool:
@@ -88,6 +91,7 @@ KNOWN_QUANTITIES = (
             ("mph", "mih"): Unit(KM_PER_MILE),
             ("mps", "ms"): Unit(3.6),
         },
+        ("kmh", "kph", "mph"),
     ),
     Quantity(
         DENSITY,

@@ -1,7 +1,6 @@
 """The one reader that every table goes through, and the writer of CSV that is safe in a spreadsheet."""
 
-from wayside_tools.files.tables.columns import Chunk, Column, Kind
-from wayside_tools.files.tables.faults import SkippedRows
+from wayside_tools.files.tables.columns import Chunk, Column, Kind, SkippedRows
 from wayside_tools.files.tables.headers import Header
 from wayside_tools.files.tables.options import TableOptions, add_table_arguments, table_options_from
 from wayside_tools.files.tables.reader import Table, open_table, read_table

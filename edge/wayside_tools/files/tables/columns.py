@@ -1,13 +1,18 @@
-"""What a caller asks of a table, and what it gets."""
+"""What a caller asks of a table, and what it gets: chunks of rows, and a tally of those skipped."""
 
+import logging
 from dataclasses import dataclass, field
 from enum import Enum, auto
+from pathlib import Path
 from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
 from wayside_edge.arrays import Floats, Ints
+from wayside_edge.errors import InputError
+
+log = logging.getLogger(__name__)
 
 Texts: TypeAlias = NDArray[np.object_]
 
@@ -29,10 +34,14 @@ class Column:
     aliases: tuple[str, ...] = ()
     # For times: the names of a column that, if the file has it, gives the date to cells such as 08:15.
     dates: tuple[str, ...] = ()
+    # For times: whether the cells are dates, so that 240101 is no count of seconds.
+    is_date: bool = False
     # For times: whether the chunk's `texts` should hold them too, as they were written.
     verbatim: bool = False
     # For times: what to tell a user whose times seem to be milliseconds.
     milliseconds_remedy: str = "divide them by 1000"
+    # What to tell a user whose table has no known column, about what may stand in for this one.
+    hint: str = ""
     # For numbers: a unit that may follow them in a cell, as in 7.5%.
     suffix: str = ""
 
@@ -73,6 +82,29 @@ class Chunk:
 
     def place(self, index: int) -> str:
         return f"{self.row_word} {self.rows[index]}"
+
+
+@dataclass
+class SkippedRows:
+    """Counts skipped rows and remembers the first, so that a file gets one message."""
+
+    count: int = 0
+    first_row: int = 0
+    first_fault: str = ""
+
+    def add(self, count: int, first_row: int, row_word: str, cause: str) -> None:
+        if not self.count or first_row < self.first_row:
+            self.first_row, self.first_fault = first_row, f"{row_word} {first_row}: {cause}"
+        self.count += count
+
+    def warn(self, path: Path, kept: int) -> None:
+        """Warn of the skipped rows. If there were no others, the file itself is wrong."""
+        if not self.count:
+            return
+        if not kept:
+            raise InputError(f"{path}, {self.first_fault}; no row of the file can be used")
+        total = self.count + kept
+        log.warning("%s: skipped %d of %d rows; the first is %s", path, self.count, total, self.first_fault)
 
 
 def factorize(cells: Texts) -> tuple[list[str], Ints]:

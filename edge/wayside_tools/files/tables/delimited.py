@@ -2,9 +2,11 @@
 
 import csv
 import logging
+import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from itertools import chain, compress
+from dataclasses import replace
+from itertools import chain, compress, product
 from pathlib import Path
 from typing import Any
 
@@ -18,9 +20,10 @@ from wayside_tools.files.tables.columns import Cells, Column, Kind
 from wayside_tools.files.tables.headers import (
     MAX_TITLE_LINES,
     Header,
-    NoHeaderError,
     column_counter,
+    empty_table,
     given_names,
+    header_without_known_names,
 )
 from wayside_tools.files.tables.options import TableOptions
 from wayside_tools.files.tables.plain_block import PlainBlock
@@ -30,6 +33,10 @@ log = logging.getLogger(__name__)
 DELIMITERS = ",;\t|"
 # Large enough to hide the cost of each call, small enough that one odd row slows few others.
 BLOCK_CHARS = 1 << 20
+# If so many of the first rows have none of the delimiters, their cells are set apart by spaces.
+_TELLING_LINES = 5
+# PTV's programs put the table's name before that of its first column, as in $VEHICLE:NO.
+_TABLE_NAME = re.compile(r"^\$\w+:")
 
 
 class DelimitedText:
@@ -40,27 +47,32 @@ class DelimitedText:
         self._lines = TextLines(stream, path, options.encoding, options.setting("encoding"))
         block = self._lines.take(BLOCK_CHARS)
         top = [line[: csv.field_size_limit()].strip("\r\n") for line in block[: MAX_TITLE_LINES + 1]]
-        splits = {
-            (number, delimiter): next(csv.reader([text], delimiter=delimiter, skipinitialspace=True))
-            for number, text in enumerate(top, 1)
-            if text.strip()
-            for delimiter in DELIMITERS
-        }
-        if not splits:
-            raise NoHeaderError(path, known, options, empty=True)
+        if not (filled := [text for text in top if text.strip()]):
+            raise empty_table(path, known)
+        delimiters = (
+            DELIMITERS if set(DELIMITERS) & set("".join(filled[-_TELLING_LINES:])) else DELIMITERS + " "
+        )
+        splits = {delimiter: [_split(text, delimiter) for text in top] for delimiter in delimiters}
+        self._delimiter, width = _commonest_shape(splits, len(options.header) or 2)
+        count_known = column_counter(known, options)
+
+        def likeness(candidate: tuple[int, str]) -> tuple[int, bool, bool]:
+            """To a header. A title or a comment above it may name as many columns."""
+            row = splits[candidate[1]][candidate[0]]
+            return count_known(row), len(row) == width, not top[candidate[0]].startswith(("*", "#", "%"))
+
+        index, delimiter = max(product(range(len(top)), delimiters), key=likeness)
         if options.header:
-            line, (self._delimiter, width) = 0, _commonest_shape(splits, len(options.header))
-            self.header = Header(given_names(options, width), str(path))
+            taken, self.header = 0, Header(given_names(options, width), str(path))
+        elif count_known(names := splits[delimiter][index]):
+            taken, self._delimiter = index + 1, delimiter
+            title = tuple(map(tuple, filter(None, splits[delimiter][:index])))
+            self.header = Header(tuple(names), f"{path}, line {taken}", title)
         else:
-            # The first line, with the delimiter, that names the most columns.
-            count_known = column_counter(known)
-            line, self._delimiter = max(splits, key=lambda split: count_known(splits[split]))
-            names = splits[line, self._delimiter]
-            if not count_known(names):
-                raise NoHeaderError(path, known, options, empty=False)
-            title = (splits.get((number, self._delimiter)) for number in range(1, line))
-            self.header = Header(tuple(names), f"{path}, line {line}", tuple(map(tuple, filter(None, title))))
-        self._first_block = block[line:]
+            rows = splits[self._delimiter]
+            self.header, taken = header_without_known_names(rows, f"{path}, line", known, options)
+        self.header = replace(self.header, first_rows=splits[self._delimiter][taken:])
+        self._first_block = block[taken:]
 
     def cells(self, columns: Sequence[Column]) -> Iterator[Cells]:
         splitter = _Splitter(self._lines, self._path, self.header, self._delimiter, columns)
@@ -70,10 +82,17 @@ class DelimitedText:
             block = self._lines.take(BLOCK_CHARS)
 
 
-def _commonest_shape(splits: dict[tuple[int, str], list[str]], least_width: int) -> tuple[str, int]:
-    """The delimiter and the width of a file without a header."""
+def _split(text: str, delimiter: str) -> list[str]:
+    if not text.strip():
+        return []
+    text = _TABLE_NAME.sub("", text.strip() if delimiter == " " else text)
+    return next(csv.reader([text], delimiter=delimiter, skipinitialspace=True), [])
+
+
+def _commonest_shape(splits: dict[str, list[list[str]]], least_width: int) -> tuple[str, int]:
+    """The delimiter and the width of most rows."""
     shapes = Counter(
-        (delimiter, len(row)) for (_, delimiter), row in splits.items() if len(row) >= least_width
+        (delimiter, len(row)) for delimiter, rows in splits.items() for row in rows if len(row) >= least_width
     )
     # A comma may be a decimal mark, so it loses a tie.
     return max(shapes, key=lambda shape: (shapes[shape], shape[0] != ","), default=(",", least_width))
@@ -86,13 +105,15 @@ class _Splitter:
         self._lines = lines
         self._path = path
         self._delimiter = delimiter
+        # None stands for any run of spaces.
+        self._separator = None if delimiter == " " else delimiter
         self._width = len(header.names)
-        self._named_width = max(index for index, name in enumerate(header.names, 1) if name.strip())
+        self._named_width = max((n for n, name in enumerate(header.names, 1) if name.strip()), default=1)
         self._positions = header.locate(columns)
         present = [(self._positions[c.name], c) for c in columns if c.name in self._positions]
         self._required_width = max((index + 1 for index, column in present if column.required), default=1)
         # With other delimiters 1.234 may mean 1234, which the C parser cannot know.
-        self._point_is_usual = delimiter == ","
+        self._point_is_usual = delimiter in ", "
         textual = {index for index, column in present if column.kind is Kind.TEXT or column.verbatim}
         self._numeric = [index for index, _ in present if index not in textual and self._point_is_usual]
         self._warned_of_short_row = False
@@ -108,7 +129,7 @@ class _Splitter:
     def _split_plain(self, block: list[str], first_line: int) -> Cells | None:
         # Without a column of numbers, a row of empty cells would go unnoticed.
         likely = self._likely_numeric(block[0])
-        plain = PlainBlock.split(block, self._width) if likely else None
+        plain = PlainBlock.split(block, self._width) if likely and self._delimiter == "," else None
         if plain is None:
             return None
         columns: dict[str, NDArray[Any]] = {}
@@ -140,7 +161,7 @@ class _Splitter:
         return self._cells(first_line + np.flatnonzero(filled), columns, [])
 
     def _likely_numeric(self, line: str) -> list[int]:
-        row = line.split(self._delimiter)
+        row = line.split(self._separator)
         return [index for index in self._numeric if index < len(row) and _is_float(row[index])]
 
     def _load(self, lines: list[str], numeric: list[int]) -> NDArray[Any] | None:
@@ -150,7 +171,7 @@ class _Splitter:
         row_type = np.dtype([(f"f{index}", code) for index, code in types.items()])
         try:
             return np.loadtxt(
-                lines, row_type, delimiter=self._delimiter, quotechar='"', comments=None, ndmin=1
+                lines, row_type, delimiter=self._separator, quotechar='"', comments=None, ndmin=1
             )
         except ValueError:
             return None

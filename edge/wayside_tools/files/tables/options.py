@@ -9,13 +9,18 @@ from wayside_edge.errors import InputError
 
 DATE_ORDERS = ("dmy", "mdy", "ymd")
 DECIMAL_MARKS = ("point", "comma")
+# What a number beside a date may count since midnight. Two more spell the clock without its colons.
+TIME_OF_DAY_STEPS_S = {"h": 3600, "30min": 1800, "15min": 900, "10min": 600, "5min": 300, "min": 60, "s": 1}
+TIMES_OF_DAY = (*TIME_OF_DAY_STEPS_S, "hhmm", "hhmmss")
 
 
 @dataclass(frozen=True, kw_only=True)
 class TableOptions:
     # The IANA zone of times without an offset. None is the machine's.
     zone: str | None = None
-    # Where one of these four is None, the environment variable WAYSIDE_<its name> is asked.
+    # Where one of these six is None, the environment variable WAYSIDE_<its name> is asked.
+    column: str | None = None
+    time_of_day: str | None = None
     date_order: str | None = None
     decimal_mark: str | None = None
     encoding: str | None = None
@@ -41,6 +46,14 @@ class TableOptions:
     def stated(self, option: str) -> str | None:
         return getattr(self, option) or os.environ.get(_variable(option)) or None
 
+    def column_names(self) -> list[tuple[str, str]]:
+        """Wayside's name and the table's, for each column that the user has named."""
+        pairs = [part.partition("=") for part in comma_separated(self.stated("column") or "") if part]
+        for ours, equals, _ in pairs:
+            if not (ours and equals):
+                raise InputError(f"{self.setting('column')}: {ours!r} must be a pair, such as time=Zeit")
+        return [(ours.strip(), theirs.strip()) for ours, _, theirs in pairs]
+
     def setting(self, option: str) -> str:
         """What the user calls an option: its flag, or its environment variable."""
         return f"--{option.replace('_', '-')}" if self.has_flags else _variable(option)
@@ -59,6 +72,14 @@ def comma_separated(text: str) -> list[str]:
 
 def add_table_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("how the tables are written").add_argument
+    add(
+        "--column",
+        action="append",
+        metavar="NAME=YOURS,...",
+        help="say which column is which, as in time=Zeit,speed_kmh=v; give an unnamed one's number, "
+        "or nothing to ignore NAME",
+    )
+    add("--time-of-day", choices=TIMES_OF_DAY, help="what numbers beside a date count, if they do not tell")
     add("--zone", help="time zone of times without an offset, such as Europe/London (default: the machine's)")
     add(
         "--date-order", choices=DATE_ORDERS, help="for dates such as 03/02/2026, where the file does not tell"
@@ -82,6 +103,8 @@ def add_table_arguments(parser: argparse.ArgumentParser) -> None:
 
 def table_options_from(args: argparse.Namespace) -> TableOptions:
     return TableOptions(
+        column=",".join(args.column or ()) or None,
+        time_of_day=args.time_of_day,
         zone=args.zone,
         date_order=args.date_order,
         decimal_mark=args.decimal_mark,

@@ -14,7 +14,7 @@ from wayside_edge.errors import InputError
 from wayside_edge.ingest.reports import Flag
 from wayside_edge.site.text_encoding import ByteStream
 from wayside_tools.files.tables.columns import Cells, Column, Kind
-from wayside_tools.files.tables.headers import Header
+from wayside_tools.files.tables.headers import MAX_TITLE_LINES, Header
 from wayside_tools.files.tables.options import TableOptions
 from wayside_tools.files.trajectories import Trajectories
 
@@ -31,7 +31,9 @@ class ParquetTable:
         source = path.absolute() if path.is_file() and not isinstance(stream, GzipFile) else stream.read()
         with _explaining_failure(path):
             self._table = pl.scan_parquet(source, glob=False, hive_partitioning=False)
-            self.header = Header(tuple(self._table.collect_schema().names()), str(path))
+            top = self._table.head(MAX_TITLE_LINES).collect()
+        rows = [["" if cell is None else str(cell) for cell in row] for row in top.rows()]
+        self.header = Header(tuple(top.columns), str(path), first_rows=rows)
 
     def cells(self, columns: Sequence[Column]) -> Iterator[Cells]:
         positions = self.header.locate(columns)

@@ -2,26 +2,29 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from importlib import import_module
+from itertools import chain
 from pathlib import Path
 from typing import Protocol
 
+import numpy as np
+
 from wayside_edge.errors import InputError, needs_extra
 from wayside_edge.site.text_encoding import ByteStream, open_bytes
-from wayside_tools.files.tables.columns import Cells, Chunk, Column
+from wayside_tools.files.tables.columns import Cells, Chunk, Column, SkippedRows
 from wayside_tools.files.tables.delimited import DelimitedText
-from wayside_tools.files.tables.faults import SkippedRows
-from wayside_tools.files.tables.headers import Header
+from wayside_tools.files.tables.headers import Header, rename_columns
 from wayside_tools.files.tables.options import NO_OPTIONS, TableOptions
-from wayside_tools.files.tables.rows import join_dates, with_broken_rows, with_date_columns
+from wayside_tools.files.tables.split_times import join_dates, settle_time_of_day, with_date_columns
 from wayside_tools.files.tables.values import Converter
+from wayside_tools.files.xml_files import starts_like_xml
 
-# These need libraries that a device lacks, so each is read by the `wayside.tables` entry point of its name.
+# By their first bytes: the module, its reader and what to call the file. They need the `tables` extra.
 _BINARY_FORMATS = {
-    b"PAR1": ("parquet", "a Parquet file"),
-    b"PK\x03\x04": ("xlsx", "a workbook or a zip archive"),
-    b"\xd0\xcf\x11\xe0": ("xls", "an Excel 97 workbook"),
+    b"PAR1": ("parquet", "ParquetTable", "a Parquet file"),
+    b"PK\x03\x04": ("workbooks", "Workbook", "a workbook or a zip archive"),
+    b"\xd0\xcf\x11\xe0": ("workbooks", "Workbook", "an Excel 97 workbook"),
 }
 
 
@@ -33,7 +36,7 @@ class Source(Protocol):
     def cells(self, columns: Sequence[Column]) -> Iterator[Cells]: ...
 
 
-_PlugIn = Callable[[ByteStream, Path, Sequence[Column], TableOptions], Source]
+_Opener = Callable[[ByteStream, Path, Sequence[Column], TableOptions], Source]
 
 
 @dataclass
@@ -44,10 +47,16 @@ class Table:
     options: TableOptions
     _known: Sequence[Column]
     _source: Source
+    _reshape: Callable[[Source], Source] = lambda source: source
+    _times_of_day: dict[str, str] = field(default_factory=dict)
 
     @property
     def header(self) -> Header:
         return self._source.header
+
+    def reshape(self, reshape: Callable[[Source], Source]) -> None:
+        """Read the rows through a source that lays them out anew."""
+        self._reshape, self._source = reshape, reshape(self._source)
 
     def chunks(
         self, columns: Sequence[Column], skipped: SkippedRows | None = None, keep_all: bool = False
@@ -58,31 +67,41 @@ class Table:
         is yielded too, with NaN for what cannot be read, and clock changes are left to the caller.
         """
         faults = SkippedRows() if skipped is None else skipped
-        converter = Converter(self.path, columns, self.options, lambda: self._reread(columns), keep_all)
-        for cells in self._cells(columns):
-            chunk = converter.convert(with_broken_rows(cells) if keep_all else cells, faults)
+        asked = with_date_columns(columns)
+
+        def dated(blocks: Iterator[Cells]) -> Iterator[Cells]:
+            return (join_dates(cells, columns, self._time_of_day) for cells in blocks)
+
+        converter = Converter(self.path, columns, self.options, lambda: dated(self._reread(asked)), keep_all)
+        for cells in dated(self._source.cells(asked)):
+            chunk = converter.convert(_with_broken_rows(cells) if keep_all else cells, faults)
             if skipped is None and faults.count:
                 raise InputError(f"{self.path}, {faults.first_fault}")
             if len(chunk):
                 yield chunk
 
-    def _cells(self, columns: Sequence[Column]) -> Iterator[Cells]:
-        return (join_dates(cells, columns) for cells in self._source.cells(with_date_columns(columns)))
+    def _time_of_day(self, column: Column, at_hand: Cells) -> str:
+        if column.name not in self._times_of_day:
+            blocks = chain([at_hand], self._reread([replace(column, verbatim=True)]))
+            cells = chain.from_iterable(block.columns[column.name].tolist() for block in blocks)
+            place = f"{self.header.place}: {column.name}"
+            self._times_of_day[column.name] = settle_time_of_day(cells, place, self.options)
+        return self._times_of_day[column.name]
 
     def _reread(self, columns: Sequence[Column]) -> Iterator[Cells]:
         # A pipe cannot be read a second time.
         if self.path.is_file():
             with open_table(self.path, self._known, self.options) as again:
-                yield from again._cells(columns)
+                yield from self._reshape(again._source).cells(columns)
 
 
 @contextmanager
 def open_table(path: Path, known: Sequence[Column], options: TableOptions = NO_OPTIONS) -> Iterator[Table]:
     """Find the header, which is the row that names the most `known` columns, so as to choose from it."""
     with open_bytes(path) as stream:
-        binary_format = _BINARY_FORMATS.get(stream.peek(4)[:4])
-        open_source = _load_plug_in(path, *binary_format) if binary_format else DelimitedText
-        yield Table(path, options, known, open_source(stream, path, known, options))
+        source = _opener(stream, path)(stream, path, known, options)
+        source.header = rename_columns(source.header, known, options)
+        yield Table(path, options, known, source)
 
 
 def read_table(
@@ -96,22 +115,27 @@ def read_table(
         yield from table.chunks(columns, skipped)
 
 
-# These need the `tables` extra, so they are imported only for such a file.
-_PLUG_INS = {
-    "parquet": ("parquet", "ParquetTable"),
-    "xlsx": ("workbooks", "Workbook"),
-    "xls": ("workbooks", "Workbook"),
-}
+def _opener(stream: ByteStream, path: Path) -> _Opener:
+    if starts_like_xml(stream):
+        module, reader, description = "xml_rows", "XmlRows", "XML"
+    elif binary_format := _BINARY_FORMATS.get(stream.peek(4)[:4]):
+        module, reader, description = binary_format
+    else:
+        return DelimitedText
+    try:
+        opener: _Opener = getattr(import_module(f"{__package__}.{module}"), reader)
+    except ModuleNotFoundError as error:
+        raise InputError(
+            f"{path}: is {description}, which {needs_extra('tables', error)}, or use CSV"
+        ) from error
+    return opener
 
 
-def _load_plug_in(path: Path, name: str, description: str) -> _PlugIn:
-    if name in _PLUG_INS:
-        module, reader = _PLUG_INS[name]
-        try:
-            plug_in: _PlugIn = getattr(import_module(f"{__package__}.{module}"), reader)
-        except ModuleNotFoundError as error:
-            raise InputError(
-                f"{path}: is {description}, which {needs_extra('tables', error)}, or use CSV"
-            ) from error
-        return plug_in
-    raise InputError(f"{path}: is {description}, which Wayside does not read: save the table as CSV")
+def _with_broken_rows(cells: Cells) -> Cells:
+    """Each row that could not be split, in its place, as empty cells."""
+    if not cells.broken:
+        return cells
+    rows = [row for row, _ in cells.broken]
+    places = np.searchsorted(cells.rows, rows)
+    columns = {name: np.insert(raw, places, "") for name, raw in cells.columns.items()}
+    return replace(cells, rows=np.insert(cells.rows, places, rows), columns=columns)

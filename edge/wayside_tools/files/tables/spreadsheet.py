@@ -7,14 +7,24 @@ from pathlib import Path
 from wayside_edge.errors import InputError
 
 _NEEDS_GUARD = re.compile(
-    r"""[=+\-@'\s＝＋－＠].*          # a formula, or text that starts like a guard or with padding
-    | .*\s                            # padding, which reading would trim
-    | (?![1-9]\d{0,10}\Z|0\Z) \.?\d[\d.,:/%eE+-]*  # 007, 1e5 or 3-4; a short whole number comes to no harm
-    """,  # noqa: RUF001
+    r"""(?!(?:0|-?[1-9]\d{0,10})\Z | -?(?:0|[1-9]\d{0,5})\.\d{0,3}[1-9]\Z)  # numbers that stay as they are
+    (?: [=+\-@'\s＝＋－＠].*                          # a formula, or a start like a guard's or with padding
+      | .*\s                                         # padding, which reading would trim
+      | \.?\d[\d.,]* (?:[eE][+-]?\d+)? %?            # 007, 1.50, 1e5, 5%
+      | \d{1,4} (?::\d\d?){1,2} (?:\.\d+)?           # 8:30
+      | (?:(?:19|[2-9]\d)\d\d | [0-3]?\d) [-/] (?:0?[1-9]|1[0-2]) (?:[-/]\d{1,4})?  # 2100-1, 25/3/24
+      | (?:0?[1-9]|1[0-2]) [-/] (?:\d\d? | (?:19|[2-9]\d)\d\d) (?:[-/]\d{1,4})?     # 3-25, 3/2024
+    )""",  # noqa: RUF001
     re.VERBOSE | re.DOTALL,
 )
+# All that any release has guarded, which is more.
+_MAY_BE_GUARDED = re.compile(r"[=+\-@'\s＝＋－＠].*|.*\s|\.?\d[\d.,:/%eE+-]*", re.DOTALL)  # noqa: RUF001
 # Any of these splits a cell in some country's spreadsheet.
 _NEEDS_QUOTES = re.compile(r'[",;\t|\r\n]')
+
+
+class WrittenTime(str):
+    """A time as the user wrote it. That a spreadsheet takes it for a date or a number does no harm."""
 
 
 def write_csv(path: Path, header: Sequence[str], rows: Iterable[Sequence[str | float | None]]) -> None:
@@ -29,7 +39,7 @@ def write_csv(path: Path, header: Sequence[str], rows: Iterable[Sequence[str | f
 
 def text_of(cell: str) -> str:
     """A cell's text, without padding and without the apostrophe that guards it."""
-    if cell.startswith("'") and _NEEDS_GUARD.fullmatch(cell[1:]):
+    if cell.startswith("'") and _MAY_BE_GUARDED.fullmatch(cell[1:]):
         return cell[1:]
     return cell.strip()
 
@@ -41,5 +51,6 @@ def _line(values: Sequence[str | float | None]) -> str:
 def _cell(value: str | float | None) -> str:
     if not isinstance(value, str):
         return "" if value is None else str(value)
-    text = f"'{value}" if _NEEDS_GUARD.fullmatch(value) else value
+    is_harmless = isinstance(value, WrittenTime) and value[:1].isdecimal()
+    text = f"'{value}" if not is_harmless and _NEEDS_GUARD.fullmatch(value) else value
     return '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text

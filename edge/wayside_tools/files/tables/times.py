@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from datetime import date, datetime, timedelta
 from functools import lru_cache
@@ -33,6 +33,10 @@ _DATE_AND_TIME = re.compile(
         \ *(?P<utc>z|utc|gmt)? (?:(?P<sign>[+-]) (?P<hours>[01]?\d) (?: :?(?P<minutes>[0-5]\d))?)?
     )?""",
     re.VERBOSE,
+)
+# Digits alone, from 1970 to 2099: a date, and then perhaps hours, minutes and seconds.
+_COMPACT = re.compile(
+    r"((?:19[7-9]|20\d)\d(?:0[1-9]|1[0-2])(?:0[1-9]|[12]\d|3[01]))((?:[01]\d|2[0-4])(?:[0-5]\d){0,2})?"
 )
 _PLAIN_CLOCK = re.compile(r"(\d\d?):(\d\d)(?::(\d\d))?", re.ASCII)
 
@@ -67,11 +71,44 @@ def _needs_order(date_text: str) -> bool:
 
 
 def _fitting_orders(cell: str) -> set[str]:
-    match = _DATE_AND_TIME.fullmatch(plain(cell).lower())
+    match = _DATE_AND_TIME.fullmatch(_extended(plain(cell).lower()))
     return set(_dates(match["date"])) if match and _needs_order(match["date"]) else set()
 
 
 DATE_ORDER = Convention("date_order", DATE_ORDERS, _fitting_orders)
+
+
+def is_date(cell: str) -> bool:
+    """With a time of day or without."""
+    return _DATE_AND_TIME.fullmatch(_extended(plain(cell).lower())) is not None
+
+
+def narrow_orders(orders: set[str], cells: Iterable[str]) -> set[str]:
+    """Dates such as 240102 fit most orders. Read in the wrong one, consecutive days lie months apart."""
+    texts = set()
+    for cell in cells:
+        if short := re.match(r"\s*(\d\d)(\d\d)((?:19|20)?\d\d) ", cell):
+            texts.add("-".join(short.groups()))
+        elif not texts and cell.strip():
+            return orders
+    days = {order: [_dates(text)[order] for text in texts if order in _dates(text)] for order in orders}
+    spans = {order: max(found) - min(found) for order, found in days.items() if found}
+    return {order for order, span in spans.items() if span == min(spans.values())} or orders
+
+
+def are_compact_times(numbers: Floats) -> bool:
+    """Whether all are like 20260302 or 202603020800. Unix seconds do not stay so for a minute."""
+    return all(
+        number % 1 == 0 and _COMPACT.fullmatch(f"{number:.0f}") for number in numbers[~np.isnan(numbers)]
+    )
+
+
+def spell_compact_time(number: float) -> str:
+    """As TimeParser reads it."""
+    if math.isnan(number):
+        return ""
+    digits = f"{number:.0f}"
+    return f"{digits[:8]} {digits[8:].ljust(4, '0')}"
 
 
 class TimeParser:
@@ -156,9 +193,15 @@ def parse_year_first(cells: list[str]) -> NDArray[np.datetime64] | None:
 
 
 def _extended(text: str) -> str:
-    """ISO 8601's basic form, 20260302t080000, with its separators put in."""
-    text = re.sub(r"^(\d{4})(\d\d)(\d\d)(?= \d\d?:)", r"\1-\2-\3", text)
-    return re.sub(r"^(\d{4})(\d\d)(\d\d)t(\d\d)(\d\d)(\d\d)", r"\1-\2-\3t\4:\5:\6", text)
+    """Compact forms, such as 20260302t080000 and 260302 8:00, with their separators put in."""
+    if not (compact := re.fullmatch(r"(\d{6}|\d{8})[t _-](\d\d?:.*|(\d\d)(\d\d)(\d\d)?(\D.*)?)", text)):
+        return text
+    day, clock, hour, minute, second, rest = compact.groups("")
+    if hour:
+        clock = f"{hour}:{minute}:{second or '00'}{rest}"
+    # No month is 19 or 20, so those digits tell that the year comes last.
+    first = 4 if len(day) == 8 and day[4:6] not in ("19", "20") else 2
+    return f"{day[:first]}-{day[first : first + 2]}-{day[first + 2 :]} {clock}"
 
 
 def _clock_s(match: re.Match[str]) -> float:

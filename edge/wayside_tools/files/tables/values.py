@@ -15,18 +15,25 @@ from numpy.typing import NDArray
 from wayside_edge.arrays import Bools, Floats
 from wayside_edge.errors import InputError
 from wayside_edge.ingest.receive_clock import MAX_UNIX_TIME_S
-from wayside_tools.files.tables.columns import Cells, Chunk, Column, Kind, Texts, factorize
+from wayside_tools.files.tables.columns import Cells, Chunk, Column, Kind, SkippedRows, Texts, factorize
 from wayside_tools.files.tables.conventions import AmbiguousCellError
-from wayside_tools.files.tables.faults import SkippedRows
 from wayside_tools.files.tables.numbers import DECIMAL_MARK, NumberParser
 from wayside_tools.files.tables.options import TableOptions
 from wayside_tools.files.tables.spreadsheet import text_of
-from wayside_tools.files.tables.times import DATE_ORDER, TimeParser, local_to_unix, parse_year_first
+from wayside_tools.files.tables.times import (
+    DATE_ORDER,
+    TimeParser,
+    are_compact_times,
+    local_to_unix,
+    narrow_orders,
+    parse_year_first,
+    spell_compact_time,
+)
 
 log = logging.getLogger(__name__)
 
-# The years 2000 to 2099 as other numbers than Unix seconds. A simulation's clock may get there too.
-LOOKALIKE_TIMES = {"a spreadsheet's day numbers": (36_526, 73_051), "dates as yyyymmdd": (2e7, 2.1e7)}
+# The years 2000 to 2099 as a spreadsheet counts days. A simulation's clock may get there too.
+SPREADSHEET_DAYS = (36_526, 73_051)
 # Enough of a cell to find it in the file.
 MAX_CELL_SHOWN_CHARS = 60
 
@@ -55,6 +62,8 @@ class Converter:
         self._marks = cache(lambda: DECIMAL_MARK.settle(self._evidence(*set(Kind) - {Kind.TEXT}), options))
         self._orders = cache(self._settle_date_order)
         self._warnings: set[str] = set()
+        # By column: whether its numbers spell dates. The first block decides.
+        self._compact: dict[str, bool] = {}
         self._missing_texts = {marker.strip().casefold() for marker in options.missing}
         self._missing_numbers = []
         for marker in options.missing:
@@ -100,6 +109,8 @@ class Converter:
 
     def _settle_date_order(self) -> set[str]:
         orders = DATE_ORDER.settle(self._evidence(Kind.TIME), self._options)
+        if len(orders) > 1:
+            orders = narrow_orders(orders, chain.from_iterable(self._evidence(Kind.TIME)))
         return orders & {self._options.usual_date_order} or orders
 
     def _values(self, column: Column, raw: NDArray[Any]) -> Floats:
@@ -111,11 +122,18 @@ class Converter:
         values = self._numbers.parse_all(raw.tolist()) if raw.dtype == object else raw
         if values is None:
             values = self._parse_each(column, raw)
+        elif column.kind is Kind.TIME and self._is_compact(column, values):
+            values = self._parse_each(column, _spelled(values))
         if column.kind is Kind.TIME:
             self._warn_of_lookalike_times(values)
         elif self._missing_numbers:
             values = np.where(np.isin(values, self._missing_numbers), np.nan, values)
         return values
+
+    def _is_compact(self, column: Column, values: Floats) -> bool:
+        if column.name not in self._compact and np.isfinite(values).any():
+            self._compact[column.name] = are_compact_times(values)
+        return self._compact.get(column.name, False)
 
     def _parse_each(self, column: Column, raw: Texts) -> Floats:
         distinct, codes = factorize(raw)
@@ -171,13 +189,13 @@ class Converter:
 
     def _warn_of_lookalike_times(self, times_s: Floats) -> None:
         known = np.flatnonzero(np.isfinite(times_s))
-        for lookalike, (low, high) in LOOKALIKE_TIMES.items():
-            if len(known) and low <= times_s[known].min() and times_s[known].max() < high:
-                self._warn_once(
-                    int(known[0]),
-                    f"the times are read as Unix seconds, which puts them in 1970. If they are {lookalike}, "
-                    "write them as 2026-03-02 08:00:00",
-                )
+        low, high = SPREADSHEET_DAYS
+        if len(known) and low <= times_s[known].min() and times_s[known].max() < high:
+            self._warn_once(
+                int(known[0]),
+                "the times are read as Unix seconds, which puts them in 1970. If they are a spreadsheet's "
+                "day numbers, write them as 2026-03-02 08:00:00",
+            )
 
     def _warn_once(self, index: int, message: str) -> None:
         if message not in self._warnings:
@@ -193,6 +211,11 @@ class Converter:
         for cells in chain([self._cells], self._reread()):
             unparsed = [raw for name, raw in cells.columns.items() if name in names and raw.dtype == object]
             yield chain.from_iterable(unparsed)
+
+
+def _spelled(numbers: Floats) -> Texts:
+    distinct, index = np.unique(numbers, return_inverse=True)
+    return np.array([spell_compact_time(number) for number in distinct.tolist()], dtype=object)[index]
 
 
 def _texts(raw: Texts) -> Texts:

@@ -2,7 +2,7 @@
 
 import io
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date, datetime, time, timedelta
 from itertools import islice
 from pathlib import Path
@@ -18,9 +18,10 @@ from wayside_tools.files.tables.columns import Cells, Column, Kind
 from wayside_tools.files.tables.headers import (
     MAX_TITLE_LINES,
     Header,
-    NoHeaderError,
     column_counter,
+    empty_table,
     given_names,
+    header_without_known_names,
     name_key,
 )
 from wayside_tools.files.tables.options import TableOptions
@@ -44,13 +45,11 @@ class Workbook:
     ) -> None:
         sheets = _load_sheets(stream, path, options)
         if not sheets:
-            raise NoHeaderError(path, known, options, empty=True)
-        count_known = column_counter(known)
+            raise empty_table(path, known)
+        count_known = column_counter(known, options)
         counts = [1 if options.header else max(map(count_known, sheet.top)) for sheet in sheets]
-        if not max(counts):
-            raise NoHeaderError(path, known, options, empty=False)
         chosen, *rivals = (sheet for sheet, count in zip(sheets, counts, strict=True) if count == max(counts))
-        if rivals:
+        if rivals and any(counts):
             names = ", ".join(repr(sheet.content.name) for sheet in (chosen, *rivals))
             raise InputError(f"{path}: the sheets {names} all fit: set {options.setting('sheet')} to one")
         self._sheet = chosen.content
@@ -58,11 +57,16 @@ class Workbook:
         if options.header:
             self._header_row = 0
             self.header = Header(given_names(options, self._sheet.width), place)
+        elif not any(counts):
+            self.header, self._header_row = header_without_known_names(
+                chosen.top, f"{place}, row", known, options
+            )
         else:
             index = [count_known(row) for row in chosen.top].index(max(counts))
             self._header_row = index + 1
             notes = chosen.top[:index] + [row for sheet in sheets if sheet is not chosen for row in sheet.top]
             self.header = Header(chosen.top[index], f"{place}, row {index + 1}", tuple(filter(any, notes)))
+        self.header = replace(self.header, first_rows=chosen.top[self._header_row :])
 
     def cells(self, columns: Sequence[Column]) -> Iterator[Cells]:
         positions = self.header.locate(columns)

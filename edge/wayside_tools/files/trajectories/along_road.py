@@ -14,8 +14,8 @@ from wayside_edge.site.geodesy import displace, metres_per_degree, wrap_degrees
 from wayside_edge.traffic.placing import LANE_WIDTH_M, OVERHANG_M
 from wayside_tools.files.tables import Chunk, Column, Header, Kind, SkippedRows
 from wayside_tools.files.tables.columns import factorize
-from wayside_tools.files.trajectories import layout
-from wayside_tools.files.trajectories.layout import Field, Layout, find_measure, select
+from wayside_tools.files.trajectories import columns
+from wayside_tools.files.trajectories.columns import Field, TrajectoryColumns, find_measure, select
 from wayside_tools.files.trajectories.options import FEET_PER_M, LENGTH_UNITS, TrajectoryOptions
 from wayside_tools.files.trajectories.road_names import explain_unknown_road, find_road, list_roads
 
@@ -26,7 +26,7 @@ NGSIM_FRAME_RATE = "10"
 MAX_FRAMES_AT_ONE_TIME = 120
 
 
-class AlongRoadLayout(Layout):
+class AlongRoadColumns(TrajectoryColumns):
     along_road = True
 
     def __init__(self, path: Path, header: Header, site: Site | None, options: TrajectoryOptions) -> None:
@@ -148,21 +148,21 @@ def _find_fields(header: Header, options: TrajectoryOptions) -> dict[str, Field 
     # Reworked excerpts keep NGSIM's other names whatever their units, so only the original's clock vouches.
     is_ngsim = bool(header.find("local_y") and header.find("global_time"))
     usual = FEET_PER_M if is_ngsim else None
-    position = find_measure(header, layout.POSITIONS, LENGTH_UNITS, options, "length_unit", usual)
+    position = find_measure(header, columns.POSITIONS, LENGTH_UNITS, options, "length_unit", usual)
     assert position is not None
     if is_ngsim and position.per_si == FEET_PER_M:
         log.info("%s: has NGSIM's columns, so it is read in feet", header.place)
     # NGSIM's speeds are in its unit of length, a second.
     has_ngsim_speed = header.find("local_y") and not header.find("speed")
-    time = layout.find_time(header, options, NGSIM_FRAME_RATE if header.find("v_vel") else None)
-    frame = optional(Kind.NUMBER, *layout.FRAMES)
+    time = columns.find_time(header, options, NGSIM_FRAME_RATE if header.find("v_vel") else None)
+    frame = optional(Kind.NUMBER, *columns.FRAMES)
     return {
         "time": time,
         "frame": frame if frame and frame.column.name != time.column.name else None,
-        "vehicle_id": Field(layout.VEHICLE),
+        "vehicle_id": Field(columns.VEHICLE),
         "position_m": position,
-        "speed_mps": layout.find_speed(header, options, position.per_si if has_ngsim_speed else None),
-        "accel_mps2": optional(Kind.NUMBER, "v_acc", per_si=position.per_si) or Field(layout.ACCEL),
+        "speed_mps": columns.find_speed(header, options, position.per_si if has_ngsim_speed else None),
+        "accel_mps2": optional(Kind.NUMBER, "v_acc", per_si=position.per_si) or Field(columns.ACCEL),
         "offset_m": find_measure(header, ("offset",), LENGTH_UNITS, options, "length_unit", position.per_si),
         "from_left_m": find_measure(
             header, ("local_x",), LENGTH_UNITS, options, "length_unit", position.per_si

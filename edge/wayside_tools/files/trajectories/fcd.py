@@ -10,11 +10,12 @@ import numpy as np
 
 from wayside_edge.arrays import Bools
 from wayside_edge.errors import InputError
+from wayside_edge.site import Site
 from wayside_tools.files.tables import Chunk, Column, Header, Kind, SkippedRows
 from wayside_tools.files.tables.columns import factorize
 from wayside_tools.files.tables.numbers import plain
+from wayside_tools.files.trajectories.columns import FCD_PREFIXES, Field, TrajectoryColumns, has, select
 from wayside_tools.files.trajectories.fcd_coordinates import Coordinates
-from wayside_tools.files.trajectories.layout import FCD_PREFIXES, Field, Layout, has, select
 from wayside_tools.files.trajectories.options import TrajectoryOptions
 
 log = logging.getLogger(__name__)
@@ -40,13 +41,13 @@ _NOT_VEHICLE_TYPES = ("DEFAULT_PEDTYPE", "DEFAULT_CONTAINERTYPE")
 _CLOCK = re.compile(r"(?:(?:(\d+):)?(\d+):(\d\d):)?(-?\d+(?:\.\d*)?(?:[eE][+-]?\d+)?)")
 
 
-class FcdLayout(Layout):
+class FcdColumns(TrajectoryColumns):
     """For rows that are all vehicles."""
 
-    def __init__(self, path: Path, options: TrajectoryOptions) -> None:
+    def __init__(self, path: Path, site: Site | None, options: TrajectoryOptions) -> None:
         super().__init__(path, {quantity: Field(column) for quantity, column in COLUMNS.items()})
         self.others = 0
-        self._coordinates = Coordinates(path, options)
+        self._coordinates = Coordinates(path, site, options)
 
     def convert(self, chunk: Chunk, skipped: SkippedRows) -> Chunk:
         chunk = self._vehicles(super().convert(chunk, skipped))
@@ -69,11 +70,11 @@ class FcdLayout(Layout):
         return chunk
 
 
-class FcdTableLayout(FcdLayout):
+class FcdTableColumns(FcdColumns):
     """CSV and Parquet do not say what a row is, but only a vehicle has a lane."""
 
-    def __init__(self, path: Path, header: Header, options: TrajectoryOptions) -> None:
-        super().__init__(path, options)
+    def __init__(self, path: Path, header: Header, site: Site | None, options: TrajectoryOptions) -> None:
+        super().__init__(path, site, options)
         self.fields |= {"lane": Field(_LANE), "type": Field(_TYPE)}
         # The mesoscopic model gives no lanes. Unless a person comes first, the first rows show which it is.
         self._by_lane = has(header, _LANE) and bool(header.find("person_id", "container_id"))

@@ -1,9 +1,12 @@
 """What the user knows about trajectories that the file may not say, and the flags that say it."""
 
 import argparse
+import re
+from contextlib import suppress
 from dataclasses import asdict, dataclass
 from typing import TypeAlias
 
+from wayside_edge.errors import InputError
 from wayside_tools.files.tables import TableOptions, add_table_arguments, table_options_from
 
 # Each unit under its spellings in a header, of which options take the first, with how many make the SI unit.
@@ -41,6 +44,19 @@ class TrajectoryOptions(TableOptions):
     road: str | None = None
     # The path of the SUMO network, for floating car data in its metres.
     network: str | None = None
+    # LAT,LON of that network's point (0, 0), if it has no projection.
+    origin: str | None = None
+
+    def origin_deg(self) -> tuple[float, float] | None:
+        if (text := self.stated("origin")) is None:
+            return None
+        with suppress(ValueError):
+            lat, lon = map(float, text.split(","))
+            if abs(lat) < 90 and abs(lon) <= 180:
+                return lat, lon
+        raise InputError(
+            f"{self.setting('origin')}: must be a latitude and a longitude in degrees, not {text!r}"
+        )
 
 
 NO_OPTIONS = TrajectoryOptions()
@@ -51,6 +67,8 @@ def unit_names(units: Units) -> list[str]:
 
 
 def add_trajectory_arguments(parser: argparse.ArgumentParser) -> None:
+    # Before Python 3.14, argparse takes -33.9,151.2 for an option.
+    parser._negative_number_matcher = re.compile(r"-\.?\d")
     add = parser.add_argument_group("what the trajectories do not say").add_argument
     add("--time-unit", choices=unit_names(TIME_UNITS), help="of numbers in a column time (default: s)")
     add("--speed-unit", choices=unit_names(SPEED_UNITS), help="of a speed column whose name gives none")
@@ -58,6 +76,7 @@ def add_trajectory_arguments(parser: argparse.ArgumentParser) -> None:
     add("--frame-rate", metavar="HZ", help="take the time from the frame numbers, at so many a second")
     add("--road", metavar="ID", help="the road that positions are along, if the site has several")
     add("--network", metavar="NET.xml", help="the SUMO network, for FCD written without --fcd-output.geo")
+    add("--origin", metavar="LAT,LON", help="where a SUMO network without a projection has its point (0, 0)")
     add_table_arguments(parser)
 
 
@@ -70,4 +89,5 @@ def trajectory_options_from(args: argparse.Namespace) -> TrajectoryOptions:
         frame_rate=args.frame_rate,
         road=args.road,
         network=args.network,
+        origin=args.origin,
     )

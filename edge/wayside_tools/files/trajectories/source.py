@@ -5,7 +5,6 @@ What only some files need is imported when one of them comes, since a short repl
 
 import logging
 import math
-import re
 import time
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
@@ -14,34 +13,39 @@ from pathlib import Path
 import numpy as np
 
 from wayside_edge.arrays import Floats
+from wayside_edge.errors import InputError
 from wayside_edge.ingest.receive_clock import MAX_UNIX_TIME_S
 from wayside_edge.ingest.reports import MAX_SPEED_MPS, Reports
 from wayside_edge.site import Site
 from wayside_edge.site.text_encoding import open_bytes
 from wayside_tools.files.tables import Chunk, Header, SkippedRows, open_table
-from wayside_tools.files.trajectories.flags import FlagsColumn
-from wayside_tools.files.trajectories.layout import (
+from wayside_tools.files.trajectories.columns import (
     FLAGS,
     KNOWN_COLUMNS,
     LAT,
     LON,
+    POSITION_HINT,
     POSITIONS,
     QUANTITIES,
+    VEHICLE,
+    VEHICLE_NAMES,
     Field,
-    Layout,
+    TrajectoryColumns,
     column_starting_with,
-    degrees_layout,
+    columns_in_degrees,
     has,
+    vehicles_repeat,
 )
+from wayside_tools.files.trajectories.flags import FlagsColumn
 from wayside_tools.files.trajectories.options import TrajectoryOptions
+from wayside_tools.files.xml_files import starts_like_xml
 
 log = logging.getLogger(__name__)
 
 # Seldom enough for a log file, and short work says nothing.
 PROGRESS_EVERY_S = 10.0
-# After any byte-order mark and white space, once the zeros of UTF-16 are gone.
-_XML_START = re.compile(rb"[\xef\xbb\xbf\xff\xfe\s]*<(\?xml|!--|fcd-export)")
-_START_BYTES = 1024
+# With fewer rows, each may well be another vehicle's.
+_MIN_ROWS_FOR_REPEATS = 20
 
 
 class Progress:
@@ -92,38 +96,56 @@ class TrajectorySource:
             )
             progress.say(f"read {self.count:,} reports")
             yield reports, accel_mps2
-        self._skipped.report(self._path, kept=self.count)
+        self._skipped.warn(self._path, kept=self.count)
 
     def _chunks(self) -> Iterator[Chunk]:
         if _is_xml(self._path):
-            from wayside_tools.files.trajectories.fcd import FcdLayout
+            from wayside_tools.files.trajectories.fcd import FcdColumns
             from wayside_tools.files.trajectories.fcd_xml import read_fcd_xml
 
-            fcd = FcdLayout(self._path, self._options)
+            fcd = FcdColumns(self._path, self._site, self._options)
             yield from self._convert(fcd, read_fcd_xml(self._path, fcd, self._skipped))
             return
         with open_table(self._path, KNOWN_COLUMNS, self._options) as table:
-            layout = self._layout(table.header)
+            columns = self._find_columns(table.header)
             if has(table.header, FLAGS):
-                layout.fields["flags"] = Field(FLAGS)
-            yield from self._convert(layout, table.chunks(layout.columns, self._skipped))
+                columns.fields["flags"] = Field(FLAGS)
+            for chunk in self._convert(columns, table.chunks(columns.wanted, self._skipped)):
+                if not self.count:
+                    _check_ids(table.header, chunk)
+                yield chunk
 
-    def _convert(self, layout: Layout, chunks: Iterable[Chunk]) -> Iterator[Chunk]:
-        self.along_road = layout.along_road
-        yield from (layout.convert(chunk, self._skipped) for chunk in chunks)
-        layout.finish()
+    def _convert(self, columns: TrajectoryColumns, chunks: Iterable[Chunk]) -> Iterator[Chunk]:
+        self.along_road = columns.along_road
+        yield from (columns.convert(chunk, self._skipped) for chunk in chunks)
+        columns.finish()
 
-    def _layout(self, header: Header) -> Layout:
+    def _find_columns(self, header: Header) -> TrajectoryColumns:
         if not (has(header, LAT) and has(header, LON)):
             if header.find("timestep_time") or all(map(header.find, ("time", "id", "x", "y", "angle"))):
-                from wayside_tools.files.trajectories.fcd import FcdTableLayout
+                from wayside_tools.files.trajectories.fcd import FcdTableColumns
 
-                return FcdTableLayout(self._path, header, self._options)
+                return FcdTableColumns(self._path, header, self._site, self._options)
             if column_starting_with(header, POSITIONS):
-                from wayside_tools.files.trajectories.along_road import AlongRoadLayout
+                from wayside_tools.files.trajectories.along_road import AlongRoadColumns
 
-                return AlongRoadLayout(self._path, header, self._site, self._options)
-        return degrees_layout(self._path, header, self._options)
+                return AlongRoadColumns(self._path, header, self._site, self._options)
+            if not (has(header, LAT) or has(header, LON)):
+                raise InputError(f"{header.lacks(*_missing(header), 'lat', 'lon')}. {POSITION_HINT}")
+        return columns_in_degrees(self._path, header, self._options)
+
+
+def _missing(header: Header) -> list[str]:
+    """Of the time and the vehicle."""
+    return [column.name for column in KNOWN_COLUMNS[:2] if not has(header, column)]
+
+
+def _check_ids(header: Header, chunk: Chunk) -> None:
+    if len(chunk) < _MIN_ROWS_FOR_REPEATS or header.find(*VEHICLE_NAMES, "angle", "timestep_time"):
+        return
+    if not vehicles_repeat(chunk.texts["vehicle_id"]):
+        name = header.find(*VEHICLE.aliases)
+        raise InputError(f"{header.lacks('vehicle_id')}: {name} differs in every row, so it is not that")
 
 
 def _is_xml(path: Path) -> bool:
@@ -131,7 +153,7 @@ def _is_xml(path: Path) -> bool:
     if not path.is_file():
         return False
     with open_bytes(path) as stream:
-        return _XML_START.match(stream.read(_START_BYTES).replace(b"\0", b"")) is not None
+        return starts_like_xml(stream)
 
 
 def _explain(chunk: Chunk, index: int) -> str:

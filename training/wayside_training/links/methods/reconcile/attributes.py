@@ -8,15 +8,22 @@ from pathlib import Path
 from wayside_edge.detectors.links.methods.reconcile.hierarchy import Attributes
 from wayside_edge.errors import InputError
 from wayside_tools.files.link_data import LinkFormat
-from wayside_tools.files.link_data.layout import DATE_NAMES, LINK_NAMES, TIME_NAMES, known_columns, link_id
+from wayside_tools.files.link_data.columns import (
+    CLOCK_NAMES,
+    LIKELY_LINK_NAMES,
+    LINK_NAMES,
+    known_columns,
+    link_id,
+)
 from wayside_tools.files.link_data.units import KNOWN_QUANTITIES
 from wayside_tools.files.tables import Column, Header, Kind, open_table
+from wayside_tools.files.tables.headers import DATE_NAMES, TIME_NAMES
 
 log = logging.getLogger(__name__)
 
 # Every pair is a level: eight attributes make up to 37.
 MAX_ATTRIBUTES = 8
-_LINK = Column("link", Kind.TEXT, aliases=LINK_NAMES)
+_LINK = Column("link", Kind.TEXT, aliases=(*LINK_NAMES, *LIKELY_LINK_NAMES))
 
 
 @dataclass(frozen=True)
@@ -40,7 +47,7 @@ def read_attributes(path: Path, wanted: Sequence[str] = ()) -> AttributeTable:
     with open_table(path, [_LINK, *(Column(name, Kind.TEXT) for name in wanted)]) as table:
         header = table.header
         # Only measurements can be expected to change from row to row.
-        lenient = not wanted and header.find(*TIME_NAMES, *DATE_NAMES, "hour") is not None
+        lenient = not wanted and header.find(*TIME_NAMES, *DATE_NAMES, *CLOCK_NAMES) is not None
         names = [header.find(name) or name for name in wanted] or _other_columns(header, lenient)
         values: dict[str, dict[str, str]] = {name: {} for name in names}
         for chunk in table.chunks([_LINK, *(Column(name, Kind.TEXT) for name in values)]):
@@ -74,10 +81,10 @@ def read_attributes(path: Path, wanted: Sequence[str] = ()) -> AttributeTable:
 
 
 def _other_columns(header: Header, is_link_data: bool) -> list[str]:
-    taken = {header.find(*LINK_NAMES), ""}
+    taken = {header.find(*_LINK.aliases), ""}
     if is_link_data:
         measures = (column.name for column in known_columns(LinkFormat()))
-        taken |= {header.find(name) for name in (*measures, *TIME_NAMES, "hour")}
+        taken |= {header.find(name) for name in (*measures, *TIME_NAMES, *DATE_NAMES, *CLOCK_NAMES)}
     return [name for name in map(str.strip, header.names) if name not in taken]
 
 

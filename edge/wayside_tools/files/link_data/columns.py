@@ -1,10 +1,11 @@
 """Which column of one file holds what, and in which unit."""
 
+import re
 from dataclasses import dataclass
 from fnmatch import fnmatchcase
 from pathlib import Path
 
-from wayside_edge.detectors.links.panel import QUANTITIES
+from wayside_edge.detectors.links.panel import QUANTITIES, SPEED
 from wayside_edge.errors import InputError
 from wayside_tools.files.link_data.agencies import (
     NATIONAL_HIGHWAYS_COLUMNS,
@@ -14,25 +15,29 @@ from wayside_tools.files.link_data.agencies import (
 )
 from wayside_tools.files.link_data.findings import Findings
 from wayside_tools.files.link_data.options import LinkFormat
+from wayside_tools.files.link_data.travel_times import LENGTHS_KM, TRAVEL_TIME, find_length
 from wayside_tools.files.link_data.units import KNOWN_QUANTITIES, Quantity, Unit
 from wayside_tools.files.tables import Column, Header, Kind
+from wayside_tools.files.tables.headers import DATE_NAMES, TIME_NAMES, name_key
+from wayside_tools.files.tables.split_times import has_time_of_day
 
-TIME_NAMES = ("time", "time_s", "timestamp", "date_time", "local time")
-DATE_NAMES = ("date", "local date")
+# Beside a date, these hold the time of day.
+CLOCK_NAMES = ("hour", "time of day", "uhrzeit", "stunde", "hora", "heure")
+# These mark an interval's end.
+END_NAMES = ("time period ending", "period ending", "hour ending", "interval end", "end time")
+_START_NAMES = ("start time", "interval start", "period start", "hour beginning", "begin")
 LINK_NAMES = ("link", "link_id", "station", "station_id", "detector", "detector_id", "sensor", "sensor_id")
-TABLE_SUFFIXES = (
-    ".csv",
-    ".tsv",
-    ".txt",
-    ".dat",
-    ".data",
-    ".parquet",
-    ".xlsx",
-    ".xlsm",
-    ".xls",
-    ".ods",
-    ".gz",
+# These usually name the link too, so they give way to --link-name.
+LIKELY_LINK_NAMES = (
+    *(f"{word}_name" for word in ("link", "station", "detector", "sensor")),
+    *(f"{word}_id" for word in ("det", "loop", "counter", "vds", "segment", "edge", "site", "location")),
+    *("tmc_code", "tmc", "loop", "vds", "segment", "site_name", "location", "site", "id"),
 )
+TABLE_SUFFIXES = (
+    *(".csv", ".tsv", ".txt", ".dat", ".data", ".gz"),
+    *(".parquet", ".xlsx", ".xlsm", ".xls", ".ods", ".xml"),
+)
+_LANE = re.compile(r"(?i)^\s*lane[\W_]*\d+")
 
 
 class NotLinkDataError(InputError):
@@ -43,10 +48,12 @@ class NotLinkDataError(InputError):
 class Measure:
     column: str
     unit: Unit
+    # Whether it is a travel time in hours, which the link's length turns into a speed.
+    is_travel_time: bool = False
 
 
 @dataclass(frozen=True)
-class Layout:
+class LinkColumns:
     time: Column
     link_columns: tuple[str, ...]
     # The link of every row, if there are no such columns.
@@ -54,9 +61,12 @@ class Layout:
     # For each series of a row, its measures under their names in the panel. All but wide files have one, "".
     series: dict[str, dict[str, Measure]]
     observed_column: str | None
+    # In km, for travel times.
+    length: Measure | None
+    end_times: bool
 
     @property
-    def columns(self) -> list[Column]:
+    def wanted(self) -> list[Column]:
         measures = [(name, measure) for one in self.series.values() for name, measure in one.items()]
         numbers = {
             m.column: Column(
@@ -66,6 +76,8 @@ class Layout:
         }
         if self.observed_column:
             numbers[self.observed_column] = Column(self.observed_column, Kind.NUMBER, False, suffix="%")
+        if self.length:
+            numbers[self.length.column] = Column(self.length.column, Kind.NUMBER, False)
         return [self.time, *(Column(name, Kind.TEXT) for name in self.link_columns), *numbers.values()]
 
 
@@ -78,23 +90,27 @@ def known_columns(link_format: LinkFormat) -> list[Column]:
     """Those by which a header is told from a title."""
     named = [link_format.time_column, link_format.date_column, *link_format.link_columns]
     named += [*link_format.series_columns, *link_format.further_columns]
-    named += [*DATE_NAMES, *PEMS_TIME_COLUMNS, *OBSERVED_COLUMNS, *NATIONAL_HIGHWAYS_COLUMNS]
-    for quantity in KNOWN_QUANTITIES:
-        named += [getattr(link_format, f"{quantity.word}_column"), *quantity.words]
+    named += [*PEMS_TIME_COLUMNS, *OBSERVED_COLUMNS, *NATIONAL_HIGHWAYS_COLUMNS]
+    named += [getattr(link_format, f"{quantity.word}_column") for quantity in KNOWN_QUANTITIES]
+    for quantity in (*KNOWN_QUANTITIES, TRAVEL_TIME):
+        named += quantity.words
         named += [quantity.word + spelling for names in quantity.spellings for spelling in names]
     return [
-        Column("time", Kind.TIME, aliases=TIME_NAMES),
-        Column("link", Kind.TEXT, aliases=LINK_NAMES),
+        Column("time", Kind.TIME, aliases=(*TIME_NAMES, *CLOCK_NAMES, *_START_NAMES, *END_NAMES)),
+        Column("date", Kind.TEXT, required=False, aliases=DATE_NAMES),
+        Column("link", Kind.TEXT, aliases=(*LINK_NAMES, *LIKELY_LINK_NAMES)),
         *(Column(name, Kind.TEXT, required=False) for name in named if name),
     ]
 
 
-def lay_out(header: Header, path: Path, file_format: FileFormat, findings: Findings) -> Layout:
+def find_columns(header: Header, path: Path, file_format: FileFormat, findings: Findings) -> LinkColumns:
     link_format = file_format.link_format
     time = _time_column(header, link_format)
-    links = tuple(_named(header, name) for name in link_format.link_columns)
-    if not links and (usual := header.find(*LINK_NAMES)):
-        links = (usual,)
+    links = (
+        link_columns(header, link_format, time.name)
+        if not file_format.site
+        else _stated_links(header, link_format)
+    )
     further = {
         name: Measure(column, Unit(1))
         for name in link_format.further_columns
@@ -110,19 +126,69 @@ def lay_out(header: Header, path: Path, file_format: FileFormat, findings: Findi
     link_name = (
         link_format.link_name or file_format.site or ("" if link_format.series_columns else _stem(path))
     )
-    return Layout(time, links, link_name, {name: further | one for name, one in series.items()}, observed)
+    hours = {cell.lstrip("0") for cell in header.first_cells(time.name)}
+    end_times = link_format.end_times or (
+        not link_format.time_column and time.name == header.find(*END_NAMES)
+    )
+    if time.dates and not end_times and "24" in hours and not hours & {"", "25"}:
+        findings.add("hour_24", 1, header.place)
+    has_travel_times = any(measure.is_travel_time for measure in series.get("", {}).values())
+    length = find_length(header) if has_travel_times and not link_format.link_lengths else None
+    if has_travel_times and not (length or link_format.link_lengths):
+        raise InputError(
+            f"{header.place}: has travel times, which give speeds only with each link's length: add a column "
+            f"{' or '.join(list(LENGTHS_KM)[:3])}, or give --link-lengths a table of link and such a column"
+        )
+    return LinkColumns(
+        time,
+        links,
+        link_name,
+        {name: further | one for name, one in series.items()},
+        observed,
+        Measure(length[0], Unit(length[1])) if length else None,
+        end_times,
+    )
+
+
+def _stated_links(header: Header, link_format: LinkFormat) -> tuple[str, ...]:
+    named = tuple(_named(header, name) for name in link_format.link_columns)
+    return named or tuple(filter(None, [header.find(*LINK_NAMES)]))
+
+
+def link_columns(header: Header, link_format: LinkFormat, time: str) -> tuple[str, ...]:
+    if (stated := _stated_links(header, link_format)) or link_format.link_name:
+        return stated
+    if (likely := header.find(*LIKELY_LINK_NAMES)) is None:
+        return ()
+    ids, times = header.first_cells(likely), header.first_cells(time)
+    counts_rows = len(set(ids)) == len(ids) == len(set(times)) > 1
+    return () if counts_rows and likely == header.find("id") else (likely,)
+
+
+def find_date(header: Header, link_format: LinkFormat) -> str | None:
+    return _named(header, link_format.date_column) if link_format.date_column else header.find(*DATE_NAMES)
+
+
+def find_clock(header: Header, link_format: LinkFormat) -> str | None:
+    """The column of times, unless that is the date's."""
+    if link_format.time_column:
+        return _named(header, link_format.time_column)
+    if name := header.find(*TIME_NAMES):
+        return name
+    date = find_date(header, link_format)
+    if date and any(map(has_time_of_day, header.first_cells(date))):
+        return None
+    # An hour beside a date must not be passed over, or a day's rows would all be one.
+    return header.find(*CLOCK_NAMES, *_START_NAMES, *END_NAMES, *["interval"] * bool(date))
 
 
 def _time_column(header: Header, link_format: LinkFormat) -> Column:
-    dates = (_named(header, link_format.date_column),) if link_format.date_column else DATE_NAMES
-    name = _named(header, link_format.time_column) if link_format.time_column else header.find(*TIME_NAMES)
-    # An hour beside a date must not be passed over, or a day's rows would all be one.
-    name = name or header.find("hour", *dates)
-    if name is None:
-        raise NotLinkDataError(
-            f"{header.place}: no column named time; {header.describe()}. Name it with --time-column"
-        )
-    return Column(name, Kind.TIME, dates=() if name == header.find(*dates) else dates, verbatim=True)
+    date = find_date(header, link_format)
+    if (name := find_clock(header, link_format) or date) is None:
+        raise NotLinkDataError(f"{header.lacks('time')}, or with --time-column and --date-column")
+    if name == date or date is None:
+        return Column(name, Kind.TIME, verbatim=True, is_date=name == date)
+    return Column(name, Kind.TIME, dates=(date,), verbatim=True)
 
 
 def _measures(
@@ -138,10 +204,17 @@ def _measures(
         if column:
             column = _named(header, column)
             measures[quantity.name] = Measure(column, _unit(header, column, quantity, link_format))
+    if SPEED not in measures and chosen[SPEED] is None:
+        for column in free:
+            unit = TRAVEL_TIME.unit_named(TRAVEL_TIME.after_word(column) or "")
+            # Beside other quantities, it may be there for another purpose.
+            if unit and (not measures or link_format.link_lengths or find_length(header)):
+                measures.setdefault(SPEED, Measure(column, unit, is_travel_time=True))
     if not measures:
         raise NotLinkDataError(
-            f"{header.place}: no column named any of {', '.join(chosen)}; {header.describe()}. Name one with "
-            "--flow-column, --speed-column, --density-column or --occupancy-column"
+            f"{header.lacks('flow_vph', 'speed_kmh')}, or name density_vpkm, occupancy_pct or travel_time_s. "
+            "One is enough, and a name may end in another unit, as flow_count and speed_mph do. "
+            "If each link has a column of its own, give --series-columns"
         )
     return measures
 
@@ -149,7 +222,10 @@ def _measures(
 def _guess_column(
     header: Header, free: list[str], further: dict[str, Measure], quantity: Quantity, findings: Findings
 ) -> str | None:
-    if own := header.find(quantity.name):
+    given = [
+        name for name in free if name_key(name) in header.given and quantity.after_word(name) is not None
+    ]
+    if own := next(iter(given), header.find(quantity.name)):
         return own
     endings = {name: ending for name in free if (ending := quantity.after_word(name)) is not None}
     with_unit = [name for name, ending in endings.items() if quantity.unit_named(ending)]
@@ -158,6 +234,9 @@ def _guess_column(
     }
     # A bracket holds a unit, if not a known one. Any other ending may make it something else: speed_limit.
     fitting = with_unit or [name for name, ending in others.items() if not ending or name[-1] in ")]"]
+    lanes = [name for name in free if _LANE.match(name) and quantity.after_word(_LANE.sub("", name))]
+    if not fitting and len(lanes) == 1 and quantity.unit_of(lanes[0]):
+        return lanes[0]
     if len(fitting) > 1:
         raise InputError(
             f"{header.place}: {' and '.join(fitting)} may each be the {quantity.word}: "

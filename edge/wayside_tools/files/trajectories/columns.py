@@ -12,7 +12,9 @@ import numpy as np
 from wayside_edge.arrays import Bools
 from wayside_edge.errors import InputError
 from wayside_tools.files.tables import Chunk, Column, Header, Kind, SkippedRows
-from wayside_tools.files.tables.headers import name_key
+from wayside_tools.files.tables.columns import Texts
+from wayside_tools.files.tables.headers import DATE_NAMES, TIME_NAMES, name_key
+from wayside_tools.files.tables.times import is_date
 from wayside_tools.files.trajectories.options import (
     LENGTH_UNITS,
     SPEED_UNITS,
@@ -24,13 +26,21 @@ from wayside_tools.files.trajectories.options import (
 
 log = logging.getLogger(__name__)
 
-# The numbers of a chunk that a layout has converted. Its texts are vehicle_id and perhaps flags.
+# The numbers of a chunk that has been converted. Its texts are vehicle_id and perhaps flags.
 QUANTITIES = ("time", "lat", "lon", "speed_mps", "heading_deg", "accel_mps2")
 
-VEHICLE = Column("vehicle_id", Kind.TEXT, aliases=("vehicle", "track_id"))
-TIME = Column("time", Kind.TIME, aliases=("time_s", "timestamp"))
-LAT = Column("lat", Kind.NUMBER, aliases=("latitude",))
-LON = Column("lon", Kind.NUMBER, aliases=("longitude", "lng"))
+# These name a vehicle for certain.
+VEHICLE_NAMES = ("vehicle_id", "vehicle", "track_id")
+# These usually do, if their values repeat. The last may well be a row's number.
+_LIKELY_VEHICLE_NAMES = (
+    *(f"{word}_id" for word in ("veh", "trip", "trajectory", "traj", "device", "tracker", "probe", "car")),
+    *(f"{word}_id" for word in ("bus", "taxi", "truck", "unit", "asset", "object", "station", "temp")),
+    *("vehicle_ref", "vehicle_no", "vehicle_number", "veh", "device", "imei", "vin", "plate", "id"),
+)
+VEHICLE = Column("vehicle_id", Kind.TEXT, aliases=(*VEHICLE_NAMES, *_LIKELY_VEHICLE_NAMES))
+TIME = Column("time", Kind.TIME, aliases=TIME_NAMES)
+LAT = Column("lat", Kind.NUMBER, aliases=("latitude", "lat_deg", "latitude_deg", "gps_lat"))
+LON = Column("lon", Kind.NUMBER, aliases=("longitude", "lng", "long", "lon_deg", "longitude_deg", "gps_lon"))
 HEADING = Column("heading_deg", Kind.NUMBER, required=False, aliases=("heading", "bearing", "course"))
 ACCEL = Column("accel_mps2", Kind.NUMBER, required=False, aliases=("accel (m/s2)",))
 FLAGS = Column("flags", Kind.TEXT, required=False)
@@ -40,6 +50,7 @@ SPEEDS = ("speed", "velocity", "v_vel")
 POSITIONS = ("position", "local_y")
 # SUMO names the columns after whatever it writes first.
 FCD_PREFIXES = ("vehicle_", "person_", "container_", "")
+POSITION_HINT = "For distances along a road, name position_m or position_ft in place of lat and lon"
 MS_PER_S = 1000.0
 # The years 2001 to 2096 in Unix seconds. A count of milliseconds from zero may get there too.
 LOOKALIKE_MILLISECONDS = (1e9, 4e9)
@@ -54,9 +65,11 @@ def with_units(words: Sequence[str], units: Units) -> dict[str, float]:
 
 # The header is the row that has the most of these.
 KNOWN_COLUMNS = (
-    replace(TIME, aliases=(*TIME.aliases, *MILLISECONDS, *FRAMES, "timestep_time")),
+    replace(TIME, aliases=(*TIME.aliases, *MILLISECONDS, *FRAMES, *DATE_NAMES, "timestep_time")),
     replace(VEHICLE, aliases=(*VEHICLE.aliases, *(f"{prefix}id" for prefix in FCD_PREFIXES))),
-    replace(LAT, aliases=(*LAT.aliases, *POSITIONS, *with_units(POSITIONS, LENGTH_UNITS), "y")),
+    replace(
+        LAT, aliases=(*LAT.aliases, *POSITIONS, *with_units(POSITIONS, LENGTH_UNITS), "y"), hint=POSITION_HINT
+    ),
     replace(LON, aliases=(*LON.aliases, "x")),
     Column("speed", Kind.NUMBER, required=False, aliases=(*SPEEDS, *with_units(SPEEDS[:1], SPEED_UNITS))),
     HEADING,
@@ -70,7 +83,7 @@ class Field(NamedTuple):
     per_si: float = 1.0
 
 
-class Layout:
+class TrajectoryColumns:
     """The fields that a table has, under the names of their quantities. Subclasses make up the others."""
 
     # Whether the headings are only those of the road, which the vehicles' movement may contradict.
@@ -83,7 +96,7 @@ class Layout:
         self.fields = {quantity: field for quantity, field in fields.items() if field is not None}
 
     @property
-    def columns(self) -> list[Column]:
+    def wanted(self) -> list[Column]:
         return [field.column for field in self.fields.values()]
 
     def convert(self, chunk: Chunk, skipped: SkippedRows) -> Chunk:
@@ -114,8 +127,8 @@ class Layout:
                 )
 
 
-def degrees_layout(path: Path, header: Header, options: TrajectoryOptions) -> Layout:
-    return Layout(
+def columns_in_degrees(path: Path, header: Header, options: TrajectoryOptions) -> TrajectoryColumns:
+    return TrajectoryColumns(
         path,
         {
             "time": find_time(header, options),
@@ -134,6 +147,11 @@ def has(header: Header, column: Column) -> bool:
     return header.find(column.name, *column.aliases) is not None
 
 
+def vehicles_repeat(ids: Texts) -> bool:
+    """False for numbers of rows or points."""
+    return len(set(ids.tolist())) < len(ids)
+
+
 def select(chunk: Chunk, kept: Bools) -> Chunk:
     if kept.all():
         return chunk
@@ -145,15 +163,21 @@ def select(chunk: Chunk, kept: Bools) -> Chunk:
 def find_time(header: Header, options: TrajectoryOptions, usual_frame_rate: str | None = None) -> Field:
     frames, rate = header.find(*FRAMES), options.stated("frame_rate")
     if not (frames and rate):
-        name = header.find("time", "timestamp")
-        if name and _stated_unit(options, "time_unit", TIME_UNITS) == MS_PER_S:
+        name = header.find(*TIME_NAMES[:3]) or header.find(*MILLISECONDS, *TIME_NAMES)
+        if name and name == header.find(*MILLISECONDS):
             return Field(Column(name, Kind.NUMBER), MS_PER_S)
-        if has(header, TIME):
-            return Field(replace(TIME, milliseconds_remedy=f"set {options.setting('time_unit')} to ms"))
-        if milliseconds := header.find(*MILLISECONDS):
-            return Field(Column(milliseconds, Kind.NUMBER), MS_PER_S)
+        if (
+            name
+            and name != header.find("time_s")
+            and _stated_unit(options, "time_unit", TIME_UNITS) == MS_PER_S
+        ):
+            return Field(Column(name, Kind.NUMBER), MS_PER_S)
+        if name:
+            is_clock = any(":" in cell and not is_date(cell) for cell in header.first_cells(name)[:1])
+            remedy = f"set {options.setting('time_unit')} to ms"
+            return Field(replace(TIME, dates=DATE_NAMES if is_clock else (), milliseconds_remedy=remedy))
     if not frames:
-        return Field(TIME)
+        return Field(replace(TIME, aliases=DATE_NAMES))
     setting = options.setting("frame_rate")
     if (rate := rate or usual_frame_rate) is None:
         raise InputError(f"{header.place}: {frames} counts frames: set {setting} to how many make a second")

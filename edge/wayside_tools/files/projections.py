@@ -1,11 +1,13 @@
-"""From a map's metres back to degrees, for the projections that SUMO networks have."""
+"""From a map's metres back to degrees. SUMO's usual projections need no library, and the rest pyproj."""
 
 from collections.abc import Callable
 from functools import partial
+from typing import TypeAlias
 
 import numpy as np
 
 from wayside_edge.arrays import Floats
+from wayside_edge.errors import needs_extra
 from wayside_edge.site.geodesy import wrap_degrees
 
 # WGS 84: the third flattening, and the radius of a circle as long as a meridian.
@@ -18,13 +20,48 @@ _DELTA = (2 * _N - 2 * _N**2 / 3 - 2 * _N**3, 7 * _N**2 / 3 - 8 * _N**3 / 5, 56 
 _ARC = (-3 * _N / 2 + 9 * _N**3 / 16, 15 * _N**2 / 16, -35 * _N**3 / 48)
 # These differ by less than a lane's width. Older datums are up to hundreds of metres off.
 _SAME_EARTH = ("WGS84", "GRS80", "NAD83")
+# A definition with any other term may shift, turn or scale the map.
+_PLAIN_TERMS = frozenset(
+    "proj zone south north lat_0 lon_0 x_0 y_0 k k_0 ellps datum units no_defs type".split()  # noqa: SIM905
+)
+# Metres in a degree of latitude, and of longitude at the equator, for netconvert's --simple-projection.
+_SIMPLE_M = (111_136.0, 111_320.0)
+
+# From rows of (east, north) to rows of (lat, lon).
+ToDegrees: TypeAlias = Callable[[Floats], Floats]
 
 
-def inverse_projection(definition: str) -> Callable[[Floats], Floats] | None:
-    """A function from rows of (east, north) to rows of (lat, lon), or None for an unknown PROJ string."""
+def inverse_projection(definition: str) -> ToDegrees:
+    """For a PROJ string. Raises ValueError with a cause that follows its name."""
+    if definition == "-":
+        return _simple
+    try:
+        return _built_in(definition) or _by_pyproj(definition)
+    except ModuleNotFoundError as error:
+        raise ValueError(needs_extra("maps", error)) from error
+    except (KeyError, ValueError, RuntimeError) as error:
+        raise ValueError("is not a map projection that can be undone") from error
+
+
+def _by_pyproj(definition: str) -> ToDegrees:
+    from pyproj import CRS, Transformer
+
+    crs = CRS(definition)
+    if not crs.is_projected:
+        raise ValueError(definition)
+    transformer = Transformer.from_crs(crs, "EPSG:4326", always_xy=True)
+    return lambda xy: np.column_stack(transformer.transform(xy[:, 0].tolist(), xy[:, 1].tolist())[::-1])
+
+
+def _simple(xy_m: Floats) -> Floats:
+    lat = xy_m[:, 1] / _SIMPLE_M[0]
+    return np.column_stack([lat, xy_m[:, 0] / _SIMPLE_M[1] / np.cos(np.radians(lat))])
+
+
+def _built_in(definition: str) -> ToDegrees | None:
     terms = dict(term.lstrip("+").partition("=")[::2] for term in definition.split())
-    earths = [terms[key] for key in ("ellps", "datum") if key in terms]
-    if any(earth not in _SAME_EARTH for earth in earths) or "a" in terms or terms.get("units", "m") != "m":
+    same_earth = all(terms[key] in _SAME_EARTH for key in ("ellps", "datum") if key in terms)
+    if not (same_earth and terms.keys() <= _PLAIN_TERMS and terms.get("units", "m") == "m"):
         return None
     if terms.get("proj") == "utm":
         false_m = (500_000.0, 10_000_000.0 if "south" in terms else 0.0)

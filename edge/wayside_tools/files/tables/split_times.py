@@ -1,0 +1,108 @@
+"""Times that a table has in two columns: a date, and a time of day that may be a bare number."""
+
+import re
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from wayside_edge.arrays import Floats
+from wayside_edge.detectors.links.panel import DAY_S, HOUR_S
+from wayside_edge.errors import InputError
+from wayside_tools.files.tables.columns import Cells, Column, Kind, factorize
+from wayside_tools.files.tables.options import TIME_OF_DAY_STEPS_S, TIMES_OF_DAY, TableOptions
+
+# Any small number is joined too, lest it pass for Unix seconds in 1970.
+_TIME_OF_DAY = re.compile(r"\s*(\d\d?:\d\d.*|\d{1,6}([.,]\d*)?\s*)")
+_WHOLE_NUMBER = re.compile(r"\s*(\d{1,6})(?:[.,]0*)?\s*")
+# 240131 and 31012024, which only a time of day shows to be dates.
+_SHORT_DATE = re.compile(r"^\s*(\d{6}|\d{4}(19|20)\d\d)\s*$")
+# Databases and dataframes write a date as its midnight.
+_MIDNIGHT = re.compile(r"[T ]0?0:00(:00(\.0+)?)?$")
+# Numbers are hours if this share of them could be. The others are then markers such as 99.
+_MIN_SHARE_OF_HOURS = 0.85
+
+
+def with_date_columns(columns: Sequence[Column]) -> list[Column]:
+    """The columns, and those that may hold their dates."""
+    dates = [Column(_date_name(c), Kind.TEXT, required=False, aliases=c.dates) for c in columns if c.dates]
+    return [*columns, *dates]
+
+
+def has_time_of_day(date_text: str) -> bool:
+    return ":" in _MIDNIGHT.sub("", date_text.strip())
+
+
+def join_dates(cells: Cells, columns: Sequence[Column], unit_of: Callable[[Column, Cells], str]) -> Cells:
+    """`unit_of` tells which of TIMES_OF_DAY a column's numbers are."""
+    joined = dict(cells.columns)
+    for column in columns:
+        dates, times = joined.pop(_date_name(column), None), joined.get(column.name)
+        if times is None or times.dtype != object:
+            continue
+        if column.is_date:
+            days, day = factorize(times)
+            joined[column.name] = np.array([_SHORT_DATE.sub(r"\1 0:00", one) for one in days], object)[day]
+        if dates is None:
+            continue
+        clocks, clock = factorize(times)
+        undated = np.array([bool(_TIME_OF_DAY.fullmatch(text)) for text in clocks], dtype=bool)[clock]
+        undated &= dates != times
+        days, day = factorize(dates[undated])
+        prefixes = np.array([_MIDNIGHT.sub("", text.strip()) + " " for text in days], dtype=object)
+        clocks, clock = factorize(times[undated])
+        clocks = [
+            _as_clock(int(number[1]), unit_of(column, cells))
+            if (number := _WHOLE_NUMBER.fullmatch(text))
+            else text.strip()
+            for text in clocks
+        ]
+        joined[column.name] = times = times.copy()
+        times[undated] = prefixes[day] + np.array(clocks, dtype=object)[clock]
+    return replace(cells, columns=joined)
+
+
+def settle_time_of_day(cells: Iterable[str], place: str, options: TableOptions) -> str:
+    """The user's unit, or else the one under which a column's numbers fill a day, or alone fit into one."""
+    setting = options.setting("time_of_day")
+    if stated := options.stated("time_of_day"):
+        if stated not in TIMES_OF_DAY:
+            raise InputError(f"{setting}={stated}: must be one of {', '.join(TIMES_OF_DAY)}")
+        return stated
+    numbers = np.unique([float(found[1]) for cell in set(cells) if (found := _WHOLE_NUMBER.fullmatch(cell))])
+    if np.mean(numbers <= 24) >= _MIN_SHARE_OF_HOURS:
+        return "h"
+    readings_s = {unit: _seconds(numbers, unit) for unit in TIMES_OF_DAY}
+    fitting = [unit for unit, seconds in readings_s.items() if (seconds <= DAY_S).all()]
+    filling = [unit for unit in fitting if _fills_a_day(readings_s[unit])]
+    if len(found_units := filling or fitting) == 1:
+        return found_units[0]
+    span = f"{place} holds the numbers {numbers[0]:.0f} to {numbers[-1]:.0f} beside a date"
+    if not fitting:
+        raise InputError(f"{span}, which are no times of day: write them as 08:15")
+    raise InputError(f"{span}, which may count several things: set {setting} to {' or '.join(found_units)}")
+
+
+def _fills_a_day(seconds: Floats) -> bool:
+    return len(seconds) > 1 and seconds[-1] >= DAY_S - HOUR_S and not DAY_S % np.diff(seconds).min()
+
+
+def _seconds(numbers: Floats, unit: str) -> Floats:
+    """Since midnight. NaN for what no clock shows."""
+    if unit in TIME_OF_DAY_STEPS_S:
+        return numbers * TIME_OF_DAY_STEPS_S[unit]
+    hours, rest = np.divmod(numbers * (100 if unit == "hhmm" else 1), 10_000)
+    minutes, seconds = np.divmod(rest, 100)
+    return np.where((minutes < 60) & (seconds < 60), HOUR_S * hours + 60 * minutes + seconds, np.nan)
+
+
+def _as_clock(number: int, unit: str) -> str:
+    (total_s,) = _seconds(np.array([float(number)]), unit)
+    if not total_s <= DAY_S:
+        return str(number)
+    minutes, seconds = divmod(int(total_s), 60)
+    return f"{minutes // 60}:{minutes % 60:02d}" + (f":{seconds:02d}" if seconds else "")
+
+
+def _date_name(column: Column) -> str:
+    return f"the date of {column.name}"
