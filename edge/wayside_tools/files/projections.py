@@ -40,7 +40,7 @@ def inverse_projection(definition: str) -> ToDegrees:
     except ModuleNotFoundError as error:
         raise ValueError(needs_extra("maps", error)) from error
     except (KeyError, ValueError, RuntimeError) as error:
-        raise ValueError("is not a map projection that can be undone") from error
+        raise ValueError("is not a map projection that can be undone: correct it") from error
 
 
 def _by_pyproj(definition: str) -> ToDegrees:

@@ -151,7 +151,7 @@ def days(names):
         (quarters("day,interval,flow\n", "{t:%F},{s},{vph}"), {}, {"--flow-unit": "vph"}),
         (quarters("day,interval,count\n", "{t:%F},{slot},{count}"), {}, {}),
         (quarters("date,interval,count\n", "{t},15,{count}"), {}, {}),
-        (quarters("day,interval,count\n", "{t:%F},{slot},{count}", 40), {}, {"--time-of-day": "15min"}),
+        (quarters("day,interval,count\n", "{t:%F},{slot},{count}", 40), {}, {"--clock-unit": "15min"}),
         (quarters("time,Lane 1 Flow (Veh/15 Minutes)\n", "{t},{count}"), {}, {}),
         (quarters("data;portata\n", "{t};{vph}"), {"time": "data", "flow_vph": "portata"}, {}),
         (quarters("", "A {t:%FT%T} {vph}"), {"time": 2, "link": 1, "flow_vph": 3}, {}),

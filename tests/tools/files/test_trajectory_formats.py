@@ -116,7 +116,7 @@ def test_metres_that_could_be_degrees_are_refused_without_their_network(run_sumo
     network = source.with_name("a.net.xml")
     np.testing.assert_allclose(read(path, network=str(network)).reports.lat, expected[2], rtol=0, atol=1e-6)
     for old, new, message in [
-        ("+proj=utm", "!", "no UTM"),
+        ("+proj=utm", "!", "--proj.utm"),
         ('convBoundary="0.00', 'convBoundary="9e3', "outside"),
     ]:
         (tmp_path / "b.net.xml").write_text(network.read_text().replace(old, new))

@@ -10,8 +10,8 @@ from wayside_edge.errors import InputError
 DATE_ORDERS = ("dmy", "mdy", "ymd")
 DECIMAL_MARKS = ("point", "comma")
 # What a number beside a date may count since midnight. Two more spell the clock without its colons.
-TIME_OF_DAY_STEPS_S = {"h": 3600, "30min": 1800, "15min": 900, "10min": 600, "5min": 300, "min": 60, "s": 1}
-TIMES_OF_DAY = (*TIME_OF_DAY_STEPS_S, "hhmm", "hhmmss")
+CLOCK_STEPS_S = {"h": 3600, "30min": 1800, "15min": 900, "10min": 600, "5min": 300, "min": 60, "s": 1}
+CLOCK_UNITS = (*CLOCK_STEPS_S, "hhmm", "hhmmss")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -20,7 +20,7 @@ class TableOptions:
     zone: str | None = None
     # Where one of these six is None, the environment variable WAYSIDE_<its name> is asked.
     column: str | None = None
-    time_of_day: str | None = None
+    clock_unit: str | None = None
     date_order: str | None = None
     decimal_mark: str | None = None
     encoding: str | None = None
@@ -79,7 +79,7 @@ def add_table_arguments(parser: argparse.ArgumentParser) -> None:
         help="say which column is which, as in time=Zeit,speed_kmh=v; give an unnamed one's number, "
         "or nothing to ignore NAME",
     )
-    add("--time-of-day", choices=TIMES_OF_DAY, help="what numbers beside a date count, if they do not tell")
+    add("--clock-unit", choices=CLOCK_UNITS, help="what numbers beside a date count, if they do not tell")
     add("--zone", help="time zone of times without an offset, such as Europe/London (default: the machine's)")
     add(
         "--date-order", choices=DATE_ORDERS, help="for dates such as 03/02/2026, where the file does not tell"
@@ -104,7 +104,7 @@ def add_table_arguments(parser: argparse.ArgumentParser) -> None:
 def table_options_from(args: argparse.Namespace) -> TableOptions:
     return TableOptions(
         column=",".join(args.column or ()) or None,
-        time_of_day=args.time_of_day,
+        clock_unit=args.clock_unit,
         zone=args.zone,
         date_order=args.date_order,
         decimal_mark=args.decimal_mark,

@@ -16,7 +16,7 @@ from wayside_tools.files.tables.columns import Cells, Chunk, Column, SkippedRows
 from wayside_tools.files.tables.delimited import DelimitedText
 from wayside_tools.files.tables.headers import Header, rename_columns
 from wayside_tools.files.tables.options import NO_OPTIONS, TableOptions
-from wayside_tools.files.tables.split_times import join_dates, settle_time_of_day, with_date_columns
+from wayside_tools.files.tables.split_times import join_dates, settle_clock_unit, with_date_columns
 from wayside_tools.files.tables.values import Converter
 from wayside_tools.files.xml_files import starts_like_xml
 
@@ -48,7 +48,7 @@ class Table:
     _known: Sequence[Column]
     _source: Source
     _reshape: Callable[[Source], Source] = lambda source: source
-    _times_of_day: dict[str, str] = field(default_factory=dict)
+    _clock_units: dict[str, str] = field(default_factory=dict)
 
     @property
     def header(self) -> Header:
@@ -70,7 +70,7 @@ class Table:
         asked = with_date_columns(columns)
 
         def dated(blocks: Iterator[Cells]) -> Iterator[Cells]:
-            return (join_dates(cells, columns, self._time_of_day) for cells in blocks)
+            return (join_dates(cells, columns, self._clock_unit) for cells in blocks)
 
         converter = Converter(self.path, columns, self.options, lambda: dated(self._reread(asked)), keep_all)
         for cells in dated(self._source.cells(asked)):
@@ -80,13 +80,13 @@ class Table:
             if len(chunk):
                 yield chunk
 
-    def _time_of_day(self, column: Column, at_hand: Cells) -> str:
-        if column.name not in self._times_of_day:
+    def _clock_unit(self, column: Column, at_hand: Cells) -> str:
+        if column.name not in self._clock_units:
             blocks = chain([at_hand], self._reread([replace(column, verbatim=True)]))
             cells = chain.from_iterable(block.columns[column.name].tolist() for block in blocks)
             place = f"{self.header.place}: {column.name}"
-            self._times_of_day[column.name] = settle_time_of_day(cells, place, self.options)
-        return self._times_of_day[column.name]
+            self._clock_units[column.name] = settle_clock_unit(cells, place, self.options)
+        return self._clock_units[column.name]
 
     def _reread(self, columns: Sequence[Column]) -> Iterator[Cells]:
         # A pipe cannot be read a second time.

@@ -10,7 +10,7 @@ from wayside_edge.arrays import Floats
 from wayside_edge.detectors.links.panel import DAY_S, HOUR_S
 from wayside_edge.errors import InputError
 from wayside_tools.files.tables.columns import Cells, Column, Kind, factorize
-from wayside_tools.files.tables.options import TIME_OF_DAY_STEPS_S, TIMES_OF_DAY, TableOptions
+from wayside_tools.files.tables.options import CLOCK_STEPS_S, CLOCK_UNITS, TableOptions
 
 # Any small number is joined too, lest it pass for Unix seconds in 1970.
 _TIME_OF_DAY = re.compile(r"\s*(\d\d?:\d\d.*|\d{1,6}([.,]\d*)?\s*)")
@@ -34,7 +34,7 @@ def has_time_of_day(date_text: str) -> bool:
 
 
 def join_dates(cells: Cells, columns: Sequence[Column], unit_of: Callable[[Column, Cells], str]) -> Cells:
-    """`unit_of` tells which of TIMES_OF_DAY a column's numbers are."""
+    """`unit_of` tells which of CLOCK_UNITS a column's numbers are."""
     joined = dict(cells.columns)
     for column in columns:
         dates, times = joined.pop(_date_name(column), None), joined.get(column.name)
@@ -62,17 +62,17 @@ def join_dates(cells: Cells, columns: Sequence[Column], unit_of: Callable[[Colum
     return replace(cells, columns=joined)
 
 
-def settle_time_of_day(cells: Iterable[str], place: str, options: TableOptions) -> str:
+def settle_clock_unit(cells: Iterable[str], place: str, options: TableOptions) -> str:
     """The user's unit, or else the one under which a column's numbers fill a day, or alone fit into one."""
-    setting = options.setting("time_of_day")
-    if stated := options.stated("time_of_day"):
-        if stated not in TIMES_OF_DAY:
-            raise InputError(f"{setting}={stated}: must be one of {', '.join(TIMES_OF_DAY)}")
+    setting = options.setting("clock_unit")
+    if stated := options.stated("clock_unit"):
+        if stated not in CLOCK_UNITS:
+            raise InputError(f"{setting}={stated}: must be one of {', '.join(CLOCK_UNITS)}")
         return stated
     numbers = np.unique([float(found[1]) for cell in set(cells) if (found := _WHOLE_NUMBER.fullmatch(cell))])
     if np.mean(numbers <= 24) >= _MIN_SHARE_OF_HOURS:
         return "h"
-    readings_s = {unit: _seconds(numbers, unit) for unit in TIMES_OF_DAY}
+    readings_s = {unit: _seconds(numbers, unit) for unit in CLOCK_UNITS}
     fitting = [unit for unit, seconds in readings_s.items() if (seconds <= DAY_S).all()]
     filling = [unit for unit in fitting if _fills_a_day(readings_s[unit])]
     if len(found_units := filling or fitting) == 1:
@@ -89,8 +89,8 @@ def _fills_a_day(seconds: Floats) -> bool:
 
 def _seconds(numbers: Floats, unit: str) -> Floats:
     """Since midnight. NaN for what no clock shows."""
-    if unit in TIME_OF_DAY_STEPS_S:
-        return numbers * TIME_OF_DAY_STEPS_S[unit]
+    if unit in CLOCK_STEPS_S:
+        return numbers * CLOCK_STEPS_S[unit]
     hours, rest = np.divmod(numbers * (100 if unit == "hhmm" else 1), 10_000)
     minutes, seconds = np.divmod(rest, 100)
     return np.where((minutes < 60) & (seconds < 60), HOUR_S * hours + 60 * minutes + seconds, np.nan)
