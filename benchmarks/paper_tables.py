@@ -12,7 +12,7 @@ from functools import partial
 from pathlib import Path
 
 from wayside_edge.commands.arguments import integer_from
-from wayside_edge.detectors.vehicles.detector import Detector
+from wayside_edge.detectors.vehicles.finder import IncidentFinder
 from wayside_edge.models.bundle import load_bundle
 from wayside_sim.radio.channel import FIELD_CHANNEL, Channel
 from wayside_training.text_tables import format_table
@@ -54,7 +54,10 @@ def channel(penetration: float = 1.0, payload: str = "unlimited") -> Channel:
 def conduct(
     runs: Sequence[Run], channels: Sequence[Channel], workers: int | None, others: Baselines | None = None
 ) -> Experiment:
-    baselines: Baselines = {"paper": partial(Detector.from_bundle, load_bundle("paper")), **(others or {})}
+    baselines: Baselines = {
+        "paper": partial(IncidentFinder.from_bundle, load_bundle("paper")),
+        **(others or {}),
+    }
     return Experiment(channels, evaluate(runs, load_bundle(), baselines, channels, 0, workers))
 
 
@@ -66,7 +69,7 @@ def persistence_tables(runs: Sequence[Run], workers: int | None) -> None:
     paper, others = load_bundle("paper"), {}
     for samples in PERSISTENCES:
         bundle = replace(paper, decision=replace(paper.decision, persistence=samples))
-        others[f"paper, PT = {samples}"] = partial(Detector.from_bundle, bundle)
+        others[f"paper, PT = {samples}"] = partial(IncidentFinder.from_bundle, bundle)
         others[f"variance vote, PT = {samples}"] = partial(
             variance_vote, decision=replace(VOTE_DECISION, persistence=samples)
         )

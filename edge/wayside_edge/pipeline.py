@@ -29,12 +29,12 @@ class Pipeline:
         self.monitor = Monitor(site)
         self.alerts = AlertManager(site)
         self.corridor = self._join_corridor(bundle) if site.neighbours else None
-        self._vehicles: VehicleDetector | WideDetector = (
+        self.vehicles: VehicleDetector | WideDetector = (
             VehicleDetector(bundle, self.monitor.segments)
             if self.corridor is None
             else self.corridor.detector
         )
-        self._detectors: list[Detector] = [self._vehicles]
+        self._detectors: list[Detector] = [self.vehicles]
         self.links: LinkWatch | None = None
 
     @property
@@ -52,7 +52,7 @@ class Pipeline:
 
     def switch_model(self, bundle: Bundle) -> None:
         """Open incidents and all that was learned carry over."""
-        self._vehicles.switch_model(bundle)
+        self.vehicles.switch_model(bundle)
 
     def _join_corridor(self, bundle: Bundle) -> "Corridor":
         # Here, so that it costs a node without neighbours nothing.
@@ -110,12 +110,13 @@ class Pipeline:
         segments, conditions = self.monitor.segments, self.monitor.conditions()
         states = np.where(conditions.congested, "congested", "clear")
         numbers = {road.id: number for number, road in enumerate(segments.site.roads)}
+        states[~conditions.known] = "unknown"
         for cause in (*self.open_alerts(), *self.alerts.claims):
             road = numbers.get(cause.road)
             # In a corridor, a cause can lie on another site's stretch.
             if road is not None and -1 <= cause.position_m <= segments.centerlines[road].length_m + 1:
-                states[segments.slot_at(road, cause.position_m)] = "anomaly"
-        states[~conditions.known] = "unknown"
+                slot = segments.slot_at(road, cause.position_m)
+                states[slot] = "anomaly" if conditions.watched[slot] else "unknown"
         real = segments.real
         columns = {
             "road": [segments.site.roads[road].id for road in segments.road[real].tolist()],
@@ -151,7 +152,7 @@ class Pipeline:
             ]
             # With neighbours, the model counts positions from the start of a margin.
             moved = (
-                self._vehicles if stored.get("in_corridor", False) != (self.corridor is not None) else None
+                self.vehicles if stored.get("in_corridor", False) != (self.corridor is not None) else None
             )
             steps += [
                 detector.prepare_restore(stored["detectors"][detector.name], roads)

@@ -13,7 +13,7 @@ from wayside_edge.alerts.life_cycle import END_WORDS
 from wayside_edge.detectors.interface import MICRO
 from wayside_edge.traffic.monitor import Monitor
 from wayside_edge.traffic.segments import Segments
-from wayside_edge.traffic.tallies import TALLIES
+from wayside_edge.traffic.tallies import with_later_tallies
 
 SNAPSHOT_VERSION = 2
 _STORED_FLOAT = "<f4"
@@ -40,7 +40,9 @@ def prepare_roads(stored: dict[str, Any], monitor: Monitor) -> tuple[dict[str, i
     }
     for road_id, number in roads.items():
         values = np.frombuffer(stored[road_id]["normal"], _STORED_FLOAT)
-        normal[:, _slots(segments, number)] = values.reshape(TALLIES, -1)
+        normal[:, _slots(segments, number)] = with_later_tallies(
+            values.reshape(-1, segments.road_count[number])
+        )
     if not np.isfinite(normal).all():
         raise ValueError("the saved state is damaged (its normals are not numbers)")
 

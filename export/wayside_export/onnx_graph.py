@@ -4,10 +4,13 @@ import logging
 import warnings
 
 import numpy as np
+import onnx
 import torch
+from onnx import numpy_helper
 
 from wayside_edge.arrays import Floats
 from wayside_edge.detectors.network import INPUT_NAME, OUTPUT_NAME, Network
+from wayside_edge.errors import InputError
 
 # float32 arithmetic in another order.
 TOLERANCE = 2e-4
@@ -46,6 +49,15 @@ def export_graph(network: torch.nn.Module, inputs: Floats, **further: Floats) ->
     check_graph(exported, network, inputs, **further)
     check_graph(exported, network, inputs[: len(inputs) // 2], **further)
     return exported
+
+
+def load_weights(network: torch.nn.Module, graph: bytes) -> None:
+    """Gives a network the weights of a graph that was exported from one of the same shape."""
+    stored = {one.name: numpy_helper.to_array(one) for one in onnx.load_from_string(graph).graph.initializer}
+    wanted = network.state_dict()
+    if any(name not in stored or stored[name].shape != tuple(value.shape) for name, value in wanted.items()):
+        raise InputError("the model to start from has another network than this Wayside trains")
+    network.load_state_dict({name: torch.tensor(stored[name]) for name in wanted})
 
 
 def check_graph(graph: bytes, network: torch.nn.Module, inputs: Floats, **further: Floats) -> None:

@@ -108,9 +108,9 @@ class WideDetector:
         if tick.index != self._last_tick + 1:
             history.forget_recent()
         self._last_tick = tick.index
-        changed = tick.history.recent(tick.index + 1 - tick.first_changed)
+        changed = tick.history.last_tallies(tick.index + 1 - tick.first_changed)
         tallies = np.zeros((len(changed), *history.normal.shape), dtype=np.float32)
-        tallies[:-1] = history.recent(len(changed) - 1)
+        tallies[:-1] = history.last_tallies(len(changed) - 1)
         added = changed[..., own].sum(0) - tallies[..., wide].sum(0)
         # A late report can move a count to the next segment, but a neighbour must not be sent a negative one.
         self.counted[:, own] = np.maximum(added, np.minimum(changed[..., own], 0).sum(0))

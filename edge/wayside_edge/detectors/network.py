@@ -1,15 +1,31 @@
 """Runs a bundle's ONNX graph."""
 
+from enum import IntEnum
+
 import numpy as np
 import onnxruntime
 
 from wayside_edge.arrays import Floats
 
 INPUT_NAME, OUTPUT_NAME = "features", "scores"
-# Columns of the output. The first two are the paper's o¹ and o²: {0,0} normal, {0,1} transient and
-# {1,1} precursor. A network may stop there.
-PRECURSOR, ANOMALY, OFFSET_M, FIRST_CAUSE = range(4)
 CAUSES = ("blocked_lane", "stopped_vehicle", "slowdown")
+# Where across the road the cause is.
+SIDES = ("right", "middle", "left", "beside")
+
+
+class Output(IntEnum):
+    """Columns of the scores. A network may stop before OFFSET, or before FIRST_SIDE."""
+
+    # The paper's o¹ and o²: {0,0} normal, {0,1} transient and {1,1} precursor.
+    PRECURSOR = 0
+    ANOMALY = 1
+    # From the segment's middle to the cause, in metres.
+    OFFSET = 2
+    FIRST_CAUSE = 3
+    FIRST_SIDE = FIRST_CAUSE + len(CAUSES)
+
+
+OUTPUTS = Output.FIRST_SIDE + len(SIDES)
 
 
 class Network:

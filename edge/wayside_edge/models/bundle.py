@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from wayside_edge.arrays import Floats
-from wayside_edge.detectors.network import CAUSES, FIRST_CAUSE, OFFSET_M, Network
-from wayside_edge.detectors.vehicles.features import METHODS, FeatureSettings, make_features
+from wayside_edge.detectors.network import OUTPUTS, Network, Output
+from wayside_edge.detectors.vehicles.features import FEATURES, METHODS, FeatureSettings, make_features
 from wayside_edge.detectors.vehicles.incidents import Decision
 from wayside_edge.detectors.vehicles.wavelet import WaveletFilter
 from wayside_edge.errors import InputError
@@ -21,7 +21,7 @@ from wayside_edge.models.archive import (
     unpack_archive,
 )
 from wayside_edge.models.signing import ENVELOPE_BYTES
-from wayside_edge.site import Road, Site
+from wayside_edge.site import SENSITIVITIES, Road, Site
 from wayside_edge.traffic.fixes import TICK_S
 from wayside_edge.traffic.history import MIN_KEPT_TICKS
 from wayside_edge.traffic.monitor import Monitor
@@ -85,10 +85,12 @@ def _from_archive(archive: Archive) -> Bundle:
     if "model" not in archive.graphs:
         raise InputError("the bundle is damaged: it has no model.onnx")
     features = manifest["features"]
+    if (manifest["method"], revision := features.get("revision", 1)) not in FEATURES:
+        raise InputError(f"revision {revision!r} of the model's features needs a newer Wayside")
     return Bundle(
         method=manifest["method"],
         version=int(manifest["version"]),
-        features=FeatureSettings(features["sample_s"], WaveletFilter(**features["wavelet"])),
+        features=FeatureSettings(features["sample_s"], WaveletFilter(**features["wavelet"]), revision),
         decision=Decision(**manifest["decision"]),
         provenance=dict(manifest["provenance"]),
         graph=archive.graphs["model"],
@@ -100,12 +102,14 @@ def _from_archive(archive: Archive) -> Bundle:
 def _check_settings(bundle: Bundle) -> None:
     decision, sample_s, wavelet = bundle.decision, bundle.features.sample_s, bundle.features.wavelet
     checks = {
-        "threshold": 0 < decision.threshold < 1,
+        "threshold": all(0 < decision.threshold_for(name) < 1 for name in SENSITIVITIES),
         "persistence": decision.persistence >= 1,
         "classify_after_s": decision.classify_after_s >= 0,
         "merge_m": decision.merge_m >= 0,
         "conviction": decision.conviction >= 0,
         "escalate_after_s": (decision.escalate_after_s or 0) >= 0,
+        "sustain": 0 <= (decision.sustain or 0) < 1,
+        "clear_s": decision.clear_s >= 0,
         "sample_s": 0 < sample_s <= MAX_SAMPLE_S and sample_s % TICK_S == 0,
         "wavelet": 1 <= wavelet.levels <= 7 and 2 <= wavelet.window_samples <= MIN_KEPT_TICKS,
     }
@@ -126,5 +130,5 @@ def _self_test(bundle: Bundle) -> None:
     monitor.wake(0.0)
     inputs = [features.update(tick) for tick in monitor.ticks(bundle.features.sample_s)][-1]
     assert inputs is not None
-    if network(inputs).shape not in ((len(inputs), OFFSET_M), (len(inputs), FIRST_CAUSE + len(CAUSES))):
+    if network(inputs).shape not in [(len(inputs), n) for n in (Output.OFFSET, Output.FIRST_SIDE, OUTPUTS)]:
         raise InputError("the model's outputs have the wrong shape")

@@ -12,7 +12,7 @@ from wayside_edge.site import Site
 from wayside_edge.site.centerline import Centerline
 from wayside_edge.site.site_file import dump_site, parse_site
 from wayside_edge.traffic.segments import Segments
-from wayside_edge.traffic.tallies import TALLIES
+from wayside_edge.traffic.tallies import FIRST_VERSION_TALLIES, with_later_tallies
 
 FORMAT_VERSION = 1
 # Room for the largest site below. A vehicle has no use for more road than that at once.
@@ -31,11 +31,14 @@ class Announcement:
 
 def encode_announcement(site: Site, pipeline: Pipeline, model_version: int) -> bytes:
     roads_only = Site(site.name, site.roads, site.segment_length_m)
+    normal = pipeline.monitor.history.normal.astype(_STORED_FLOAT)
     message = {
         "format_version": FORMAT_VERSION,
         "site": dump_site(roads_only),
         "model_version": model_version,
-        "normal": pipeline.monitor.history.normal.astype(_STORED_FLOAT).tobytes(),
+        # In two parts, since vehicles of the first release know only the first.
+        "normal": normal[:FIRST_VERSION_TALLIES].tobytes(),
+        "more_normal": normal[FIRST_VERSION_TALLIES:].tobytes(),
     }
     return bytes(msgpack.packb(message))
 
@@ -53,7 +56,8 @@ def decode_announcement(payload: bytes) -> Announcement:
         site = Site(announced.name, announced.roads, announced.segment_length_m)
         if sum(Centerline(road).length_m for road in site.roads) > MAX_SITE_LENGTH_M:
             raise InputError(f"an announced site may have at most {MAX_SITE_LENGTH_M / 1000:g} km of road")
-        normal = np.frombuffer(message["normal"], _STORED_FLOAT).reshape(TALLIES, Segments(site).slots)
+        values = np.frombuffer(message["normal"] + message.get("more_normal", b""), _STORED_FLOAT)
+        normal = with_later_tallies(values.reshape(-1, Segments(site).slots))
         if not np.isfinite(normal).all():
             raise ValueError("its normals are not numbers")
         return Announcement(site, int(message["model_version"]), normal)

@@ -10,6 +10,10 @@ from wayside_edge.traffic.tallies import TALLIES, Tally
 MIN_KEPT_TICKS, MAX_KEPT_TICKS = 64, 128
 # Fading windows: the first serves a road where all vehicles report, the last one where few do.
 WINDOWS_S = (8.0, 25.0, 70.0, 200.0)
+# Each of these also keeps at least so many vehicles, for up to so long, however rarely they come.
+RECENT_VEHICLES, RECENT_LONGEST_S = (1.0, 2.5, 6.0, 16.0), (60.0, 120.0, 240.0, 480.0)
+# A vehicle that stands for this long is worth one that passes.
+STANDING_S = 20.0
 # A tick counts as normal only after this wait, by when an incident in it has been noticed.
 PROBATION_TICKS = 48
 # Normal follows the day's demand and weather at this pace...
@@ -22,6 +26,16 @@ _FADING = (
     .clip(1e-12)[..., None, None]
     .astype(np.float32)
 )
+_FASTEST, _SLOWEST, _VEHICLES = (
+    np.array(values, dtype=np.float32)[:, None]
+    for values in (TICK_S / np.array(WINDOWS_S), TICK_S / np.array(RECENT_LONGEST_S), RECENT_VEHICLES)
+)
+
+
+def passages(sums: Floats) -> Floats:
+    """Vehicles that crossed each segment, whether they were heard on it or only before and after."""
+    total: Floats = sums[..., Tally.CLOSE, :] + sums[..., Tally.LEAPS, :]
+    return total
 
 
 class History:
@@ -29,6 +43,12 @@ class History:
         self.normal: Floats = np.zeros((TALLIES, slots), dtype=np.float32)
         # (window, tally, slot)
         self.windows: Floats = np.zeros((len(WINDOWS_S), TALLIES, slots), dtype=np.float32)
+        # The same, but fading only as fast as new vehicles come.
+        self.recent: Floats = np.zeros_like(self.windows)
+        self._owed_fading: Floats = np.zeros((len(WINDOWS_S), slots), dtype=np.float32)
+        # Since anything told of each segment's speed, and since anything was heard on it or across it.
+        self.unseen_s: Floats = np.full(slots, np.inf)
+        self.silent_s: Floats = np.full(slots, np.inf)
         self._ring: Floats = np.zeros((max(late_ticks + 1, MIN_KEPT_TICKS), TALLIES, slots), dtype=np.float32)
         self._held_ticks = np.zeros(slots, dtype=np.int64)
         self._tick = 0
@@ -38,14 +58,24 @@ class History:
         self._tick = last_tick
         self._ring[last_tick % len(self._ring)] = 0
         windows = self.windows * _FADING[1]
+        self.unseen_s += TICK_S
+        self.silent_s += TICK_S
+        news = np.zeros_like(self.normal)
+        arrived = np.zeros_like(windows)
         for age, sums in enumerate(tallies[::-1]):
             recorded = self._ring[(last_tick - age) % len(self._ring)]
-            windows += _FADING[age] * (sums - recorded)
+            news += (change := sums - recorded)
+            arrived += _FADING[age] * change
             recorded[:] = sums
-        # Rounding leaves crumbs where a late report replaced a sum, and denormal numbers are slow.
-        self.windows = windows * (np.abs(windows) > 1e-5)
+            seen = sums[Tally.SEEN_S] > 0
+            for since_s, heard in ((self.unseen_s, seen), (self.silent_s, seen | (sums[Tally.LEAPS] > 0))):
+                np.minimum(since_s, age * TICK_S, out=since_s, where=heard)
+        self.windows = _without_crumbs(windows + arrived)
+        self.recent = _without_crumbs(self.recent * self._fading_by_vehicles(news)[:, None] + arrived)
         learning = self._held_ticks == 0
-        fades = learning & (self.normal[Tally.PASSAGES] > NORMAL_PASSAGES)
+        fades = learning & (
+            np.maximum(self.normal[Tally.PASSAGES], self.normal[Tally.LEAPS]) > NORMAL_PASSAGES
+        )
         self.normal *= 1 - fades * np.float32(TICK_S / NORMAL_MEMORY_S)
         self.normal += self._ring[(last_tick - PROBATION_TICKS) % len(self._ring)] * learning
         self._held_ticks -= ~learning
@@ -54,20 +84,33 @@ class History:
         """Keeps this tick, and those still on probation, out of what is normal in these segments."""
         self._held_ticks[slots] = PROBATION_TICKS
 
-    def sums(self) -> Floats:
-        """(window, tally, slot), with normal as the last window."""
-        return np.concatenate([self.windows, self.normal[None]])
-
     def series(self, name: Tally, ticks: int) -> Floats:
         """One tally as (tick, slot), oldest first."""
         values: Floats = self._ring[np.arange(self._tick + 1 - ticks, self._tick + 1) % len(self._ring), name]
         return values
 
-    def recent(self, ticks: int) -> Floats:
+    def last_tallies(self, ticks: int) -> Floats:
         """All tallies as (tick, tally, slot), oldest first."""
         values: Floats = self._ring[np.arange(self._tick + 1 - ticks, self._tick + 1) % len(self._ring)]
         return values
 
     def forget_recent(self) -> None:
         self._ring.fill(0)
-        self.windows = np.zeros_like(self.windows)
+        self.windows, self.recent = np.zeros_like(self.windows), np.zeros_like(self.recent)
+        self._owed_fading.fill(0)
+        self.unseen_s.fill(np.inf)
+        self.silent_s.fill(np.inf)
+
+    def _fading_by_vehicles(self, news: Floats) -> Floats:
+        """As (window, slot). Fading that time calls for is put off until vehicles come to replace the old."""
+        vehicles = np.maximum(passages(news) + news[Tally.CRAWLING_S] / STANDING_S + news[Tally.SPOTS] / 2, 0)
+        owed = np.minimum(self._owed_fading + _FASTEST, _FASTEST + 1 / _VEHICLES)
+        paid = np.maximum(np.minimum(owed, vehicles / _VEHICLES), _SLOWEST)
+        self._owed_fading = owed - paid
+        fading: Floats = np.exp(-paid)
+        return fading
+
+
+def _without_crumbs(sums: Floats) -> Floats:
+    """Rounding leaves them where a late report replaced a sum, and denormal numbers are slow."""
+    return sums * (np.abs(sums) > 1e-5)

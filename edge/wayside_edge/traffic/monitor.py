@@ -1,22 +1,26 @@
 """Turns reports into ticks: every five seconds, a view of the traffic for detectors to judge."""
 
-from collections import deque
+import math
+import zlib
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
-from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
 from wayside_edge.arrays import Floats
 from wayside_edge.ingest.reports import Flag, Reports
 from wayside_edge.site import Site
-from wayside_edge.traffic.conditions import KNOWN_FOR_S, Conditions, read_conditions
-from wayside_edge.traffic.fixes import HEADING_AGREES, ROAD_STRIDE_M, SLOT, TICK_S, TIME_S
+from wayside_edge.traffic.conditions import Conditions, read_conditions
+from wayside_edge.traffic.fixes import ROAD_STRIDE_M, TICK_S, Fix, track_time_key
 from wayside_edge.traffic.history import MAX_KEPT_TICKS, History
-from wayside_edge.traffic.placing import RoadMap
+from wayside_edge.traffic.placing import Fit, RoadMap
+from wayside_edge.traffic.road_choice import RoadChoice
 from wayside_edge.traffic.segments import Segments
+from wayside_edge.traffic.sparse import LEAP_TICKS, Silences
 from wayside_edge.traffic.steps import HISTORY_TICKS, Steps, find_steps
-from wayside_edge.traffic.tallies import tally
+from wayside_edge.traffic.tallying import tally
 from wayside_edge.traffic.tracks import Tracks
 from wayside_edge.traffic.waiting import Waiting
 
@@ -24,8 +28,9 @@ from wayside_edge.traffic.waiting import Waiting
 MAX_CLOCK_SLIP_S = 30.0
 # After this long without a report every window is empty and every alert has ended, so ticks can be skipped.
 IDLE_TICKS = 2 * MAX_KEPT_TICKS
-# Ticks that are due together are tallied together, in blocks whose working arrays take a few megabytes.
-BLOCK_FIXES, BLOCK_SLOTS = 16_000, 450
+# Recent traffic from before a restart is taken up again only after a shorter pause than this.
+MAX_RESUMED_GAP_S = 120.0
+_HALF_FLOAT_MAX = 65000
 
 
 @dataclass(frozen=True)
@@ -43,16 +48,6 @@ class Tick:
         return (self.index + 1) * TICK_S
 
 
-@dataclass(frozen=True)
-class _Tallied:
-    """A tick that is ready to close."""
-
-    first_changed: int
-    steps: Steps
-    tallies: Floats
-    heard_s: Floats
-
-
 class Monitor:
     def __init__(self, site: Site) -> None:
         self.segments = Segments(site)
@@ -62,33 +57,27 @@ class Monitor:
         self.off_road = 0
         self.last_tick_s: float | None = None
         self._map = RoadMap(self.segments)
-        self._tracks = Tracks()
+        self._roads, self._tracks, self._silences = RoadChoice(self.segments), Tracks(), Silences()
         self._waiting = Waiting()
-        self._heard_s = np.full(self.segments.slots, -np.inf)
         self._silent_ticks = IDLE_TICKS
-        self._tallied: deque[_Tallied] = deque()
-
-    @property
-    def coming(self) -> list[Floats]:
-        """The tallies that the next ticks will record, as far as they are known."""
-        return [tick.tallies for tick in self._tallied]
+        self._resumed: tuple[float, Floats] | None = None
 
     def add(self, reports: Reports) -> None:
         usable = reports.usable() & ~reports.flagged(Flag.NOTICE)
         reports = reports if usable.all() else reports[usable]
         if not len(reports):
             return
-        place = self._map.place(reports)
+        place = self._map.place(reports, rivals=True)
         first = self.segments.road_first[place.road]
         slot = first + np.clip(place.position_m / self.segments.length_m[first], -1, None)
         slot = np.minimum(slot, first + self.segments.road_count[place.road] + 1)
-        on_road = self.segments.real[slot.astype(np.int64)]
+        on_road = self.segments.real[slot.astype(np.int64)] & (place.fit != Fit.RIVAL)
         self.placed += np.bincount(place.road[on_road], minlength=len(self.placed))
         self.off_road += len(reports) - int(on_road.sum())
         fixes = (
             *(0.0, reports.time_s[place.rows], place.road * ROAD_STRIDE_M + place.position_m),
             *(slot, place.right_m, reports.speed_mps[place.rows], reports.pooled[place.rows]),
-            place.heading_agrees,
+            place.fit,
         )
         self._waiting.add(reports.vehicle[place.rows], fixes)
 
@@ -100,86 +89,73 @@ class Monitor:
             return
         self._waiting.sort()
         while True:
-            if self._silent_ticks >= IDLE_TICKS and not self._tallied:
-                self._skip_to(self._waiting.fixes[TIME_S, :1].min(initial=now_s))
+            if self._silent_ticks >= IDLE_TICKS:
+                self._skip_to(self._waiting.fixes[Fix.TIME, :1].min(initial=now_s))
             assert self.last_tick_s is not None
             if self.last_tick_s + TICK_S > now_s:
                 return
-            index = round(self.last_tick_s / TICK_S)
-            if not self._tallied:
-                self._tally_block(index, now_s)
-            yield self._close(index, self._tallied.popleft())
+            yield self._close(round(self.last_tick_s / TICK_S))
 
     def wake(self, now_s: float) -> None:
         """Starts ticks from now without waiting for a report, as alerts that are already open need."""
-        self._skip_to(self._waiting.fixes[TIME_S].min(initial=now_s))
+        self._skip_to(self._waiting.fixes[Fix.TIME].min(initial=now_s))
         self._silent_ticks = 0
 
     def conditions(self) -> Conditions:
-        """As of the last tick, except that reports still waiting for theirs make a segment known."""
-        waiting, heard_s = self._waiting.fixes, self._heard_s.copy()
-        now_s = self.last_tick_s if self.last_tick_s is not None else waiting[TIME_S].max(initial=0)
-        # One that is dated far ahead would otherwise vouch for its segment until then.
-        _note_heard(heard_s, waiting[:, waiting[TIME_S] < now_s + KNOWN_FOR_S])
-        return read_conditions(self.segments, self.history, now_s - heard_s)
+        """As of the last tick."""
+        return read_conditions(self.segments, self.history)
 
-    def _tally_block(self, first: int, now_s: float) -> None:
-        # Only the first tick can have late reports: it takes all that there are.
-        heard_s = [self._heard_s.copy()]
-        first_changed = self._track(first, heard_s[0])
-        tables = [self._tracks.between(first_changed - HISTORY_TICKS, first)]
-        last, size = first, tables[0].shape[1]
-        while True:
-            self._tracks.forget_before(last - self._late_ticks - HISTORY_TICKS)
-            full = size >= BLOCK_FIXES or (len(tables) + 1) * self.segments.slots > BLOCK_SLOTS
-            if full or (last + 2) * TICK_S > now_s or self._silent_ticks >= IDLE_TICKS:
-                break
-            last += 1
-            heard_s.append(heard_s[-1].copy())
-            self._track(last, heard_s[-1])
-            tables.append(self._tracks.between(last, last))
-            size += tables[-1].shape[1]
-        self._tracks.pack(range(first_changed - HISTORY_TICKS, last + 1 - HISTORY_TICKS))
-        steps = find_steps(np.concatenate(tables, 1) if last > first else tables.pop(), first_changed, first)
-        tallies = tally(steps, self.segments, first_changed, last + 1 - first_changed)
-        edges = [first_changed, *range(first + 1, last + 2)]
-        step_edges = steps.tick.searchsorted(edges).tolist()
-        for (since, until), part, heard in zip(pairwise(edges), pairwise(step_edges), heard_s, strict=True):
-            own_tallies = tallies[since - first_changed : until - first_changed]
-            self._tallied.append(_Tallied(since, steps[slice(*part)], own_tallies, heard))
+    def recent_state(self) -> dict[str, Any]:
+        """The last minutes' traffic as plain values, so that a restart need not wait to see it again."""
+        if self._resumed is not None:
+            time_s, sums = self._resumed
+        else:
+            time_s, sums = self.last_tick_s or 0.0, np.array([self.history.windows, self.history.recent])
+        packed = np.clip(sums, -_HALF_FLOAT_MAX, _HALF_FLOAT_MAX).astype("<f2").tobytes()
+        return {"time_s": time_s, "sums": zlib.compress(packed, 1)}
 
-    def _track(self, index: int, heard_s: Floats) -> int:
-        """Adds a tick's reports to the tracks and `heard_s`. Returns the earliest tick that changed."""
-        vehicle, fixes = self._waiting.take((index - self._late_ticks) * TICK_S, (index + 1) * TICK_S)
-        self._silent_ticks = 0 if len(vehicle) else self._silent_ticks + 1
-        _note_heard(heard_s, fixes)
-        changed = self._tracks.add(vehicle, fixes)
-        return index if changed is None else changed
+    def restore_recent(self, state: dict[str, Any]) -> None:
+        """Call before the first tick. A state that is damaged or does not fit the site is left out."""
+        with suppress(LookupError, TypeError, ValueError, zlib.error):
+            shape = (2, *self.history.windows.shape)
+            packed = zlib.decompressobj().decompress(state["sums"], 2 * math.prod(shape))
+            sums = np.frombuffer(packed, "<f2").astype(np.float32).reshape(shape)
+            self._resumed = (float(state["time_s"]), sums) if np.isfinite(sums).all() else None
 
-    def _close(self, index: int, tallied: _Tallied) -> Tick:
-        self.history.record(index, tallied.tallies)
-        self.last_tick_s = end_s = (index + 1) * TICK_S
-        self._heard_s = tallied.heard_s
-        conditions = read_conditions(self.segments, self.history, end_s - self._heard_s)
-        return Tick(index, tallied.first_changed, tallied.steps, self.history, conditions)
+    def _close(self, index: int) -> Tick:
+        arrived = self._waiting.take((index - self._late_ticks) * TICK_S, (index + 1) * TICK_S)
+        self._silent_ticks = 0 if len(arrived[0]) else self._silent_ticks + 1
+        changed = self._tracks.add(*self._roads.choose(index, *arrived))
+        first_changed = index if changed is None else changed
+        fixes = self._tracks.between(first_changed - HISTORY_TICKS, index)
+        oldest = index - self._late_ticks - HISTORY_TICKS
+        self._tracks.forget_before(oldest, min(oldest, index - LEAP_TICKS))
+        self._tracks.pack(range(first_changed - HISTORY_TICKS, index + 1 - HISTORY_TICKS))
+        order = np.argsort(track_time_key(fixes), kind="stable")
+        sparse = self._silences.find(fixes, order, first_changed, index)
+        steps = find_steps(fixes, order, first_changed)
+        del fixes, order
+        self.history.record(
+            index, tally(steps, sparse, self.segments, first_changed, index + 1 - first_changed)
+        )
+        self.last_tick_s = (index + 1) * TICK_S
+        return Tick(index, first_changed, steps, self.history, self.conditions())
 
     def _skip_to(self, time_s: float) -> None:
         start_s = float(time_s // TICK_S * TICK_S)
         self.last_tick_s = start_s if self.last_tick_s is None else max(self.last_tick_s, start_s)
         self._silent_ticks = IDLE_TICKS
         self.history.forget_recent()
+        if self._resumed is not None:
+            (saved_s, sums), self._resumed = self._resumed, None
+            if abs(self.last_tick_s - saved_s) <= MAX_RESUMED_GAP_S:
+                self.history.windows, self.history.recent = sums
+                self._silent_ticks = 0
 
     def _restart(self, now_s: float) -> None:
         # What waits from before the jump would otherwise come back as the future.
         self._waiting.sort()
         self._waiting.drop_from((self.last_tick_s or 0) - MAX_CLOCK_SLIP_S / 2)
-        self._tracks = Tracks()
-        self._tallied.clear()
-        self._heard_s.fill(-np.inf)
+        self._tracks, self._silences = Tracks(), Silences()
         self.last_tick_s = None
         self.wake(now_s)
-
-
-def _note_heard(heard_s: Floats, fixes: Floats) -> None:
-    sure = fixes[HEADING_AGREES] > 0
-    np.maximum.at(heard_s, fixes[SLOT][sure].astype(np.int64), fixes[TIME_S][sure])

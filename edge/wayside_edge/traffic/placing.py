@@ -1,6 +1,7 @@
 """Places reports on a site's carriageways."""
 
 from dataclasses import dataclass
+from enum import IntEnum
 
 import numpy as np
 
@@ -26,6 +27,19 @@ GRID_M = 20.0
 BLOCK_REPORTS = 4096
 _GRID_COLUMNS = 1 << 24
 _NO_MATCH = 1e6
+# A heading at a standstill may be the last true one or may wander, so it counts for only this much distance.
+_STANDING_HEADING_M = 3.0
+
+
+class Fit(IntEnum):
+    """What a report's heading says about the road that it was placed on."""
+
+    STANDS_ACROSS = 0
+    DRIVES_ALONG = 1
+    STANDS_ALONG = 2
+    NO_HEADING = 3
+    # A second road that a report without a telling heading could be on.
+    RIVAL = 4
 
 
 @dataclass(frozen=True)
@@ -37,14 +51,15 @@ class Placement:
     # Below 0 or above the road's length in the overhang.
     position_m: Floats
     right_m: Floats
-    # False where the heading is unknown, or disagrees at a standstill: such a report may be another road's.
-    heading_agrees: Bools
+    # Values of Fit.
+    fit: Ints
 
 
 class RoadMap:
     """The centerlines as straight pieces, each with its own metric, so that a road of any length is exact."""
 
-    def __init__(self, segments: Segments) -> None:
+    def __init__(self, segments: Segments, side_margin_m: float = SIDE_MARGIN_M) -> None:
+        self._side_margin_m = side_margin_m
         self._lon = float(segments.centerlines[0].lon[0])
         north_scale, east_scale = metres_per_degree(segments.centerlines[0].lat[0])
         self._cells_per_degree = float(north_scale) / GRID_M, float(east_scale) / GRID_M
@@ -58,15 +73,17 @@ class RoadMap:
             cells, return_index=True, return_counts=True
         )
 
-    def place(self, reports: Reports) -> Placement:
+    def place(self, reports: Reports, rivals: bool = False) -> Placement:
+        """With `rivals`, a report that could be on a second road is placed there too."""
         blocks = [
-            self._place(reports[start : start + BLOCK_REPORTS], start)
+            self._place(reports[start : start + BLOCK_REPORTS], start, rivals)
             for start in range(0, max(len(reports), 1), BLOCK_REPORTS)
         ]
-        rows, road, position_m, right_m, agrees = (np.concatenate(part) for part in zip(*blocks, strict=True))
-        return Placement(rows, road, position_m, right_m, agrees)
+        return Placement(*(np.concatenate(part) for part in zip(*blocks, strict=True)))
 
-    def _place(self, reports: Reports, first_row: int) -> tuple[Ints, Ints, Floats, Floats, Bools]:
+    def _place(
+        self, reports: Reports, first_row: int, rivals: bool
+    ) -> tuple[Ints, Ints, Floats, Floats, Ints]:
         lon = wrap_degrees(reports.lon - self._lon)
         cell = self._cell(reports.lat, lon)
         found = np.minimum(np.searchsorted(self._cells, cell), len(self._cells) - 1)
@@ -80,17 +97,28 @@ class RoadMap:
         distance_m = np.sqrt(right_m**2 + (along_m - within_m) ** 2)
         heading_deg = reports.heading_deg[row]
         agrees = np.abs(wrap_degrees(heading_deg - bearing_deg)) <= MAX_HEADING_ERROR_DEG
-        possible = (agrees | np.isnan(heading_deg) | (reports.speed_mps[row] < STANDSTILL_MPS)) & (
-            distance_m <= reach_m
-        )
+        headless, standing = np.isnan(heading_deg), reports.speed_mps[row] < STANDSTILL_MPS
+        possible = (agrees | headless | standing) & (distance_m <= reach_m)
         # Along its own road the nearest piece wins; an overhang only loses to a road that it lies over.
-        cost = np.where(possible, distance_m + penalty_m * (along_m == within_m) + 100 * ~agrees, _NO_MATCH)
+        cost = distance_m + penalty_m * (along_m == within_m) + _STANDING_HEADING_M * ~agrees
         starts = starts_of_runs(row)
-        lowest = np.minimum.reduceat(cost, np.flatnonzero(starts))[np.cumsum(starts) - 1]
-        best = np.flatnonzero((cost == lowest) & possible)
-        best = best[starts_of_runs(row[best])]
+        first, report = np.flatnonzero(starts), np.cumsum(starts) - 1
+
+        def cheapest(allowed: Bools) -> Ints:
+            lowest = np.minimum.reduceat(np.where(allowed, cost, _NO_MATCH), first)[report]
+            found = np.flatnonzero((cost == lowest) & allowed)
+            return found[starts_of_runs(row[found])]
+
+        best = cheapest(possible)
+        fit = np.where(headless[best], Fit.NO_HEADING, agrees[best] * (1 + standing[best]))
+        if rivals and (fit != Fit.DRIVES_ALONG).any():
+            taken = np.full(len(first), -1.0)
+            taken[report[best]] = road[best]
+            others = cheapest(possible & (headless | standing) & (road != taken[report]) & (penalty_m == 0))
+            order = np.argsort(best := np.concatenate([best, others]), kind="stable")
+            best, fit = best[order], np.concatenate([fit, np.full(len(others), Fit.RIVAL)])[order]
         position_m = start_m[best] + along_m[best] * stretch[best]
-        return row[best] + first_row, road[best].astype(np.int64), position_m, right_m[best], agrees[best]
+        return row[best] + first_row, road[best].astype(np.int64), position_m, right_m[best], fit
 
     def _cut(self, road: int, line: Centerline, lanes: int) -> Floats:
         kept = np.flatnonzero(starts_of_runs((line.position_m // MIN_PIECE_M).astype(np.int64)))
@@ -113,7 +141,7 @@ class RoadMap:
                 *(lat[:-1], lon[:-1], north_scale, east_scale, north_m / length_m, east_m / length_m),
                 *(length_m, position_m[:-1], np.diff(position_m) / length_m),
                 np.degrees(np.arctan2(east_m, north_m)),
-                np.full(len(length_m), lanes * LANE_WIDTH_M / 2 + SIDE_MARGIN_M),
+                np.full(len(length_m), lanes * LANE_WIDTH_M / 2 + self._side_margin_m),
                 penalty_m,
                 np.full(len(length_m), road),
             ]

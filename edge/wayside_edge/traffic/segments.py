@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from wayside_edge.arrays import Floats, Ints
+from wayside_edge.arrays import Bools, Floats, Ints
 from wayside_edge.site import Site
 from wayside_edge.site.centerline import Centerline
+from wayside_edge.site.geodesy import metres_per_degree, wrap_degrees
 
 # Unused slots before, between and after roads. No layer of a network looks further sideways than this.
 GAP_SLOTS = 4
@@ -37,6 +38,7 @@ class Segments:
         self.middle_m: Floats = self.start_m + self.length_m / 2
         self.lanes: Floats = np.array([float(road.lanes) for road in site.roads])[self.road]
         self.limit_mps: Floats = np.array([road.speed_limit_kmh / 3.6 for road in site.roads])[self.road]
+        self.before, self.after = self.neighbour(-1), self.neighbour(1)
         self._before_nearby, self._last_nearby = (
             self.neighbour(-NEARBY_SEGMENTS) - 1,
             self.neighbour(NEARBY_SEGMENTS),
@@ -60,3 +62,24 @@ class Segments:
 
     def span(self, road: int, from_m: float, to_m: float) -> slice:
         return slice(self.slot_at(road, from_m), self.slot_at(road, to_m) + 1)
+
+    def in_zones(self, kind: str, margin_m: float = 0.0) -> Bools:
+        """True for the segments whose middle is in one of the site's zones of a kind, or this near one."""
+        inside, numbers = np.zeros(self.slots, dtype=bool), [road.id for road in self.site.roads]
+        for zone in (zone for zone in self.site.zones if zone.kind == kind and zone.road in numbers):
+            along = (self.middle_m >= zone.start_m - margin_m) & (self.middle_m <= zone.end_m + margin_m)
+            inside |= along & (self.road == numbers.index(zone.road))
+        return inside
+
+    def across_m(self, road: int, position_m: float, other_road: int, other_position_m: float) -> float:
+        """How far apart two places are, if their roads run opposite ways there, and otherwise infinity."""
+        here, there = (
+            np.array([self.centerlines[number].locate(at_m + step_m) for step_m in (0, -50, 50)])
+            for number, at_m in ((road, position_m), (other_road, other_position_m))
+        )
+        scale = np.array(metres_per_degree(here[0, 0]))
+        apart_m, ahead_m, other_ahead_m = (
+            wrap_degrees(step) * scale
+            for step in (there[0] - here[0], here[2] - here[1], there[2] - there[1])
+        )
+        return float(np.hypot(*apart_m)) if ahead_m @ other_ahead_m < 0 else np.inf

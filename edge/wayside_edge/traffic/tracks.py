@@ -7,17 +7,11 @@ import numpy as np
 from wayside_edge.arrays import Floats, Ints, expand_counts, starts_of_runs
 from wayside_edge.ingest.ticks import MAX_REPORTS_PER_S
 from wayside_edge.traffic.fixes import (
-    ALONG_M,
-    HEADING_AGREES,
     MAX_TRACKS,
     NO_FIXES,
-    POOLED,
-    RIGHT_M,
     ROAD_STRIDE_M,
-    SPEED_MPS,
     TICK_S,
-    TIME_S,
-    TRACK,
+    Fix,
     pack,
     tick_of,
     track_time_key,
@@ -47,8 +41,8 @@ class Tracks:
         fixes = self._identify(vehicle, fixes) if len(vehicle) else fixes
         if not fixes.size:
             return None
-        first, last = tick_of(fixes[TIME_S, [0, -1]]).tolist()
-        edges = fixes[TIME_S].searchsorted(np.arange(first, last + 2) * TICK_S).tolist()
+        first, last = tick_of(fixes[Fix.TIME, [0, -1]]).tolist()
+        edges = fixes[Fix.TIME].searchsorted(np.arange(first, last + 2) * TICK_S).tolist()
         for tick, (start, end) in enumerate(pairwise(edges), first):
             if start < end:
                 arrived = _without_floods(fixes[:, start:end])
@@ -65,11 +59,14 @@ class Tracks:
             if fixes.shape[1] >= MIN_PACKED_FIXES and fixes.dtype == np.float64:
                 self._by_tick[tick] = pack(fixes, tick)
 
-    def forget_before(self, tick: int) -> None:
+    def forget_before(self, tick: int, ids_tick: int) -> None:
+        """Fixes before `tick` go, and ids that have not been heard since `ids_tick`."""
         self._by_tick.pop(tick - 1, None)
         if tick % FORGET_IDS_EVERY_TICKS == 0:
             self._by_tick = {kept: fixes for kept, fixes in self._by_tick.items() if kept >= tick}
-            self._heard_tick = {track: heard for track, heard in self._heard_tick.items() if heard >= tick}
+            self._heard_tick = {
+                track: heard for track, heard in self._heard_tick.items() if heard >= ids_tick
+            }
             self._vehicle_of = {t: who for t, who in self._vehicle_of.items() if t in self._heard_tick}
             self._track_of = {who: track for track, who in self._vehicle_of.items()}
 
@@ -80,11 +77,11 @@ class Tracks:
     def _identify(self, vehicle: Ints, fixes: Floats) -> Floats:
         vehicles, owner = np.unique(vehicle, return_inverse=True)
         track = np.array([self._track_of.get(who, -1) for who in vehicles.tolist()])
-        # Only a report whose heading agrees with the road can start a track. A vehicle that stands may have
-        # no such heading, so it gets a track on trial, which it keeps only if that continues an old one.
-        agrees = fixes[HEADING_AGREES] > 0
+        # Only a report that is believed to be on the road can start a track. A vehicle that stands may have
+        # none, so it gets a track on trial, which it keeps only if that continues an old one.
+        agrees = fixes[Fix.FIT] > 0
         on_trial = (track < 0) & (np.bincount(owner, agrees, len(vehicles)) == 0)
-        standing = fixes[SPEED_MPS] < STANDSTILL_MPS
+        standing = fixes[Fix.SPEED] < STANDSTILL_MPS
         unknown = np.flatnonzero((track[owner] < 0) & (agrees | (on_trial[owner] & standing)))
         # Numbered by first report, so that results do not depend on how ids hash.
         first_report = dict(zip(owner[unknown[::-1]].tolist(), unknown[::-1].tolist(), strict=True))
@@ -93,9 +90,9 @@ class Tracks:
             track[index] = self._next_track
             self._name(self._next_track, int(vehicles[index]))
             self._next_track = (self._next_track + 1) % MAX_TRACKS
-        fixes[TRACK], trials = track[owner], track[on_trial & (track >= 0)]
+        fixes[Fix.TRACK], trials = track[owner], track[on_trial & (track >= 0)]
         # A vehicle first heard before a road's start is simply arriving.
-        heads = heads[fixes[ALONG_M, heads] % ROAD_STRIDE_M < ROAD_STRIDE_M / 2]
+        heads = heads[fixes[Fix.ALONG, heads] % ROAD_STRIDE_M < ROAD_STRIDE_M / 2]
         if len(heads):
             latest = np.zeros(len(vehicles), dtype=np.int64)
             np.maximum.at(latest, owner, np.arange(len(owner)))
@@ -105,16 +102,16 @@ class Tracks:
             for number in failed:
                 del self._track_of[self._vehicle_of.pop(number)]
             track[np.isin(track, list(failed))] = -1
-        fixes[TRACK] = track[owner]
-        self._heard_tick.update(dict.fromkeys(track.tolist(), int(fixes[TIME_S, -1] // TICK_S)))
-        return fixes if track.min() >= 0 else fixes[:, fixes[TRACK] >= 0]
+        fixes[Fix.TRACK] = track[owner]
+        self._heard_tick.update(dict.fromkeys(track.tolist(), int(fixes[Fix.TIME, -1] // TICK_S)))
+        return fixes if track.min() >= 0 else fixes[:, fixes[Fix.TRACK] >= 0]
 
     def _join_changed_ids(self, track: Ints, heads: Floats, latest: Floats) -> None:
         """Renumbers `track`. `heads` are the new tracks' first fixes, and `latest` the last of each id."""
-        first, last = (int(time_s // TICK_S) for time_s in (heads[TIME_S, 0], latest[TIME_S].max()))
+        first, last = (int(time_s // TICK_S) for time_s in (heads[Fix.TIME, 0], latest[Fix.TIME].max()))
         known = np.concatenate([self.between(first - round(MAX_HANDOVER_S / TICK_S), last), latest], 1)
         order = np.argsort(track_time_key(known), kind="stable")[::-1]
-        tails = known[:, order[starts_of_runs(known[TRACK, order].astype(np.int64))]]
+        tails = known[:, order[starts_of_runs(known[Fix.TRACK, order].astype(np.int64))]]
         renamed: dict[int, int] = {}
         for new, old in _match_ends(heads, tails):
             renamed[new] = old = renamed.get(old, old)
@@ -130,37 +127,37 @@ class Tracks:
 
 def _match_ends(heads: Floats, tails: Floats) -> list[tuple[int, int]]:
     """Pairs of (new track, old track), in time order, where one starts just where the other was heading."""
-    tails = tails[:, np.argsort(tails[ALONG_M])]
-    first = np.searchsorted(tails[ALONG_M], heads[ALONG_M] - (heads[SPEED_MPS] + 5) * MAX_HANDOVER_S)
-    last = np.searchsorted(tails[ALONG_M], heads[ALONG_M] + 10)
+    tails = tails[:, np.argsort(tails[Fix.ALONG])]
+    first = np.searchsorted(tails[Fix.ALONG], heads[Fix.ALONG] - (heads[Fix.SPEED] + 5) * MAX_HANDOVER_S)
+    last = np.searchsorted(tails[Fix.ALONG], heads[Fix.ALONG] + 10)
     first = np.maximum(first, last - MAX_HANDOVER_CANDIDATES)
     owner, rank = expand_counts(last - first)
     head, tail = heads[:, owner], tails[:, first[owner] + rank]
     change = head - tail
-    gap_s = change[TIME_S]
+    gap_s = change[Fix.TIME]
     span_s = np.abs(gap_s)
     # Each allowance is GNSS noise, plus what a driver can change in the gap.
     misfit = (
-        ((change[ALONG_M] - (head[SPEED_MPS] + tail[SPEED_MPS]) / 2 * gap_s) / (5 + 0.4 * span_s**2)) ** 2
-        + (change[RIGHT_M] / (4 + 0.5 * span_s)) ** 2
-        + (change[SPEED_MPS] / (1.5 + 3 * span_s)) ** 2
+        ((change[Fix.ALONG] - (head[Fix.SPEED] + tail[Fix.SPEED]) / 2 * gap_s) / (5 + 0.4 * span_s**2)) ** 2
+        + (change[Fix.RIGHT] / (4 + 0.5 * span_s)) ** 2
+        + (change[Fix.SPEED] / (1.5 + 3 * span_s)) ** 2
     )
     fits = np.flatnonzero((gap_s > 0) & (gap_s <= MAX_HANDOVER_S) & (misfit < 1))
     pairs: dict[int, tuple[float, int, int]] = {}
     taken = set()
     for index in fits[np.argsort(misfit[fits], kind="stable")]:
-        new, old = int(head[TRACK, index]), int(tail[TRACK, index])
+        new, old = int(head[Fix.TRACK, index]), int(tail[Fix.TRACK, index])
         if new not in pairs and old not in taken:
-            pairs[new] = (head[TIME_S, index], new, old)
+            pairs[new] = (head[Fix.TIME, index], new, old)
             taken.add(old)
     return [(new, old) for _, new, old in sorted(pairs.values())]
 
 
 def _without_floods(fixes: Floats) -> Floats:
     allowed = round(MAX_REPORTS_PER_S * TICK_S)
-    tracks = np.sort(fixes[TRACK])
+    tracks = np.sort(fixes[Fix.TRACK])
     flooding = tracks[allowed:][tracks[allowed:] == tracks[:-allowed]]
-    return fixes[:, ~np.isin(fixes[TRACK], flooding)] if len(flooding) else fixes
+    return fixes[:, ~np.isin(fixes[Fix.TRACK], flooding)] if len(flooding) else fixes
 
 
 def _one_a_second(fixes: Floats) -> Floats:
@@ -168,9 +165,9 @@ def _one_a_second(fixes: Floats) -> Floats:
     key = track_time_key(fixes)
     second = np.floor(key)
     # A vehicle's own report beats a subcluster's mean.
-    rank = second + 0.5 * fixes[POOLED] + 0.49 * (key - second)
+    rank = second + 0.5 * fixes[Fix.POOLED] + 0.49 * (key - second)
     # A radix sort on the track's low bits leaves the slow sort little to do.
-    order = fixes[TRACK].astype(np.int64).astype(np.uint16).argsort(kind="stable")
+    order = fixes[Fix.TRACK].astype(np.int64).astype(np.uint16).argsort(kind="stable")
     order = order[rank[order].argsort(kind="stable")]
     kept = order[starts_of_runs(second[order].astype(np.int64))]
     # Not `take`, which would first copy the whole of a view.

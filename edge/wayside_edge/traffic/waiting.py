@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from wayside_edge.arrays import Floats, Ints
-from wayside_edge.traffic.fixes import NO_FIXES, TIME_S
+from wayside_edge.traffic.fixes import NO_FIXES, Fix
 
 
 class Waiting:
@@ -37,7 +37,7 @@ class Waiting:
 
     def sort(self) -> Floats:
         """Puts them in time order, which `take` and `drop_from` need, and returns their times."""
-        time_s: Floats = self.fixes[TIME_S]
+        time_s: Floats = self.fixes[Fix.TIME]
         if (time_s[1:] < time_s[:-1]).any():
             order = time_s.argsort(kind="stable")
             for row in (self._vehicle[self._start : self._end], *self.fixes):
@@ -46,8 +46,8 @@ class Waiting:
 
     def take(self, from_s: float, until_s: float) -> tuple[Ints, Floats]:
         """The vehicles and fixes of a period, valid until the next `add`. Earlier ones are dropped."""
-        first, self._start = (self._start + self.fixes[TIME_S].searchsorted((from_s, until_s))).tolist()
+        first, self._start = (self._start + self.fixes[Fix.TIME].searchsorted((from_s, until_s))).tolist()
         return self._vehicle[first : self._start], self._fixes[:, first : self._start]
 
     def drop_from(self, time_s: float) -> None:
-        self._end = self._start + int(self.fixes[TIME_S].searchsorted(time_s))
+        self._end = self._start + int(self.fixes[Fix.TIME].searchsorted(time_s))

@@ -22,12 +22,15 @@ from wayside_edge.site.geodesy import displace
 from wayside_edge.traffic.fixes import ROAD_STRIDE_M
 from wayside_edge.traffic.placing import RoadMap
 from wayside_edge.traffic.segments import Segments
+from wayside_sim.radio.masts import Mast, reception
 from wayside_tools.replay.reports import sample_vehicles
 
 # A receiver's error wanders over about this long, with this share of it as fresh noise in each report.
 GNSS_WANDER_S, GNSS_JITTER_SHARE = 40.0, 0.25
 # Doppler speed and course errors, for each metre of position error.
 SPEED_ERROR_MPS_PER_M, HEADING_ERROR_DEG_PER_M = 0.1, 1.0
+# This share of receivers do not hold their heading under this speed, and it points anywhere.
+WANDERING_SHARE, WANDERING_MPS = 0.5, 0.5
 # The paper gives only the mean of its Pareto delays. This shape has a heavy tail and a finite variance.
 PARETO_SHAPE = 0.4
 
@@ -45,6 +48,13 @@ class Channel:
     payload_share: float | None = None
     mean_delay_s: float = 0.0
     delay_law: str = "exponential"
+    # Each vehicle sends at most this often. None sends every report.
+    report_every_s: float | None = None
+    headings: bool = True
+    # None are needed to hear everything.
+    masts: tuple[Mast, ...] = ()
+    # For `hearing.draw_hearing`, which places the masts once the road is known.
+    hearing: str = "whole"
 
 
 # An ordinary day: consumer GNSS under open sky, one message in ten lost, and a new id every five minutes.
@@ -71,6 +81,12 @@ def transmit(reports: Reports, site: Site, channel: Channel, seed: int) -> Trans
     """`reports` are in time order, with vehicles numbered from 0. Loss and delay strike whole messages."""
     rng = np.random.default_rng([seed, 1])
     reports = sample_vehicles(reports, channel.penetration, seed)
+    if channel.report_every_s and len(reports):
+        reports = _thin(reports, channel.report_every_s, rng)
+    if channel.masts:
+        reports = reports[rng.random(len(reports)) < reception(channel.masts, reports.lat, reports.lon)]
+    if not channel.headings:
+        reports = replace(reports, heading_deg=np.full(len(reports), np.nan))
     if channel.gnss_error_m and len(reports):
         reports = _add_gnss_error(reports, channel.gnss_error_m, rng)
     reports = _assign_ids(reports, channel.rotate_ids_s, rng)
@@ -88,6 +104,14 @@ def transmit(reports: Reports, site: Site, channel: Channel, seed: int) -> Trans
     return Transmission(reports[kept], arrival_s[kept], message[kept], record[kept])
 
 
+def _thin(reports: Reports, every_s: float, rng: np.random.Generator) -> Reports:
+    """Keeps each vehicle's first report of each period. The vehicles' periods are not in step."""
+    phase = rng.random(int(reports.vehicle.max()) + 1)[reports.vehicle]
+    period = ((reports.time_s - reports.time_s[0]) / every_s + phase).astype(np.int64)
+    first = np.unique(reports.vehicle.astype(np.int64) << 32 | period, return_index=True)[1]
+    return reports[np.sort(first)]
+
+
 def _add_gnss_error(reports: Reports, error_m: float, rng: np.random.Generator) -> Reports:
     # Each vehicle's error glides between independent values, one for each period that it is heard in.
     vehicles = int(reports.vehicle.max()) + 1
@@ -103,7 +127,8 @@ def _add_gnss_error(reports: Reports, error_m: float, rng: np.random.Generator) 
     north_m, east_m = wander * (error_m * np.sqrt(1 - GNSS_JITTER_SHARE**2)) + noise[:2] * GNSS_JITTER_SHARE
     lat, lon = displace(reports.lat, reports.lon, north_m, east_m)
     speed_mps = np.maximum(reports.speed_mps + noise[2] * SPEED_ERROR_MPS_PER_M, 0)
-    heading_deg = (reports.heading_deg + noise[3] * HEADING_ERROR_DEG_PER_M) % 360
+    wanders = (rng.random(vehicles) < WANDERING_SHARE)[reports.vehicle] & (reports.speed_mps < WANDERING_MPS)
+    heading_deg = (reports.heading_deg + noise[3] * np.where(wanders, 180, HEADING_ERROR_DEG_PER_M)) % 360
     return replace(reports, lat=lat, lon=lon, speed_mps=speed_mps, heading_deg=heading_deg)
 
 
@@ -151,6 +176,12 @@ def add_channel_arguments(parser: argparse.ArgumentParser, penetration: bool = T
         "--payload-share",
         type=number_between(0.3, 1),
         help="aggregate clusters into this share of 2,313 bytes",
+    )
+    group.add_argument(
+        "--report-every-s", type=number_between(0.1), help="seconds between a vehicle's reports, at least"
+    )
+    group.add_argument(
+        "--no-headings", dest="headings", action="store_const", const=False, help="send no headings"
     )
     group.add_argument("--mean-delay-s", type=number_between(0), help="the mean delay of a message")
     group.add_argument("--delay-law", choices=("exponential", "pareto"), help="default: exponential")

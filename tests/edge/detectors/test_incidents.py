@@ -9,9 +9,10 @@ from support.models import speed_rule
 from support.traffic import straight_site
 from wayside_edge.alerts.manager import AlertManager
 from wayside_edge.detectors.vehicles.findings import VehicleDetector
-from wayside_edge.detectors.vehicles.incidents import Decision, Incident, IncidentTracker
+from wayside_edge.detectors.vehicles.incidents import Decision, Incident
 from wayside_edge.detectors.vehicles.recurrence import Recurrence
 from wayside_edge.traffic.conditions import Conditions
+from wayside_edge.traffic.history import History
 from wayside_edge.traffic.segments import Segments
 
 SEGMENTS = Segments(straight_site(length_m=3000))
@@ -20,15 +21,23 @@ ONES = np.ones(SEGMENTS.slots)
 FLOWING = replace(
     Conditions(*(ONES * 0 for _ in fields(Conditions))),
     known=SEGMENTS.real,
+    watched=SEGMENTS.real,
+    speed_mps=ONES * 28,
+    normal_speed_mps=ONES * 28,
+    vehicles_nearby=ONES * 10,
+    flow_share=ONES,
+    listened_s=200.0,
     congested=ONES < 0,
     passages=ONES,
 )
 
 
 class Scene:
-    def __init__(self, decision=DECISION):
-        self.tracker = IncidentTracker(SEGMENTS, decision, 5.0)
-        self.detector, self.manager = VehicleDetector(speed_rule(), SEGMENTS), AlertManager(SEGMENTS.site)
+    def __init__(self, decision=DECISION, **settings):
+        self.segments = Segments(replace(SEGMENTS.site, **settings))
+        self.detector = VehicleDetector(replace(speed_rule(), decision=decision), self.segments)
+        self.tracker, self.manager = self.detector.finder.tracker, AlertManager(self.segments.site)
+        self.history = History(SEGMENTS.slots, 0)
         self.time_s = 0.0
 
     def play(self, samples, outputs_at=None, queue_m=None, **conditions):
@@ -40,7 +49,9 @@ class Scene:
         now, alerts = replace(FLOWING, congested=congested, **conditions), []
         for _ in range(samples):
             self.time_s += 5
-            findings = self.detector.findings(self.tracker.update(self.time_s, scores, now), now)
+            findings = self.detector.findings(
+                self.tracker.update(self.time_s, scores, now), now, self.history
+            )
             alerts += self.manager.review(self.time_s, {"micro": findings})
         return alerts
 
@@ -101,7 +112,7 @@ def test_a_lull_does_not_end_it_but_passing_vehicles_do():
 
 
 def test_without_vehicles_it_ends_late_and_says_why():
-    scene, silent = Scene(), {"known": ONES < 0, "passages": ONES * 0}
+    scene, silent = Scene(), {"known": ONES < 0, "watched": ONES < 0, "passages": ONES * 0}
     scene.play(10, {850: (0, 0.9)})
     assert scene.play(119, **silent) == []
     (alert,) = scene.play(1, **silent)
@@ -113,7 +124,7 @@ def test_without_vehicles_it_ends_late_and_says_why():
 def test_an_outage_is_no_all_clear(silent_samples):
     scene, high = Scene(), {850: (0, 0.9)}
     scene.play(10, high)
-    outage = scene.play(silent_samples, known=ONES < 0, passages=ONES * 0)
+    outage = scene.play(silent_samples, known=ONES < 0, watched=ONES < 0, passages=ONES * 0)
     # The score needs some samples to come back.
     assert outage + scene.play(6) + scene.play(10, high) == []
 
@@ -127,7 +138,7 @@ def test_a_transient_that_grows_a_lasting_queue_becomes_a_precursor():
 
 
 def test_at_a_daily_bottleneck_only_a_vehicle_that_stops_before_the_queue_is_news():
-    recurrence, stopped = Recurrence(), Incident(0, 2050, 0, 1, queued_s=1200, cause_support=[0, 1, 0])
+    recurrence, stopped = Recurrence(), Incident(0, 2050, 0, 1, queued_s=1200, cause="stopped_vehicle")
     for day in range(2):
         recurrence.remember(replace(stopped, opened_s=day * 86400))
     assert recurrence.expects(replace(stopped, opened_s=2 * 86400, queued_s=5))
@@ -135,7 +146,7 @@ def test_at_a_daily_bottleneck_only_a_vehicle_that_stops_before_the_queue_is_new
 
 
 def test_no_data_is_never_an_alert():
-    assert Scene().play(50, {850: (1, 1)}, known=ONES < 0) == []
+    assert Scene().play(50, {850: (1, 1)}, known=ONES < 0, watched=ONES < 0) == []
 
 
 @pytest.mark.parametrize(("minutes", "alerted"), [(40, [1, 1, 0, 0]), (10, [1, 1, 1, 1])])

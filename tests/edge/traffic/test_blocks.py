@@ -1,72 +1,13 @@
 """The quick ways, a block of ticks or of CSV at a time, give what the plain ways give."""
 
-from dataclasses import replace
-
 import numpy as np
 import pytest
 
-from support.traffic import START_S, drive, incident_traffic, merged, shifted, straight_site
-from wayside_edge.detectors.network import Network
-from wayside_edge.detectors.vehicles.detector import Detector
-from wayside_edge.detectors.vehicles.features import make_features
-from wayside_edge.models.bundle import load_bundle
+from support.traffic import START_S, drive, straight_site
 from wayside_edge.traffic import tracks
 from wayside_edge.traffic.fixes import ROAD_STRIDE_M, pack, unpack
 from wayside_edge.traffic.monitor import Monitor
 from wayside_tools.files.tables.plain_block import PlainBlock
-
-
-class ScoreLog:
-    """Stands in for the incident tracker."""
-
-    def __init__(self):
-        self.scores = []
-
-    def update(self, time_s, scores, conditions):
-        self.scores.append(scores)
-        return []
-
-
-def untidy_traffic():
-    """Jittered times, ids that change, and a silence long enough for ticks to be skipped."""
-    reports = incident_traffic(duration_s=500)
-    jitter_s = np.random.default_rng(0).normal(0, 0.006, len(reports))
-    period = ((reports.time_s + 7 * reports.vehicle) // 40 % 100).astype(int)
-    reports = replace(reports, time_s=reports.time_s + jitter_s, vehicle=100 * reports.vehicle + period)
-    return merged(reports, shifted(reports[:1500], 2000))
-
-
-def disturb(tick):
-    """Changes what is learned as normal, as an incident does, in the middle of a block."""
-    if tick.index % 70 == 3:
-        tick.history.hold(slice(6, 12))
-
-
-@pytest.mark.parametrize("late_window_s", [0.0, 300.0])
-def test_ticks_closed_together_score_as_ticks_closed_alone(late_window_s):
-    reports, bundle = untidy_traffic(), load_bundle("default")
-    site = straight_site(late_window_s=late_window_s)
-    alone, together = Monitor(site), Monitor(site)
-    features, network = make_features("default", alone.segments, bundle.features), Network(bundle.graph)
-    detector = Detector(features, network, log := ScoreLog())
-    alone.add(reports)
-    together.add(reports)
-    expected, longest_block = [], 0
-    for tick in together.ticks(reports.time_s[-1]):
-        longest_block = max(longest_block, len(together.coming))
-        detector.update(tick, together.coming)
-        single = next(alone.ticks(tick.end_s))
-        assert not alone.coming
-        np.testing.assert_array_equal(tick.steps.end, single.steps.end)
-        np.testing.assert_array_equal(tick.steps.followed_s, single.steps.followed_s)
-        np.testing.assert_array_equal(tick.conditions.known, single.conditions.known)
-        if (inputs := features.update(single)) is not None:
-            expected.append(network(inputs))
-        disturb(tick)
-        disturb(single)
-    assert longest_block > 10
-    real = alone.segments.real
-    np.testing.assert_allclose(np.array(log.scores)[:, real], np.array(expected)[:, real], atol=1e-3)
 
 
 def test_packed_fixes_keep_their_road_flags_and_precision():

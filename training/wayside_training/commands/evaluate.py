@@ -7,11 +7,12 @@ from functools import partial
 from pathlib import Path
 
 from wayside_edge.commands.arguments import integer_from, number_between
-from wayside_edge.detectors.vehicles.detector import Detector
+from wayside_edge.detectors.vehicles.finder import IncidentFinder
 from wayside_edge.models.bundle import load_bundle
 from wayside_edge.wording import counted
 from wayside_jobs import add_worker_arguments, resumable
 from wayside_sim.radio.channel import FIELD_CHANNEL, Channel, add_channel_arguments, channel_from
+from wayside_sim.radio.hearing import HEARINGS
 from wayside_sim.scenarios.drivers import HELD_OUT_MODEL
 from wayside_tools.files.output import prepare_output
 from wayside_training.reports.options import add_report_arguments
@@ -40,6 +41,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="field (the default) has 1.5 m of GNSS error, 10%% loss and new ids every 300 s",
     )
     add_channel_arguments(parser, penetration=False)
+    parser.add_argument(
+        "--hearing",
+        dest="hearings",
+        nargs="+",
+        choices=(*HEARINGS, "mix"),
+        default=["whole"],
+        help="the whole road (the default), one mast, masts with gaps, a site of 500 m, or a mix of them",
+    )
+    parser.add_argument("--curve", action="store_true", help="also score the network at each sensitivity")
     parser.add_argument("--no-baselines", action="store_true", help="score the model alone")
     add_report_arguments(parser)
     parser.add_argument("--seed", type=integer_from(0), default=0, help="for the channel (default: 0)")
@@ -55,12 +65,16 @@ def run(args: argparse.Namespace) -> None:
 
         prepare_output(args.report, [Path(args.model), *(path for one in runs for path in one.files)])
     channel = channel_from(args, FIELD_CHANNEL if args.channel == "field" else Channel())
-    channels = [replace(channel, penetration=penetration) for penetration in args.penetrations]
+    channels = [
+        replace(channel, penetration=share, hearing=name)
+        for name in args.hearings
+        for share in args.penetrations
+    ]
     baselines: Baselines = {}
     if not args.no_baselines:
-        paper = partial(Detector.from_bundle, load_bundle("paper"))
+        paper = partial(IncidentFinder.from_bundle, load_bundle("paper"))
         baselines = {"paper": paper, "variance vote": variance_vote, "queue rule": queue_rule}
-    results = evaluate(runs, bundle, baselines, channels, args.seed, args.workers)
+    results = evaluate(runs, bundle, baselines, channels, args.seed, args.workers, args.curve)
     report = build_report(results, channels)
     if args.format != "json":
         print(
@@ -70,6 +84,9 @@ def run(args: argparse.Namespace) -> None:
             f"{report['incident_free_congested_hours']:.1f} of them congested. Brackets hold 95% intervals.\n"
         )
         print(format_report(report), end="\n\n")
+        if any(row["findable"]["incidents"] < row["incidents"] for row in report["results"]):
+            print("Only incidents within hearing that did not begin inside a queue:\n")
+            print(format_report(report, findable=True), end="\n\n")
         if HELD_OUT_MODEL in {run.drivers for run in runs}:
             print(f"{HELD_OUT_MODEL} drivers alone, on whom no shipped model was trained:\n")
             print(format_report(report, HELD_OUT_MODEL), end="\n\n")

@@ -21,6 +21,7 @@ from wayside_training.reports.plotting import INK, SPEED_COLOURS, add_legend, re
 from wayside_training.vehicles.evaluation import channel_seed
 from wayside_training.vehicles.runs import Run
 from wayside_training.vehicles.scoring import DOWNSTREAM_M, UPSTREAM_M, Opening, Outcome
+from wayside_training.vehicles.views import view_of
 
 # Shown on each side of a mistake: enough to see a queue arrive and leave.
 MARGIN_S, MARGIN_M = 360.0, 2000.0
@@ -60,7 +61,8 @@ def plot_mistakes(seed: int, mistakes: Sequence[Mistake]) -> list[Picture]:
     reports, segments = run.read_reports(), Segments(run.site)
     pictures = []
     for mistake in mistakes:
-        heard = transmit(reports, run.site, mistake.channel, channel_seed(run, seed)).reports
+        view = view_of(run, mistake.channel, channel_seed(run, seed))
+        heard = transmit(reports, run.site, view.channel, view.seed).reports
         traffic = {"All recorded traffic": reports, "What the node heard": heard}
         pictures.append(Picture(mistake.caption, render(partial(_draw, mistake, segments, traffic), 4.0)))
     return pictures

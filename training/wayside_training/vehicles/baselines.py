@@ -3,9 +3,10 @@
 import numpy as np
 
 from wayside_edge.arrays import Floats
-from wayside_edge.detectors.vehicles.detector import Detector
-from wayside_edge.detectors.vehicles.incidents import Decision, IncidentTracker
+from wayside_edge.detectors.vehicles.finder import IncidentFinder
+from wayside_edge.detectors.vehicles.incidents import Decision
 from wayside_edge.detectors.vehicles.paper_features import PaperStatistics
+from wayside_edge.detectors.vehicles.tracker import IncidentTracker
 from wayside_edge.detectors.vehicles.wavelet import fill_gaps
 from wayside_edge.traffic.fixes import TICK_S
 from wayside_edge.traffic.monitor import Tick
@@ -67,14 +68,14 @@ class VarianceVote:
         )
 
 
-def queue_rule(segments: Segments) -> Detector:
-    return Detector(
+def queue_rule(segments: Segments) -> IncidentFinder:
+    return IncidentFinder(
         QueueRule(), lambda scores: scores, IncidentTracker(segments, QUEUE_RULE_DECISION, TICK_S)
     )
 
 
-def variance_vote(segments: Segments, decision: Decision = VOTE_DECISION) -> Detector:
-    return Detector(
+def variance_vote(segments: Segments, decision: Decision = VOTE_DECISION) -> IncidentFinder:
+    return IncidentFinder(
         VarianceVote(segments), lambda scores: scores, IncidentTracker(segments, decision, VOTE_SAMPLE_S)
     )
 

@@ -2,35 +2,31 @@
 
 import zlib
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 
-from wayside_edge.alerts.alert import Alert
-from wayside_edge.detectors.vehicles.detector import Detector
+from wayside_edge.detectors.vehicles.finder import IncidentFinder
+from wayside_edge.detectors.vehicles.tracker import IncidentTracker
 from wayside_edge.models.bundle import Bundle
 from wayside_edge.pipeline import Pipeline
-from wayside_edge.traffic.fixes import TICK_S
+from wayside_edge.site import SENSITIVITIES
 from wayside_edge.traffic.segments import Segments
 from wayside_jobs import Workers, run_jobs
 from wayside_sim.radio.channel import Channel
-from wayside_tools.files.events import Event
-from wayside_training.vehicles.examples import km_days
+from wayside_training.vehicles.queues_in_runs import Queues, find_queues
 from wayside_training.vehicles.runs import Run, recorded_s, warn_of_mismatches
-from wayside_training.vehicles.scoring import Opening, OpeningLog, Outcome, score
-from wayside_training.vehicles.views import View, side_by_side
+from wayside_training.vehicles.scoring import OpeningLog, Outcome
+from wayside_training.vehicles.views import side_by_side, view_of
 
 MODEL = "model"
-Baselines = Mapping[str, Callable[[Segments], Detector]]
+Baselines = Mapping[str, Callable[[Segments], IncidentFinder]]
 
 
 @dataclass(frozen=True)
 class RunResult:
     run: Run
     recorded_s: float
-    # With a queue of two segments or more, as the first channel shows it.
-    congested_s: float
-    # Incidents that began where the first channel already showed a queue.
-    in_queue: list[Event]
+    queues: Queues
     # By detector, then in the order of the channels.
     outcomes: dict[str, list[Outcome]]
 
@@ -42,55 +38,50 @@ def evaluate(
     channels: Sequence[Channel],
     seed: int,
     workers: Workers,
+    curve: bool = False,
 ) -> list[RunResult]:
-    return list(
-        run_jobs(partial(evaluate_run, bundle, baselines, channels, seed), runs, "evaluating", workers)
-    )
+    work = partial(evaluate_run, bundle, baselines, channels, seed, curve=curve)
+    return list(run_jobs(work, runs, "evaluating", workers))
 
 
 def evaluate_run(
-    bundle: Bundle, baselines: Baselines, channels: Sequence[Channel], seed: int, run: Run
+    bundle: Bundle,
+    baselines: Baselines,
+    channels: Sequence[Channel],
+    seed: int,
+    run: Run,
+    curve: bool = False,
 ) -> RunResult:
-    reports, road_ids = run.read_reports(), [road.id for road in run.site.roads]
+    """With `curve`, the network's own alerts are scored too, at each sensitivity."""
+    reports = run.read_reports()
     warn_of_mismatches(run, reports)
-    stacked = side_by_side(
-        run.site, reports, [View(channel, channel_seed(run, seed)) for channel in channels]
-    )
+    views = [view_of(run, channel, channel_seed(run, seed)) for channel in channels]
+    stacked = side_by_side(run.site, reports, views)
     pipeline = Pipeline(stacked.site, bundle)
     segments = pipeline.monitor.segments
-    others = {name: (make(segments), OpeningLog(road_ids)) for name, make in baselines.items()}
-    alerts: list[Alert] = []
-    congested_s, in_queue = 0.0, []
+    finders = {name: make(segments) for name, make in baselines.items()}
+    trackers = {
+        f"network, {name}": IncidentTracker(segments, bundle.decision, bundle.features.sample_s, name)
+        for name in (SENSITIVITIES if curve else ())
+    }
+    logs = {name: OpeningLog(segments, stacked.roads) for name in (MODEL, *trackers, *finders)}
     for batch, now_s in stacked.deliveries():
         pipeline.add(batch)
-        for tick, raised in pipeline.step(now_s):
-            alerts += raised
-            congested_s += TICK_S * (tick.conditions.congested[segments.road < len(road_ids)].sum() >= 2)
-            for event in (event for event in run.events if 0 <= event.start_s - tick.end_s < TICK_S):
-                slot = segments.slot_at(road_ids.index(event.road), event.position_m)
-                in_queue += [event] * bool(tick.conditions.congested[slot])
-            for detector, log in others.values():
-                log.note(detector.update(tick))
-    views = range(len(channels))
-    openings = {MODEL: [_openings(alerts, view) for view in views]}
-    openings |= {name: [log.openings(view) for view in views] for name, (_, log) in others.items()}
-    exposure = km_days(segments, len(channels), recorded_s(reports))
+        for tick, alerts in pipeline.step(now_s):
+            logs[MODEL].note_alerts(alerts)
+            for name, finder in finders.items():
+                logs[name].note_incidents(tick.end_s, finder.update(tick))
+            if (scores := pipeline.vehicles.finder.scores) is not None:
+                for name, tracker in trackers.items():
+                    logs[name].note_incidents(tick.end_s, tracker.update(tick.end_s, scores, tick.conditions))
+    duration_s = recorded_s(reports)
     outcomes = {
-        name: [score(found, run.events, exposure) for found in by_view] for name, by_view in openings.items()
+        name: [log.outcome(view, run.events, duration_s) for view in range(len(views))]
+        for name, log in logs.items()
     }
-    return RunResult(run, recorded_s(reports), float(congested_s), in_queue, outcomes)
+    return RunResult(run, duration_s, find_queues(run, reports), outcomes)
 
 
 def channel_seed(run: Run, seed: int) -> int:
     """The same vehicles report on every channel of a run, whichever other runs are evaluated with it."""
     return zlib.crc32(run.site.name.encode()) ^ seed
-
-
-def _openings(alerts: Sequence[Alert], view: int) -> list[Opening]:
-    openings: dict[str, Opening] = {}
-    for alert in alerts:
-        number, road = alert.road.split("/", 1)
-        if int(number) == view:
-            first = openings.get(alert.id) or Opening(alert.time, road, alert.position_m, alert.kind)
-            openings[alert.id] = replace(first, kind=alert.kind, cause=alert.cause)
-    return list(openings.values())

@@ -66,6 +66,33 @@ def summarise(outcomes: Sequence[Outcome]) -> Figures:
     )
 
 
+def alert_quality(outcomes: Sequence[Outcome]) -> dict[str, dict[str, float | None]]:
+    """How true the right alerts are in their lanes and their ends, and whether confidence ranks them."""
+    pairs = [pair for outcome in outcomes for pair in outcome.detected]
+    # Only the simulator's events say for sure which causes are in no lane.
+    named = [
+        (e, o) for e, o in pairs if o.lane is not None and (e.lane is not None or e.cause == "distraction")
+    ]
+    cleared = [(e, o.ended_s) for e, o in pairs if o.end_reason == "recovered" and o.ended_s is not None]
+    delays_s = [ended_s - e.end_s for e, ended_s in cleared if e.kind == "transient" and ended_s >= e.end_s]
+    right = [opening.confidence for _, opening in pairs]
+    false = [opening.confidence for outcome in outcomes for opening in outcome.false]
+    ranked = stats.mannwhitneyu(right, false).statistic if right and false else 0.0
+    return {
+        "lanes": {
+            "in_lane": sum(event.lane is not None for event, _ in pairs),
+            "named": len(named),
+            "right": sum(event.lane == opening.lane for event, opening in named),
+        },
+        "ends": {
+            "recovered": len(cleared),
+            "too_early": sum(ended_s < event.end_s for event, ended_s in cleared),
+            "median_delay_without_queue_s": float(np.median(delays_s)) if delays_s else None,
+        },
+        "confidence": {"auc": ratio(float(ranked), len(right) * len(false))},
+    }
+
+
 def share_interval(count: int, total: int) -> Interval | None:
     if not total:
         return None

@@ -19,8 +19,6 @@ REDRAW_EVERY_STEPS = 200
 def fit(network: ScoringNetwork, examples: Examples, steps: int, learning_rate: float, seed: int) -> None:
     rng = np.random.default_rng(seed)
     firsts = np.cumsum(examples.strip_slots) - examples.strip_slots
-    sample = rng.integers(len(examples.features), size=20_000)
-    network.adapt_to(torch.from_numpy(examples.features[sample]).float())
     optimiser = torch.optim.AdamW(network.parameters(), learning_rate, weight_decay=WEIGHT_DECAY, fused=True)
     schedule = torch.optim.lr_scheduler.OneCycleLR(optimiser, learning_rate, total_steps=steps, pct_start=0.1)
     last_loss = np.ones(len(firsts))

@@ -4,14 +4,17 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from wayside_edge.detectors.network import ANOMALY, CAUSES, FIRST_CAUSE, OFFSET_M, PRECURSOR
-from wayside_training.vehicles.targets import CAUSE, WEIGHT
+from wayside_edge.detectors.network import OUTPUTS, Output
+from wayside_training.vehicles.targets import Target
 
 OFFSET_UNIT_M = 100.0
 WIDTH = 64
 DROPOUT, DROPOUT_SLOTS = 0.2, 24
 UNSEEN_SHARE = 0.1
 MARKED_WEIGHT = 16.0
+# Of the kind, place, cause and side, against whether there is an incident at all.
+DETAILS_WEIGHT = 0.2
+_CHOICES = slice(int(Output.FIRST_CAUSE), int(Output.FIRST_SIDE)), slice(int(Output.FIRST_SIDE), OUTPUTS)
 
 
 class ScoringNetwork(nn.Module):
@@ -54,7 +57,9 @@ class PaperNetwork(ScoringNetwork):
             self._logits(features), targets[:, :2], reduction="none"
         )
         # Unweighted, so few segments are marked that no output would reach the paper's range of thresholds.
-        return losses.sum(1) * targets[:, WEIGHT] * (1 + (MARKED_WEIGHT - 1) * targets[:, ANOMALY])
+        return (
+            losses.sum(1) * targets[:, Target.WEIGHT] * (1 + (MARKED_WEIGHT - 1) * targets[:, Output.ANOMALY])
+        )
 
     def _logits(self, features: Tensor) -> Tensor:
         logits: Tensor = self.layers((features.log1p() - self.mean) / self.spread)
@@ -69,17 +74,18 @@ class NeighbourNetwork(ScoringNetwork):
         self.read = nn.Linear(inputs, WIDTH)
         self.reaches = (1, 2, 4, 1)
         self.compare = nn.ModuleList(nn.Linear(3 * WIDTH, WIDTH) for _ in self.reaches)
-        self.answer = nn.Linear(WIDTH, FIRST_CAUSE + len(CAUSES))
+        self.answer = nn.Linear(WIDTH, OUTPUTS)
         with torch.no_grad():
-            self.answer.bias[ANOMALY] = -4
+            self.answer.bias[Output.ANOMALY] = -4
 
     def forward(self, features: Tensor) -> Tensor:
         raw = self._raw(features)
-        anomaly = raw[:, ANOMALY, None].sigmoid()
+        anomaly = raw[:, Output.ANOMALY, None].sigmoid()
         # The paper's targets have no {1,0}: a precursor is an anomaly first.
-        precursor = torch.minimum(raw[:, PRECURSOR, None].sigmoid(), anomaly)
-        offset_m = raw[:, OFFSET_M, None] * OFFSET_UNIT_M
-        return torch.cat([precursor, anomaly, offset_m, raw[:, FIRST_CAUSE:].softmax(1)], dim=1)
+        precursor = torch.minimum(raw[:, Output.PRECURSOR, None].sigmoid(), anomaly)
+        offset_m = raw[:, Output.OFFSET, None] * OFFSET_UNIT_M
+        cause, side = (raw[:, columns].softmax(1) for columns in _CHOICES)
+        return torch.cat([precursor, anomaly, offset_m, cause, side], dim=1)
 
     def loss(self, features: Tensor, targets: Tensor) -> Tensor:
         raw = self._raw(features)
@@ -87,15 +93,19 @@ class NeighbourNetwork(ScoringNetwork):
             raw[:, :2], targets[:, :2], reduction="none"
         ).T
         # Some incidents leave no trace, as in a queue. Forced to find those, it would learn to guess.
-        forgiving = -torch.log(UNSEEN_SHARE + (1 - UNSEEN_SHARE) * raw[:, ANOMALY].sigmoid())
-        anomaly = torch.where(targets[:, ANOMALY] > 0, forgiving, anomaly)
+        forgiving = -torch.log(UNSEEN_SHARE + (1 - UNSEEN_SHARE) * raw[:, Output.ANOMALY].sigmoid())
+        anomaly = torch.where(targets[:, Output.ANOMALY] > 0, forgiving, anomaly)
         offset = functional.smooth_l1_loss(
-            raw[:, OFFSET_M], targets[:, OFFSET_M] / OFFSET_UNIT_M, reduction="none"
+            raw[:, Output.OFFSET], targets[:, Output.OFFSET] / OFFSET_UNIT_M, reduction="none"
         )
-        cause = functional.cross_entropy(
-            raw[:, FIRST_CAUSE:], targets[:, CAUSE].long(), ignore_index=-1, reduction="none"
+        cause, side = (
+            functional.cross_entropy(
+                raw[:, columns], targets[:, wanted].long(), ignore_index=-1, reduction="none"
+            )
+            for columns, wanted in zip(_CHOICES, (Target.CAUSE_INDEX, Target.SIDE_INDEX), strict=True)
         )
-        total: Tensor = (anomaly + targets[:, ANOMALY] * 0.3 * (kind + offset + cause)) * targets[:, WEIGHT]
+        details = targets[:, Output.ANOMALY] * DETAILS_WEIGHT * (kind + offset + cause + side)
+        total: Tensor = (anomaly + details) * targets[:, Target.WEIGHT]
         return total
 
     def _raw(self, features: Tensor) -> Tensor:

@@ -1,54 +1,112 @@
 """Scores a network's decisions on the validation runs, at any threshold."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, fields, replace
+from functools import cache
 
 import numpy as np
 
 from wayside_edge.arrays import Floats
-from wayside_edge.detectors.vehicles.incidents import Decision, IncidentTracker
-from wayside_training.vehicles.examples import Recording
+from wayside_edge.detectors.network import Network, Output
+from wayside_edge.detectors.vehicles.incidents import Decision, log_odds, probability
+from wayside_edge.detectors.vehicles.tracker import IncidentTracker
+from wayside_edge.site import Site
+from wayside_edge.traffic.conditions import Conditions
+from wayside_edge.traffic.segments import Segments
+from wayside_training.vehicles.examples import LabelledReplay
 from wayside_training.vehicles.figures import summarise
 from wayside_training.vehicles.recipes import Recipe
-from wayside_training.vehicles.scoring import OpeningLog, Outcome, score
+from wayside_training.vehicles.runs import Run
+from wayside_training.vehicles.scoring import OpeningLog, Outcome
 from wayside_training.vehicles.thresholds import PAPER_RANGE, bisect_budget, bisect_cost, paper_cost
+from wayside_training.vehicles.views import ViewedRoad, view_of
 
-BUDGET_RANGE, BUDGET_EPSILON = (0.5, 0.999), 0.004
+# Scores crowd towards 1, so the bisection is of log-odds.
+HIGHEST_THRESHOLD, LOG_ODDS_EPSILON = 0.9999, 0.08
+
+
+@dataclass(frozen=True)
+class ScoredRun:
+    """Every sample of a validation run, enough to replay the decision with any threshold."""
+
+    run: Run
+    site: Site
+    roads: list[ViewedRoad]
+    recorded_s: float
+    times_s: Floats
+    # One (sample, slot, output) array for each network.
+    scores: list[Floats]
+    # Each field of Conditions, with the sample as its first axis.
+    conditions: list[Floats]
+
+
+def score_run(recipe: Recipe, graphs: Sequence[bytes], job: tuple[Run, int]) -> ScoredRun:
+    """`job` is a run, and a seed for its views."""
+    return record_run(recipe, [Network(graph) for graph in graphs], *job)
+
+
+def record_run(
+    recipe: Recipe, networks: Sequence[Callable[[Floats], Floats]], run: Run, seed: int
+) -> ScoredRun:
+    rng = np.random.default_rng(seed)
+    views = [view_of(run, channel, int(rng.integers(2**31))) for channel in recipe.validation_channels]
+    replay = LabelledReplay(recipe, run, views, rng, None)
+    times_s, scores, conditions = [], [], []
+    for tick, _ in replay.ticks():
+        if (inputs := replay.features.update(tick)) is not None:
+            times_s.append(tick.end_s)
+            scores.append([network(inputs) for network in networks])
+            conditions.append(tick.conditions)
+    return ScoredRun(
+        run,
+        replay.stacked.site,
+        replay.stacked.roads,
+        replay.recorded_s,
+        np.array(times_s),
+        [np.array([sample[index] for sample in scores]) for index in range(len(networks))],
+        [np.array([getattr(one, field.name) for one in conditions]) for field in fields(Conditions)],
+    )
 
 
 class Validation:
-    def __init__(
-        self, recordings: Sequence[Recording], network: Callable[[Floats], Floats], sample_s: float
-    ) -> None:
-        self._recordings, self._sample_s = recordings, sample_s
-        self._scores = [[network(inputs.astype(np.float32)) for inputs in r.features] for r in recordings]
+    def __init__(self, runs: Sequence[ScoredRun], recipe: Recipe, network: int = 0) -> None:
+        self._runs, self._recipe, self._network = runs, recipe, network
+        self._segments = [Segments(one.site) for one in runs]
 
-    def outcomes(self, decision: Decision) -> dict[float, list[Outcome]]:
-        """By penetration."""
-        outcomes: dict[float, list[Outcome]] = {}
-        for recording, all_scores in zip(self._recordings, self._scores, strict=True):
-            tracker = IncidentTracker(recording.segments, decision, self._sample_s)
-            log = OpeningLog([road.id for road in recording.run.site.roads])
-            for time_s, scores, conditions in zip(
-                recording.times_s, all_scores, recording.conditions, strict=True
-            ):
-                log.note(tracker.update(time_s, scores, conditions))
-            for number, view in enumerate(recording.views):
-                outcome = score(log.openings(number), recording.run.events, recording.km_days)
-                outcomes.setdefault(view.channel.penetration, []).append(outcome)
+    def outcomes(self, decision: Decision) -> list[list[Outcome]]:
+        """By the recipe's channel, and then by run."""
+        outcomes: list[list[Outcome]] = [[] for _ in self._recipe.validation_channels]
+        for one, segments in zip(self._runs, self._segments, strict=True):
+            tracker = IncidentTracker(segments, decision, self._recipe.features.sample_s, "normal")
+            log, scores = OpeningLog(segments, one.roads), one.scores[self._network]
+            highest = scores[..., : Output.OFFSET].max(axis=(1, 2)).tolist() if len(scores) else []
+            for sample, time_s in enumerate(one.times_s.tolist()):
+                if not tracker.rests_at(highest[sample]):
+                    conditions = Conditions(*(values[sample] for values in one.conditions))
+                    log.note_incidents(time_s, tracker.update(time_s, scores[sample], conditions))
+            for view, of_view in enumerate(outcomes):
+                of_view.append(log.outcome(view, one.run.events, one.recorded_s))
         return outcomes
 
-    def choose_decision(self, recipe: Recipe) -> Decision:
-        def pooled(threshold: float) -> list[Outcome]:
-            groups = self.outcomes(replace(recipe.decision, threshold=threshold)).values()
-            return [outcome for group in groups for outcome in group]
+    def pooled(self, decision: Decision) -> list[Outcome]:
+        return [outcome for of_channel in self.outcomes(decision) for outcome in of_channel]
 
-        if (budget := recipe.false_alert_budget) is None:
-            threshold = bisect_cost(lambda t: paper_cost(summarise(pooled(t))), *PAPER_RANGE)
-        else:
-            threshold = bisect_budget(
-                lambda t: (summarise(pooled(t)).false_per_km_day or 0.0) <= budget,
-                *BUDGET_RANGE,
-                BUDGET_EPSILON,
+    def choose_decision(self, lowest: Decision | None = None) -> Decision:
+        """No threshold is set below that of `lowest`."""
+        decision = self._recipe.decision
+        figures_at = cache(lambda threshold: summarise(self.pooled(replace(decision, threshold=threshold))))
+        if (budgets := self._recipe.false_alert_budgets) is None:
+            threshold = bisect_cost(lambda threshold: paper_cost(figures_at(threshold)), *PAPER_RANGE)
+            return replace(decision, threshold=round(threshold, 4))
+
+        def lowest_within(sensitivity: str) -> float:
+            found = bisect_budget(
+                lambda odds: (figures_at(probability(odds)).false_per_km_day or 0.0) <= budgets[sensitivity],
+                0.0 if lowest is None else log_odds(lowest.threshold_for(sensitivity)),
+                log_odds(HIGHEST_THRESHOLD),
+                LOG_ODDS_EPSILON,
             )
-        return replace(recipe.decision, threshold=round(threshold, 4))
+            return round(probability(found), 5)
+
+        thresholds = {sensitivity: lowest_within(sensitivity) for sensitivity in budgets}
+        return replace(decision, threshold=thresholds.pop("normal"), thresholds=thresholds)

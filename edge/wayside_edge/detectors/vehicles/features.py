@@ -8,6 +8,7 @@ from wayside_edge.arrays import Floats
 from wayside_edge.detectors.vehicles.default_features import DefaultFeatures
 from wayside_edge.detectors.vehicles.paper_features import PaperFeatures
 from wayside_edge.detectors.vehicles.wavelet import WaveletFilter
+from wayside_edge.detectors.vehicles.witness_features import WitnessFeatures
 from wayside_edge.traffic.monitor import Tick
 from wayside_edge.traffic.segments import Segments
 
@@ -17,6 +18,7 @@ class FeatureSettings:
     # A multiple of the 5 s tick.
     sample_s: float
     wavelet: WaveletFilter
+    revision: int = 1
 
 
 class Features(Protocol):
@@ -24,12 +26,14 @@ class Features(Protocol):
         """Returns float32 inputs as (slot, feature) when the tick ends a sample."""
 
 
-# Stored bundles depend on exactly these features. Different ones need a new name here.
-METHODS: dict[str, Callable[[Segments, float, WaveletFilter], Features]] = {
-    "default": DefaultFeatures,
-    "paper": PaperFeatures,
+# By method and revision. Stored bundles depend on exactly these features: different ones need a new entry.
+FEATURES: dict[tuple[str, int], Callable[[Segments, float, WaveletFilter], Features]] = {
+    ("default", 1): DefaultFeatures,
+    ("default", 2): WitnessFeatures,
+    ("paper", 1): PaperFeatures,
 }
+METHODS = ("default", "paper")
 
 
 def make_features(method: str, segments: Segments, settings: FeatureSettings) -> Features:
-    return METHODS[method](segments, settings.sample_s, settings.wavelet)
+    return FEATURES[method, settings.revision](segments, settings.sample_s, settings.wavelet)

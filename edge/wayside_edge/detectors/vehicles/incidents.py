@@ -1,33 +1,30 @@
-"""From scores by segment to one incident each: persistence, merging, classification and ending."""
+"""A bundle's rules of decision, and what is known of one incident that its network has found."""
 
+import math
 from dataclasses import dataclass, field
 
-import numpy as np
+from wayside_edge.detectors.network import CAUSES, SIDES
 
-from wayside_edge.arrays import Bools, Floats
-from wayside_edge.detectors.network import ANOMALY, CAUSES, FIRST_CAUSE, OFFSET_M, PRECURSOR
-from wayside_edge.traffic.conditions import Conditions
-from wayside_edge.traffic.fixes import TICK_S
-from wayside_edge.traffic.segments import Segments
+# For a bundle with one threshold: how far the others lie from it, in log-odds.
+SENSITIVITY_STEPS = {"low": 1.0, "normal": 0.0, "high": -1.0}
+# The cause that has been named gives way only to one with this many times its support.
+CAUSE_MARGIN = 1.5
+# A lane is named once its side has this share of the support, which rests on this many vehicles.
+LANE_SHARE, LANE_WITNESSES = 0.75, 3
 
-# An open incident survives on a much lower score than opened it, or it would flicker.
-SUSTAIN_SHARE = 0.3
-# It ends when the score has stayed low this long and this many vehicles have passed...
-CLEAR_S, CLEAR_PASSAGES = 75.0, 3.0
-# ...or, if too few come by to tell, after this long.
-LOST_S = 600.0
-# Its position follows the score this far in one sample, as behind a slow vehicle.
-FOLLOW_M = 250.0
-# A queue may have one moving segment in it.
-QUEUE_GAP_SEGMENTS = 1
-# Towards conviction a sample counts for at most one vehicle, and for a little even if nothing moves.
-IDLE_SAMPLE_WEIGHT = 0.1
-# Scores beyond these say no more than these do.
-SCORE_LIMITS = (1e-3, 1 - 1e-5)
+
+def log_odds(probability: float) -> float:
+    probability = min(max(probability, 1e-6), 1 - 1e-6)
+    return math.log(probability / (1 - probability))
+
+
+def probability(log_odds: float) -> float:
+    return 1 / (1 + math.exp(-log_odds))
 
 
 @dataclass(frozen=True)
 class Decision:
+    # At normal sensitivity.
     threshold: float
     # The paper's PT: consecutive samples over the threshold before an alert.
     persistence: int
@@ -40,10 +37,24 @@ class Decision:
     conviction: float = 0.0
     # A transient becomes a precursor once it has held a queue for this long. The paper's never does.
     escalate_after_s: float | None = None
+    # By the name of each other sensitivity.
+    thresholds: dict[str, float] = field(default_factory=dict)
+    # An open incident survives on this score, or it would flicker. None is 0.3 of the threshold.
+    sustain: float | None = None
+    # How long the score must stay under that before the incident can end.
+    clear_s: float = 75.0
+
+    def threshold_for(self, sensitivity: str) -> float:
+        if sensitivity == "normal":
+            return self.threshold
+        stepped = probability(log_odds(self.threshold) + SENSITIVITY_STEPS[sensitivity])
+        return self.thresholds.get(sensitivity, stepped)
 
 
 @dataclass(eq=False)
 class Incident:
+    """Node state stores these fields by name."""
+
     road: int
     position_m: float
     opened_s: float
@@ -61,12 +72,29 @@ class Incident:
     # Equation 3's sums, for a transient and for a precursor.
     kind_support: list[float] = field(default_factory=lambda: [0.0, 0.0])
     cause_support: list[float] = field(default_factory=lambda: [0.0] * len(CAUSES))
-    # Why it ended: "cleared" or "no_data".
+    # Why it ended: "recovered", "no_data" or "merged".
     ending: str | None = None
+    # Once the cause has gone, the queue's head moves away from it.
+    queue_head_m: float | None = None
+    cause: str | None = None
+    side_support: list[float] = field(default_factory=lambda: [0.0] * len(SIDES))
+    # Reporting vehicles that have passed while it showed.
+    passages: float = 0.0
+    # Why it is no news: "recurring", "onlookers" or "permanent".
+    silenced: str | None = None
+    # Whether it has ever been news.
+    announced: bool = False
 
     @property
-    def cause(self) -> str | None:
-        return CAUSES[int(np.argmax(self.cause_support))] if any(self.cause_support) else None
+    def witnesses(self) -> int:
+        return max(round(self.passages), 1)
+
+    def lane(self, lanes: int) -> int | None:
+        side = SIDES[self.side_support.index(most := max(self.side_support))]
+        sure = most > LANE_SHARE * sum(self.side_support) and self.witnesses >= LANE_WITNESSES
+        if not sure or self.cause == "slowdown":
+            return None
+        return {"right": 0, "left": lanes - 1, "middle": 1 if lanes == 3 else None}.get(side)
 
     def weigh_kind(self, precursor_output: float, anomaly_output: float) -> None:
         """Adds one sample to equation 3 of Thajchayapong et al. (2013)."""
@@ -74,113 +102,21 @@ class Incident:
         for index, likelihood in enumerate(likelihoods):
             self.kind_support[index] += likelihood**2 / max(sum(likelihoods), 1e-12)
 
+    def weigh_cause(self, outputs: list[float], weight: float) -> None:
+        """`outputs` are for each cause and then each side, as far as the network gives them."""
+        for support, likelihoods in (
+            (self.cause_support, outputs[: len(CAUSES)]),
+            (self.side_support, outputs[len(CAUSES) :]),
+        ):
+            for index, likelihood in enumerate(likelihoods):
+                support[index] += likelihood * weight
+        named = 0.0 if self.cause is None else self.cause_support[CAUSES.index(self.cause)]
+        if (most := max(self.cause_support)) > CAUSE_MARGIN * named:
+            self.cause = CAUSES[self.cause_support.index(most)]
+
     def sustain(self) -> None:
         self.quiet_s = self.quiet_passages = self.seen_quiet_s = 0.0
         self.ending = None
 
     def classify(self) -> None:
         self.kind = "precursor" if self.kind_support[1] > self.kind_support[0] else "transient"
-
-
-class IncidentTracker:
-    """Ages count samples and never read the clock, so a clock that jumps cannot end or classify anything."""
-
-    def __init__(self, segments: Segments, decision: Decision, sample_s: float) -> None:
-        self.open: list[Incident] = []
-        self._segments, self._decision, self._sample_s = segments, decision, sample_s
-        self._streak = np.zeros(segments.slots, dtype=np.int64)
-        self._conviction: Floats = np.zeros(segments.slots)
-
-    def update(self, time_s: float, scores: Floats, conditions: Conditions) -> list[Incident]:
-        """Returns the incidents that were open during this sample, those that just ended too."""
-        # Section IV-E: either output over the threshold counts.
-        score = np.maximum(scores[:, PRECURSOR], scores[:, ANOMALY]) * conditions.known
-        high = score > self._decision.threshold
-        self._streak = (self._streak + 1) * high
-        for incident in self.open:
-            incident.age_s += self._sample_s
-            self._follow(incident, score, scores, conditions)
-        persistent = np.flatnonzero(
-            (self._streak >= self._decision.persistence) & self._convinced(score, conditions)
-        )
-        for slot in persistent[np.argsort(-score[persistent], kind="stable")].tolist():
-            if not self._joins_open_incident(slot, high | conditions.congested):
-                road, position_m = int(self._segments.road[slot]), self._pinpoint(slot, score, scores)
-                self.open.append(Incident(road, position_m, time_s, float(score[slot])))
-                self._observe(self.open[-1], slot, scores, conditions)
-        current, self.open = self.open, [incident for incident in self.open if not incident.ending]
-        return current
-
-    def _convinced(self, score: Floats, conditions: Conditions) -> Bools:
-        threshold, score = self._decision.threshold, score.clip(*SCORE_LIMITS)
-        surplus = np.log(score / (1 - score) * ((1 - threshold) / threshold))
-        weight = IDLE_SAMPLE_WEIGHT + np.minimum(conditions.passages, 1)
-        self._conviction = (self._conviction + surplus * weight).clip(0, self._decision.conviction)
-        return self._conviction >= self._decision.conviction
-
-    def _follow(self, incident: Incident, score: Floats, scores: Floats, conditions: Conditions) -> None:
-        near = self._segments.span(
-            incident.road, incident.position_m - FOLLOW_M, incident.position_m + FOLLOW_M
-        )
-        peak = near.start + int(score[near].argmax())
-        if score[peak] > self._decision.threshold:
-            incident.position_m += (self._pinpoint(peak, score, scores) - incident.position_m) / 3
-        incident.confidence = float(score[peak])
-        self._observe(incident, peak, scores, conditions)
-        if score[peak] > SUSTAIN_SHARE * self._decision.threshold:
-            incident.sustain()
-            return
-        slot = self._segments.slot_at(incident.road, incident.position_m)
-        incident.quiet_s += self._sample_s
-        incident.seen_quiet_s = incident.seen_quiet_s + self._sample_s if conditions.known[slot] else 0.0
-        incident.quiet_passages += float(conditions.passages[slot]) * self._sample_s / TICK_S
-        if incident.seen_quiet_s >= CLEAR_S and incident.quiet_passages >= CLEAR_PASSAGES:
-            incident.ending = "cleared"
-        # Reports that have just come back get their time to show it.
-        elif incident.quiet_s >= LOST_S and not 0 < incident.seen_quiet_s < CLEAR_S:
-            incident.ending = "no_data"
-        if incident.ending and incident.kind == "unclassified":
-            incident.classify()
-
-    def _observe(self, incident: Incident, peak: int, scores: Floats, conditions: Conditions) -> None:
-        outputs = scores[peak].tolist()
-        if incident.kind == "unclassified":
-            incident.weigh_kind(outputs[PRECURSOR], outputs[ANOMALY])
-            if incident.age_s >= self._decision.classify_after_s:
-                incident.classify()
-        for index, likelihood in enumerate(outputs[FIRST_CAUSE:]):
-            incident.cause_support[index] += likelihood * outputs[ANOMALY]
-        incident.queue_tail_m = self._queue_tail_m(incident, conditions.congested)
-        incident.queued_s += self._sample_s * (incident.queue_tail_m is not None)
-        if incident.kind == "transient" and self._decision.escalate_after_s is not None:
-            worse = incident.queue_tail_m is not None and outputs[PRECURSOR] > self._decision.threshold
-            incident.escalating_s = incident.escalating_s + self._sample_s if worse else 0.0
-            if worse and incident.escalating_s >= self._decision.escalate_after_s:
-                incident.kind = "precursor"
-
-    def _queue_tail_m(self, incident: Incident, congested: Bools) -> float | None:
-        tail = head = self._segments.slot_at(incident.road, incident.position_m)
-        for slot in range(head - 1, int(self._segments.road_first[incident.road]) - 1, -1):
-            if congested[slot]:
-                tail = slot
-            elif tail - slot > QUEUE_GAP_SEGMENTS:
-                break
-        return float(self._segments.start_m[tail]) if tail < head else None
-
-    def _joins_open_incident(self, slot: int, disturbed: Bools) -> bool:
-        road, position_m = self._segments.road[slot], self._segments.middle_m[slot]
-        for incident in (incident for incident in self.open if incident.road == road):
-            in_queue = position_m < incident.position_m and bool(
-                disturbed[self._segments.span(road, position_m, incident.position_m)].mean() >= 0.8
-            )
-            if in_queue or abs(position_m - incident.position_m) <= self._decision.merge_m:
-                # Still the same incident, however its score has moved about.
-                incident.sustain()
-                return True
-        return False
-
-    def _pinpoint(self, peak: int, score: Floats, scores: Floats) -> float:
-        near = slice(peak - 1, peak + 2)
-        offsets_m = scores[near, OFFSET_M] if scores.shape[1] > OFFSET_M else 0.0
-        position_m = float(np.average(self._segments.middle_m[near] + offsets_m, weights=score[near] ** 2))
-        return min(max(position_m, 0.0), self._segments.centerlines[self._segments.road[peak]].length_m)

@@ -5,7 +5,7 @@ import numpy as np
 from wayside_edge.arrays import Floats, Ints, expand_counts, starts_of_runs
 from wayside_edge.detectors.vehicles.wavelet import WaveletFilter, fill_gaps
 from wayside_edge.ingest.reports import MAX_SPEED_MPS
-from wayside_edge.traffic.fixes import SLOT, TICK_S, TIME_S, TRACK
+from wayside_edge.traffic.fixes import TICK_S, Fix
 from wayside_edge.traffic.monitor import Tick
 from wayside_edge.traffic.segments import Segments
 from wayside_edge.traffic.steps import Steps
@@ -99,10 +99,10 @@ def filter_statistics(statistics: Floats, wavelet: WaveletFilter) -> Floats:
 def _find_crossings(steps: Steps) -> tuple[Floats, Ints]:
     """(track, boundary, time) of each forward crossing, interpolated along its step, and the step's tick."""
     start, end = steps.start, steps.end
-    passed = (np.floor(end[SLOT]) - np.floor(start[SLOT])).astype(np.int64)
+    passed = (np.floor(end[Fix.SLOT]) - np.floor(start[Fix.SLOT])).astype(np.int64)
     step, rank = expand_counts(np.maximum(passed, 0))
     start, end = start[:, step], end[:, step]
-    boundary = np.floor(start[SLOT]) + 1 + rank
-    progress = (boundary - start[SLOT]) / (end[SLOT] - start[SLOT])
-    time_s = start[TIME_S] + progress * (end[TIME_S] - start[TIME_S])
-    return np.array([end[TRACK], boundary, time_s]), steps.tick[step]
+    boundary = np.floor(start[Fix.SLOT]) + 1 + rank
+    progress = (boundary - start[Fix.SLOT]) / (end[Fix.SLOT] - start[Fix.SLOT])
+    time_s = start[Fix.TIME] + progress * (end[Fix.TIME] - start[Fix.TIME])
+    return np.array([end[Fix.TRACK], boundary, time_s]), steps.tick[step]
