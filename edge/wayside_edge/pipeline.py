@@ -151,9 +151,7 @@ class Pipeline:
                 self.alerts.prepare_restore(stored, stored["roads"].keys() - roads.keys()),
             ]
             # With neighbours, the model counts positions from the start of a margin.
-            moved = (
-                self.vehicles if stored.get("in_corridor", False) != (self.corridor is not None) else None
-            )
+            moved = self.vehicles if stored.get("in_corridor", False) != (self.corridor is not None) else None
             steps += [
                 detector.prepare_restore(stored["detectors"][detector.name], roads)
                 for detector in self._detectors

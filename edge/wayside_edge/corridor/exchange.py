@@ -15,7 +15,7 @@ from wayside_edge.corridor.messages import Message, RoadEnd, encode, moved
 from wayside_edge.corridor.neighbour import LATE_AFTER_TICKS, Neighbour
 from wayside_edge.corridor.queues import with_approach
 from wayside_edge.detectors.interface import NEIGHBOURS, Detector, Finding
-from wayside_edge.detectors.vehicles.detector import VehicleModel
+from wayside_edge.detectors.vehicles.finder import VehicleModel
 from wayside_edge.ingest.ticks import TICK_S
 from wayside_edge.site import Site
 from wayside_edge.traffic.monitor import Monitor, Tick

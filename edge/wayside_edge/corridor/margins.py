@@ -10,12 +10,12 @@ from wayside_edge.arrays import Floats, Ints
 from wayside_edge.corridor.joints import SHARED_SEGMENTS, Joint
 from wayside_edge.corridor.messages import RoadEnd
 from wayside_edge.detectors.interface import MICRO, Finding
-from wayside_edge.detectors.vehicles.detector import VehicleModel
+from wayside_edge.detectors.vehicles.finder import VehicleModel
 from wayside_edge.detectors.vehicles.findings import VehicleDetector
 from wayside_edge.site import Site
 from wayside_edge.site.geodesy import metres_per_degree
 from wayside_edge.traffic.conditions import read_conditions
-from wayside_edge.traffic.fixes import SLOT, TICK_S
+from wayside_edge.traffic.fixes import TICK_S
 from wayside_edge.traffic.history import History
 from wayside_edge.traffic.monitor import Tick
 from wayside_edge.traffic.segments import Segments
@@ -60,7 +60,6 @@ class WideDetector:
         self._own_slots = np.flatnonzero(own.real)
         self._wide_slots = self._own_slots + self._shift[own.road[self._own_slots]]
         self._history = _WideHistory(self._segments, history, self._own_slots, self._wide_slots)
-        self._known = np.zeros(self._segments.slots, dtype=bool)
         self._arrived: list[tuple[Joint, RoadEnd]] = []
         self._last_tick = 0
         # (tally, slot of the site): what the last tick added, with what late reports added to earlier ones.
@@ -86,15 +85,8 @@ class WideDetector:
 
     def update(self, tick: Tick) -> list[Finding]:
         self._record(tick)
-        self._known[self._wide_slots] = tick.conditions.known[self._own_slots]
-        conditions = read_conditions(self._segments, self._history, np.where(self._known, 0.0, np.inf))
-        start, end = tick.steps.start.copy(), tick.steps.end.copy()
-        for fixes in (start, end):
-            fixes[SLOT] += self._shift[self._own.road[fixes[SLOT].astype(np.int64)]]
-        steps = replace(tick.steps, start=start, end=end)
-        findings = self._detector.update(
-            replace(tick, steps=steps, history=self._history, conditions=conditions)
-        )
+        conditions = read_conditions(self._segments, self._history)
+        findings = self._detector.update(replace(tick, history=self._history, conditions=conditions))
         return [self._in_own_positions(finding) for finding in findings]
 
     def snapshot(self) -> dict[str, Any]:
@@ -108,9 +100,9 @@ class WideDetector:
         if tick.index != self._last_tick + 1:
             history.forget_recent()
         self._last_tick = tick.index
-        changed = tick.history.last_tallies(tick.index + 1 - tick.first_changed)
+        changed = tick.history.last_ticks(tick.index + 1 - tick.first_changed)
         tallies = np.zeros((len(changed), *history.normal.shape), dtype=np.float32)
-        tallies[:-1] = history.last_tallies(len(changed) - 1)
+        tallies[:-1] = history.last_ticks(len(changed) - 1)
         added = changed[..., own].sum(0) - tallies[..., wide].sum(0)
         # A late report can move a count to the next segment, but a neighbour must not be sent a negative one.
         self.counted[:, own] = np.maximum(added, np.minimum(changed[..., own], 0).sum(0))
@@ -118,7 +110,6 @@ class WideDetector:
         normals = []
         for joint, end in self._arrived:
             theirs, slots = self._slots(joint, range(end.first, end.first + len(end.known)))
-            self._known[slots] = np.array(end.known, dtype=bool)[theirs]
             if end.tallies is not None:
                 tallies[-1][:, slots] += end.tallies[:, theirs]
             if end.normal is not None:

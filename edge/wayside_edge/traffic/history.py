@@ -89,7 +89,7 @@ class History:
         values: Floats = self._ring[np.arange(self._tick + 1 - ticks, self._tick + 1) % len(self._ring), name]
         return values
 
-    def last_tallies(self, ticks: int) -> Floats:
+    def last_ticks(self, ticks: int) -> Floats:
         """All tallies as (tick, tally, slot), oldest first."""
         values: Floats = self._ring[np.arange(self._tick + 1 - ticks, self._tick + 1) % len(self._ring)]
         return values

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from functools import partial
 
 from wayside_edge.detectors.vehicles.finder import IncidentFinder
+from wayside_edge.detectors.vehicles.findings import VehicleDetector
 from wayside_edge.detectors.vehicles.tracker import IncidentTracker
 from wayside_edge.models.bundle import Bundle
 from wayside_edge.pipeline import Pipeline
@@ -71,7 +72,10 @@ def evaluate_run(
             logs[MODEL].note_alerts(alerts)
             for name, finder in finders.items():
                 logs[name].note_incidents(tick.end_s, finder.update(tick))
-            if (scores := pipeline.vehicles.finder.scores) is not None:
+            if (
+                isinstance(model := pipeline.vehicles, VehicleDetector)
+                and (scores := model.finder.scores) is not None
+            ):
                 for name, tracker in trackers.items():
                     logs[name].note_incidents(tick.end_s, tracker.update(tick.end_s, scores, tick.conditions))
     duration_s = recorded_s(reports)

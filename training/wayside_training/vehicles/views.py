@@ -127,7 +127,7 @@ def side_by_side(site: Site, reports: Reports, views: Sequence[View]) -> SideByS
     arrival_s = np.concatenate(arrivals_s)
     order = np.argsort(arrival_s, kind="stable")
     end_s = float(reports.time_s.max(initial=0))
-    stacked = replace(site, roads=tuple(roads), zones=tuple(zones))
+    stacked = replace(site, roads=tuple(roads), zones=tuple(zones), neighbours=())
     return SideBySide(stacked, viewed, Reports.concatenate(batches)[order], arrival_s[order], end_s)
 
 
