@@ -116,6 +116,12 @@ class Reports:
             return batches[0] if batches else cls.empty()
         return cls(*(np.concatenate([getattr(batch, name) for batch in batches]) for name in _COLUMNS))
 
+    def rows(self) -> list[Report]:
+        """Each as a report to send. Acceleration is not kept."""
+        sent = (self.vehicle, self.time_s, self.lat, self.lon, self.speed_mps, self.heading_deg)
+        rest = (np.full(len(self), np.nan), np.zeros(len(self)), self.pooled, self.flags)
+        return list(map(Report, *(column.tolist() for column in (*sent, *rest))))
+
     def flagged(self, flags: Flag) -> Bools:
         """True where a report has any of these flags."""
         has_any: Bools = self.flags & flags.value != 0

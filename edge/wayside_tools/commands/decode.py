@@ -31,7 +31,7 @@ _ROLES = Flag.ROADWORKS | Flag.EMERGENCY
 _STATES = Flag.HAZARD | Flag.HARD_BRAKE | Flag.ABS | Flag.AIRBAG | Flag.DISABLED
 _JSON_STRING = re.compile(r'"(?:[^"\\]|\\.)*+"?')
 _XML_TAG = re.compile(r"<(/?)[^?!<>][^<>]*?(/?)>")
-_BINARY = re.compile(rb"[\x00-\x08]")
+_CONTROL_BYTE = re.compile(rb"[\x00-\x08\x0e-\x1f]")
 _GZIP_MAGIC = b"\x1f\x8b"
 
 
@@ -81,14 +81,21 @@ def _stream_payloads(stream: ByteStream, name: str, decoder: Decoder) -> Iterato
         return
     # Windows PowerShell redirects output as UTF-16.
     is_utf16 = start[:2] in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
-    if not is_utf16 and _BINARY.search(start) and "lat" in _describe_payload(decoder, start):
-        # One binary message, in which a line feed is a byte like any other.
+    if not is_utf16 and _is_binary(start, decoder):
+        # A line feed is then a byte like any other.
+        log.info("%s: is not text, a recording or a capture, so it is read as one message", name)
         yield stream.read(MAX_PAYLOAD_BYTES + 1)
         return
     with io.TextIOWrapper(stream, encoding="utf-16" if is_utf16 else "utf-8", errors="replace") as lines:
         for line in _join_documents(_lines(lines)):
             # A node would refuse so long a text, but take the message that it stands for.
             yield (len(line) > MAX_PAYLOAD_BYTES and text.to_bytes(line)) or line.strip().encode()
+
+
+def _is_binary(start: bytes, decoder: Decoder) -> bool:
+    """Text may have a few stray bytes."""
+    controls = len(_CONTROL_BYTE.findall(start))
+    return controls > max(2, len(start) / 50) or (controls > 0 and "lat" in _describe_payload(decoder, start))
 
 
 def _lines(source: io.TextIOWrapper) -> Iterator[str]:

@@ -18,7 +18,7 @@ import numpy as np
 
 from wayside_edge.arrays import Floats
 from wayside_edge.ingest.formats import native
-from wayside_edge.ingest.reports import Report, Reports
+from wayside_edge.ingest.reports import Reports
 from wayside_edge.models.bundle import Bundle
 from wayside_edge.models.updates import ModelUpdates
 from wayside_edge.node.loop import Node
@@ -160,15 +160,4 @@ def _distances_m(pose: Pose, reports: Reports) -> Floats:
 
 def _batches(reports: Reports) -> Iterator[bytes]:
     for start in range(0, len(reports), BATCH_REPORTS):
-        part = reports[start : start + BATCH_REPORTS]
-        accel_mps2 = np.full(len(part), np.nan)
-        columns = (
-            part.vehicle,
-            part.time_s,
-            part.lat,
-            part.lon,
-            part.speed_mps,
-            part.heading_deg,
-            accel_mps2,
-        )
-        yield native.encode_batch(list(map(Report, *(column.tolist() for column in columns))))
+        yield native.encode_batch(reports[start : start + BATCH_REPORTS].rows())

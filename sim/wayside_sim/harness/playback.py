@@ -61,7 +61,7 @@ def publish(transmission: Transmission, site: Site, broker: BrokerAddress, playb
             )
         if playback.times == "now":
             transmission = _shifted(transmission, time.time() - float(transmission.arrival_s[0]))
-        messages = _encode(transmission, playback.format)
+        messages = encode_messages(transmission, playback.format)
         started_s, first_s = time.monotonic(), float(transmission.arrival_s[0])
         for (arrival_s, payload), following in pairwise(chain(messages, [(nan, b"")])):
             if playback.speed:
@@ -80,7 +80,7 @@ def _shifted(transmission: Transmission, shift_s: float) -> Transmission:
     return replace(transmission, reports=reports, arrival_s=transmission.arrival_s + shift_s)
 
 
-def _encode(transmission: Transmission, message_format: str) -> Iterable[Message]:
+def encode_messages(transmission: Transmission, message_format: str) -> Iterable[Message]:
     if message_format == "aggregate":
         return transmission.aggregates()
     if message_format == "batch":
@@ -98,15 +98,11 @@ def _singles(rows: Iterable[tuple[float, Report]], message_format: str) -> Itera
 
 
 def _rows(transmission: Transmission) -> Iterator[tuple[float, Report]]:
-    heard = transmission.reports
-    columns = (heard.vehicle, heard.time_s, heard.lat, heard.lon, heard.speed_mps, heard.heading_deg)
-    for start in range(0, len(heard), _CHUNK_REPORTS):
-        chunk = (
-            column[start : start + _CHUNK_REPORTS].tolist()
-            for column in (transmission.arrival_s, *columns, heard.flags)
+    for start in range(0, len(transmission.reports), _CHUNK_REPORTS):
+        chunk = slice(start, start + _CHUNK_REPORTS)
+        yield from zip(
+            transmission.arrival_s[chunk].tolist(), transmission.reports[chunk].rows(), strict=True
         )
-        for arrival_s, vehicle, time_s, lat, lon, speed_mps, heading_deg, flags in zip(*chunk, strict=True):
-            yield arrival_s, Report(vehicle, time_s, lat, lon, speed_mps, heading_deg, nan, flags=flags)
 
 
 def _batches(rows: Iterable[tuple[float, Report]]) -> Iterator[Message]:

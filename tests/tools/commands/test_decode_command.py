@@ -1,16 +1,20 @@
 """`wayside decode`, as a user runs it."""
 
+import gzip
 import json
 import subprocess
 import sys
 from math import inf, nan
+from xml.dom import minidom
 
 import msgpack
 import pytest
 
+from support.message_forms import FLAGGED, FORMS, NOTICES, PLAIN
+from support.wire import pcap
 from wayside_edge.cli import main
 from wayside_edge.ingest.formats import native
-from wayside_edge.ingest.reports import Report
+from wayside_edge.ingest.reports import Flag, Report
 from wayside_sim.radio.encoders import encode_bsm, encode_cam
 
 CAR = Report(0xAB12, 1772431260.0, 52.0, 0.9, 25.0, 10.0, -0.5)
@@ -61,3 +65,36 @@ def test_standard_input_with_stray_bytes():
 def test_a_missing_file_is_named(tmp_path, capsys):
     assert main(["decode", str(tmp_path / "absent.txt")]) == 2
     assert "absent.txt: cannot be read: No such file" in capsys.readouterr().err
+
+
+def test_flags_roles_and_notices_are_told_apart(tmp_path, capsys):
+    at_work = encode_cam(CAR._replace(flags=(Flag.HAZARD | Flag.ROADWORKS).value))
+    lines = [payload.hex() for payload in (FLAGGED["bsm"], at_work, NOTICES["uper"])]
+    braking, working, crash = decode_lines(tmp_path, capsys, lines)
+    assert braking["flags"] == ["hazard", "hard_brake"]
+    assert (working["flags"], working["role"]) == (["hazard"], "roadworks")
+    assert (crash["notice"], crash["lat"]) == (["stationary", "crash"], -33.8688)
+    assert "not as traffic" in crash["skipped"]
+
+
+def test_pretty_xml_and_lists_are_one_payload_each(tmp_path, capsys):
+    pretty = minidom.parseString(FORMS["CAM in XER"]).toprettyxml()
+    lines = [pretty, json.dumps([PLAIN], indent=1), FORMS["BSM in XER"].decode(), FORMS["base64"].decode()]
+    assert [line["speed_mps"] for line in decode_lines(tmp_path, capsys, lines)] == [27.5] * 4
+
+
+def test_a_capture_gives_a_line_for_each_frame_also_through_a_pipe(tmp_path, capsys):
+    capture = pcap([(CAR.time_s, FORMS["udp"])] * 3)
+    (path := tmp_path / "frames").write_bytes(gzip.compress(capture[:-1]))
+    assert main(["decode", str(path)]) == 0
+    assert [json.loads(line)["speed_mps"] for line in capsys.readouterr().out.splitlines()] == [27.5] * 2
+    done = subprocess.run(
+        [sys.executable, "-m", "wayside_edge", "decode"], input=capture, capture_output=True
+    )
+    assert done.stdout.count(b"27.5") == 3
+
+
+def test_a_binary_file_is_one_message(tmp_path, capsys):
+    (path := tmp_path / "message").write_bytes(b"\n\n\n" + encode_bsm(CAR))
+    assert main(["decode", str(path)]) == 0
+    assert json.loads(capsys.readouterr().out)["vehicle_id"] == "0000AB12"
