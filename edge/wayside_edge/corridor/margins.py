@@ -13,7 +13,7 @@ from wayside_edge.detectors.interface import MICRO, Finding
 from wayside_edge.detectors.vehicles.finder import VehicleModel
 from wayside_edge.detectors.vehicles.findings import VehicleDetector
 from wayside_edge.site import Site
-from wayside_edge.site.geodesy import metres_per_degree
+from wayside_edge.site.geodesy import wrap_degrees
 from wayside_edge.traffic.conditions import read_conditions
 from wayside_edge.traffic.fixes import TICK_S
 from wayside_edge.traffic.history import History
@@ -50,7 +50,7 @@ class WideDetector:
     def __init__(self, model: VehicleModel, own: Segments, history: History) -> None:
         self._model, self._own = model, own
         self._segment_m = own.length_m[own.road_first]
-        self._site = _widened(own.site, own.road_count, self._segment_m)
+        self._site = _widened(own, MARGIN_SEGMENTS * self._segment_m)
         self._joints: Sequence[Joint] = ()
         self._filled: list[Joint] = []
         self._segments = self._lay_out()
@@ -148,7 +148,9 @@ class WideDetector:
     def _in_own_positions(self, finding: Finding) -> Finding:
         road = [road.id for road in self._site.roads].index(finding.road)
         segment_m, length_m = self._segment_m[road], self._own.centerlines[road].length_m
-        pairs = [(MARGIN_SEGMENTS * segment_m + at_m, at_m) for at_m in (0.0, length_m)]
+        first = self._segments.road_first[road] + MARGIN_SEGMENTS
+        edges_m = self._segments.start_m[[first, first + self._own.road_count[road]]]
+        pairs = list(zip(edges_m, (0.0, length_m), strict=True))
         for joint in (joint for joint in self._joints if joint.road == road):
             theirs, slots = self._slots(joint, joint.received)
             far_edges = joint.received.start + theirs + joint.downstream
@@ -163,18 +165,17 @@ class WideDetector:
         )
 
 
-def _widened(site: Site, counts: Ints, segment_m: Floats) -> Site:
-    """No report is placed on these roads, so only their lengths matter, and not where they lie."""
-    degree_m = float(metres_per_degree(0.0)[1])
-    margins_m = {
-        road.id: MARGIN_SEGMENTS * float(one) for road, one in zip(site.roads, segment_m, strict=True)
-    }
-    roads = tuple(
-        replace(road, centerline=((0.0, 0.0), (0.0, (length_m + 2 * margins_m[road.id]) / degree_m)))
-        for road, length_m in zip(site.roads, (counts * segment_m).tolist(), strict=True)
-    )
+def _widened(own: Segments, by_m: Floats) -> Site:
+    """Each road goes straight on at both ends. No report is placed there, so a bend does not matter."""
+    site, roads = own.site, []
+    margins_m = {road.id: margin_m for road, margin_m in zip(site.roads, by_m.tolist(), strict=True)}
+    for road, line in zip(site.roads, own.centerlines, strict=True):
+        ends = np.array([line.locate(at_m) for at_m in (0.0, line.length_m)])
+        step = ends - [line.locate(at_m) for at_m in (1.0, line.length_m - 1)]
+        before, after = (ends + wrap_degrees(step) * margins_m[road.id]).tolist()
+        roads.append(replace(road, centerline=(tuple(before), *road.centerline, tuple(after))))
     zones = tuple(
         replace(zone, start_m=zone.start_m + margins_m[zone.road], end_m=zone.end_m + margins_m[zone.road])
         for zone in site.zones
     )
-    return replace(site, roads=roads, zones=zones, links=())
+    return replace(site, roads=tuple(roads), zones=zones, links=())

@@ -101,6 +101,12 @@ class Monitor:
         self._skip_to(self._waiting.fixes[Fix.TIME].min(initial=now_s))
         self._silent_ticks = 0
 
+    def idle_until_s(self, now_s: float) -> float | None:
+        """The time up to which ticks would be skipped for lack of reports. None if they are running."""
+        return (
+            float(self._waiting.sort()[:1].min(initial=now_s)) if self._silent_ticks >= IDLE_TICKS else None
+        )
+
     def conditions(self) -> Conditions:
         """As of the last tick."""
         return read_conditions(self.segments, self.history)

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from wayside_edge.commands.arguments import integer_from
+from wayside_edge.commands.arguments import integer_from, number_between
 from wayside_edge.errors import InputError
 from wayside_edge.site import Site
 from wayside_edge.site.site_file import SPEED_LIMIT_LIMITS_KMH, dump_site, load_site, parse_site
@@ -18,6 +18,7 @@ from wayside_tools.files.output import replace_file
 from wayside_tools.files.trajectories import add_trajectory_arguments, trajectory_options_from
 from wayside_tools.maps.carriageways import Carriageway, Wishes, make_carriageways
 from wayside_tools.maps.choice import Choice, choose
+from wayside_tools.maps.corridor_files import SiteFile, corridor_files
 from wayside_tools.maps.drawing import draw_site
 from wayside_tools.maps.geometry import Box
 from wayside_tools.maps.lines import Sketch, printable
@@ -65,12 +66,25 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--reverse-road", action="append", default=[], metavar="ID", help="the same, for this road only")
     add("--both-ways", action="store_true", help="each line is the middle of a two-way road")
     add("--drive-on", choices=("left", "right"), help="move each side of a two-way road off the middle")
+    add = parser.add_argument_group("a corridor of several sites").add_mutually_exclusive_group().add_argument
+    add("--spacing", type=number_between(300, 20_000), metavar="M", help="cut the roads into sites this long")
+    add(
+        "--mast",
+        type=_place,
+        action="append",
+        metavar="LAT,LON",
+        help="make a site of the road that is nearest to this place; once for each mast",
+    )
     add_trajectory_arguments(parser)
 
 
 def run(args: argparse.Namespace) -> None:
     if args.road is not None:
         raise InputError("--road is for positions along a site's road: choose a map's road with --ref")
+    if (args.spacing or args.mast) and [source.suffix.lower() for source in args.sources] == [".toml"]:
+        site = load_site(args.sources[0])
+        _write_corridor(_cut(site if args.name is None else replace(site, name=args.name), args))
+        return
     drawing = args.drawing or args.out.parent / f"{args.out.stem}.svg"
     _check_outputs(args.out, drawing, args.sources, args.force)
     choice = Choice(tuple(args.ref), tuple(args.classes), args.bbox)
@@ -92,6 +106,7 @@ def run(args: argparse.Namespace) -> None:
     roads = tuple(one.road for one in carriageways)
     text = dump_site(replace(before, name=name, roads=roads, links=(), sumo_origin=sketch.sumo_origin))
     notes[:0] = overlap_notes(parse_site(text, f"the site for {args.out}").roads)
+    corridor = _cut(parse_site(text, str(args.out)), args) if args.spacing or args.mast else []
     picture = draw_site(name, carriageways, sketch)
     # Whoever opens the file later should know which values are guesses.
     comments = "".join(f"# {printable(str(one))}\n" for one in carriageways)
@@ -100,10 +115,28 @@ def run(args: argparse.Namespace) -> None:
     print(f"Site {name}, from {sketch.kind}:")
     for one in carriageways:
         print(f"  {printable(str(one))}")
-    for note in [*_advice(carriageways), *list(dict.fromkeys(notes))[:_MAX_NOTES]]:
+    for note in [*_advice(carriageways, bool(corridor)), *list(dict.fromkeys(notes))[:_MAX_NOTES]]:
         print(f"Note: {note}.")
+    if corridor:
+        print(f"Wrote {args.out} and {drawing}, with the whole road. Check the arrows in the drawing.")
+        _write_corridor(corridor)
+        return
     print(f"Wrote {args.out} and {drawing}. Check the arrows in the drawing, and then run:")
     print(f"  wayside doctor --site {shlex.quote(str(args.out))} --broker mqtt://localhost:1883", flush=True)
+
+
+def _cut(site: Site, args: argparse.Namespace) -> list[SiteFile]:
+    files = corridor_files(site, args.out, args.spacing, args.mast or ())
+    for file in files:
+        _check_output(file.path, args.sources, args.force)
+    return files
+
+
+def _write_corridor(files: Sequence[SiteFile]) -> None:
+    for file in files:
+        replace_file(file.path, file.text.encode())
+    print(f"Wrote a corridor of {counted(len(files), 'site')}, one for each node:")
+    print(*(f"  {file.path}: {file.summary}" for file in files), sep="\n", flush=True)
 
 
 def _site_to_replace(path: Path, notes: list[str]) -> Site | None:
@@ -130,15 +163,17 @@ def _together(sketches: Sequence[Sketch]) -> Sketch:
     )
 
 
-def _advice(carriageways: Sequence[Carriageway]) -> list[str]:
+def _advice(carriageways: Sequence[Carriageway], is_cut: bool) -> list[str]:
     advice = []
     for origin, cause in (("assumed", "is not in the source"), ("estimated", "is an estimate from traffic")):
         if any(one.lanes_origin == origin for one in carriageways):
             advice.append(f"the number of lanes {cause}: set it with --lanes, or in the file")
         if any(one.limit_origin == origin for one in carriageways):
             advice.append(f"the speed limit {cause}: set it with --limit, or in the file")
-    if any(one.length_m > _LONG_ROAD_M for one in carriageways):
-        advice.append("this is a long site: --bbox cuts it to the stretch that the node can hear")
+    if not is_cut and any(one.length_m > _LONG_ROAD_M for one in carriageways):
+        advice.append(
+            "this is a long site: --bbox cuts it to what one node hears, and --spacing into several"
+        )
     return advice
 
 
@@ -150,12 +185,16 @@ def _check_outputs(out: Path, drawing: Path, sources: Sequence[Path], force: boo
     if out.resolve() == drawing.resolve():
         raise InputError(f"{out}: cannot be both the site file and its drawing: see --out and --drawing")
     for path in (out, drawing):
-        if path.is_dir():
-            raise InputError(f"{path}: is a folder; name a file to write")
-        if path.exists() and any(source.exists() and path.samefile(source) for source in sources):
-            raise InputError(f"{path}: is the source; name another file to write")
-        if path.exists() and not force:
-            raise InputError(f"{path}: exists already: give --force to replace it, or another --out")
+        _check_output(path, sources, force)
+
+
+def _check_output(path: Path, sources: Sequence[Path], force: bool) -> None:
+    if path.is_dir():
+        raise InputError(f"{path}: is a folder; name a file to write")
+    if path.exists() and any(source.exists() and path.samefile(source) for source in sources):
+        raise InputError(f"{path}: is the source; name another file to write")
+    if path.exists() and not force:
+        raise InputError(f"{path}: exists already: give --force to replace it, or another --out")
 
 
 def _numbers(text: str, count: int) -> list[float]:
@@ -174,6 +213,13 @@ def _box(text: str) -> Box:
             "must be degrees: the least longitude and latitude, then the greatest"
         )
     return box
+
+
+def _place(text: str) -> tuple[float, float]:
+    lat, lon = _numbers(text, 2)
+    if not (abs(lat) < 90 and abs(lon) <= 180):
+        raise argparse.ArgumentTypeError("must be a latitude and a longitude, in degrees")
+    return lat, lon
 
 
 def _limit_kmh(text: str) -> float:
