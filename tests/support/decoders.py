@@ -33,7 +33,7 @@ from wayside_edge.node.mqtt.packets import PacketSplitter
 from wayside_edge.node.site_announcement import decode_announcement, encode_announcement
 from wayside_edge.onboard.road_ahead import Locator
 from wayside_edge.pipeline import Pipeline
-from wayside_edge.site import DenmSettings
+from wayside_edge.site import WarningSettings
 from wayside_edge.site.site_file import dump_site, parse_site
 from wayside_sim.radio.encoders import encode_bsm, encode_cam
 from wayside_tools.files.recordings.wayrec import RecordingWriter
@@ -134,7 +134,8 @@ def sites():
         stack="vanetza-nap",
         fleets=(TRACKER,),
         trusted_keys=(KEY,),
-        denm=DenmSettings("uper", 7, "out"),
+        denm=WarningSettings("uper", 7, "out"),
+        tim=WarningSettings("j2735", 7, daily_queues=True),
     )
     return [dump_site(site).encode() for site in (SITE, full)]
 

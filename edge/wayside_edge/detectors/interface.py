@@ -6,8 +6,8 @@ from typing import Any, Literal, Protocol
 
 from wayside_edge.traffic.monitor import Tick
 
-# The model on vehicle messages. Link detectors are named by their method.
-MICRO = "micro"
+# The model on vehicle messages, and the rules on what vehicles say. Link detectors go by their method.
+MICRO, EVENTS = "micro", "events"
 # Stands for all of the detectors of other sites, where findings are listed by detector.
 NEIGHBOURS = "neighbours"
 # From the least to the most specific. Where findings of one incident differ, the later one wins.

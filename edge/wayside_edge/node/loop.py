@@ -20,7 +20,7 @@ from wayside_edge.node.mqtt.controls import deploy_topic
 from wayside_edge.node.mqtt.topics import Topics
 from wayside_edge.node.segments_topic import SegmentsTopic
 from wayside_edge.node.vitals import InferenceWatch, Vitals, age_s
-from wayside_edge.node.warning_output import DenmOutput
+from wayside_edge.node.warning_output import WarningOutput
 from wayside_edge.pipeline import Pipeline
 from wayside_edge.site import Site
 from wayside_edge.traffic.fixes import TICK_S
@@ -74,8 +74,8 @@ class Node:
         wanted = link_bundles or derive_links or has_link_models(state_dir)
         self._link_service = self._make_link_service(link_bundles, derive_links) if wanted else None
         self._ledger = Ledger(self._pipeline, site.name, state_dir, self._problems)
-        self._denms = DenmOutput(site, self._pipeline.open_alerts(), self._problems)
-        self._connection = Connection(broker, Topics(site), self._inbox, self._denms.topic_filters)
+        self._warnings = WarningOutput(self._pipeline, self._problems)
+        self._connection = Connection(broker, Topics(site), self._inbox, self._warnings.topic_filters)
         for topic_filter in (deploy_topic(site.name), deploy_topic(site.name, "+")):
             self._connection.follow(topic_filter)
         if self._pipeline.links is not None:
@@ -208,7 +208,7 @@ class Node:
         if alerts:
             alerts = self._ledger.record(alerts)
             self._ledger.deliver(self._connection.send_alert)
-        self._denms.update(alerts, time_s, self._connection.broadcast)
+        self._warnings.update(alerts, time_s, self._connection.broadcast)
         for output in self._outputs:
             for alert in alerts:
                 output(alert)
@@ -231,7 +231,7 @@ class Node:
         self._ledger.deliver(self._connection.send_alert)
         sending = self._ledger.outbox.letters and self._connection.ready
         outbox_due_s = now_s + _ACKNOWLEDGED_POLL_S if sending else inf
-        topics_due_s = min(self._segments.update(now_s), self._announcer.update(now_s), self._denms.due_s)
+        topics_due_s = min(self._segments.update(now_s), self._announcer.update(now_s), self._warnings.due_s)
         if now_s >= self._ledger.due_s:
             self._ledger.save()
         if now_s >= self._health_due_s:
@@ -277,7 +277,7 @@ class Node:
             "clock": self._clock,
             "model": {key: updates.pop(key) for key in ("method", "version")},
             "updates": updates,
-            "denms_sent": self._denms.sent,
+            **self._warnings.counts,
             **feed,
             "off_road": self._pipeline.off_road,
             "placed": self._pipeline.placed,

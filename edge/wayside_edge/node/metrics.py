@@ -29,6 +29,7 @@ _METRICS = (
     ("placed", "reports_placed_total", "Reports on each road."),
     ("alerts_lost", "alerts_lost_total", "Alert messages lost from a full outbox."),
     ("denms_sent", "denms_sent_total", "DENMs published, with their repetitions."),
+    ("tims_sent", "tims_sent_total", "TIMs published, with their repetitions."),
     ("relayed", "relayed_total", "Aggregates that a vehicle relayed."),
     ("accepted", "models_accepted_total", "Deployed models accepted."),
     ("refused", "models_refused_total", "Deployed models refused."),

@@ -1,44 +1,61 @@
-"""The node's DENMs on their way to the V2X stack."""
+"""The node's warnings to drivers, on their way to the V2X stack."""
 
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Sequence
+from functools import lru_cache
 from math import inf
 
 from wayside_edge.alerts.alert import Alert
-from wayside_edge.alerts.warnings.formats import DenmFormat
-from wayside_edge.alerts.warnings.schedule import DenmSchedule, has_its_time
+from wayside_edge.alerts.warnings.formats import WarningFormat
+from wayside_edge.alerts.warnings.meaning import DriverWarning, WarningChooser
+from wayside_edge.alerts.warnings.schedule import Schedule, is_dateable
 from wayside_edge.node.health import Problems
-from wayside_edge.site import Site
+from wayside_edge.pipeline import Pipeline
+from wayside_edge.site import WarningSettings
+
+# Each edition is repeated some twenty times, and encoded once.
+_KEPT_ENCODED = 64
 
 
-class DenmOutput:
-    """Does nothing unless the site turns DENMs on."""
+class _Channel:
+    def __init__(self, settings: WarningSettings, pipeline: Pipeline) -> None:
+        segments = pipeline.monitor.segments
+        wire_format = WarningFormat(settings, segments.site)
+        self.topic_filters = wire_format.topic_filters
+        self.encode = lru_cache(_KEPT_ENCODED)(wire_format.encode)
+        self.chooser, self.schedule = WarningChooser(segments, settings.daily_queues), Schedule()
+        self.warnings: dict[int, DriverWarning] = {}
 
-    def __init__(self, site: Site, open_alerts: Iterable[Alert], problems: Problems) -> None:
-        self.sent = 0
-        self.topic_filters: list[str] = []
-        self._problems = problems
-        self._schedule: DenmSchedule | None = None
-        if site.denm is not None:
-            self._format = DenmFormat(site.denm, site.name)
-            self._schedule = DenmSchedule(site, site.denm.station_id, _located(open_alerts))
-            self.topic_filters = self._format.topic_filters
+
+class WarningOutput:
+    """Does nothing unless the site turns DENMs or TIMs on."""
+
+    def __init__(self, pipeline: Pipeline, problems: Problems) -> None:
+        self._pipeline, self._problems = pipeline, problems
+        site = pipeline.monitor.segments.site
+        settings = {"denms_sent": site.denm, "tims_sent": site.tim}
+        # As in health.
+        self.counts = dict.fromkeys(settings, 0)
+        self._channels = {count: _Channel(one, pipeline) for count, one in settings.items() if one}
+        self.topic_filters = [topic for one in self._channels.values() for topic in one.topic_filters]
+        self._chosen_at_tick_s: float | None = -inf
 
     @property
     def due_s(self) -> float:
         """The monotonic time by which to call `update` again."""
-        return inf if self._schedule is None else self._schedule.due_s
+        return min((channel.schedule.due_s for channel in self._channels.values()), default=inf)
 
-    def update(self, alerts: Iterable[Alert], time_s: float, broadcast: Callable[[str, bytes], bool]) -> None:
+    def update(self, news: Sequence[Alert], time_s: float, broadcast: Callable[[str, bytes], bool]) -> None:
         """What `broadcast` cannot send is dropped: the next repetition makes up for it."""
-        if self._schedule is None:
+        if not self._channels:
             return
-        if not has_its_time(time_s):
-            self._problems.note("the clock is outside ITS time, which starts in 2004: no DENM can be sent")
-        for denm in self._schedule.update(_located(alerts), time_s, time.monotonic()):
-            self.sent += broadcast(*self._format.encode(denm))
-
-
-def _located(alerts: Iterable[Alert]) -> list[Alert]:
-    """A driver cannot be warned of a link that has no place."""
-    return [alert for alert in alerts if alert.located]
+        if not is_dateable(time_s):
+            self._problems.note("the clock is outside ITS time, which starts in 2004: drivers get no warning")
+        if news or self._chosen_at_tick_s != self._pipeline.last_tick_s:
+            self._chosen_at_tick_s = self._pipeline.last_tick_s
+            alerts, conditions = self._pipeline.open_alerts(), self._pipeline.monitor.conditions()
+            for channel in self._channels.values():
+                channel.warnings = channel.chooser.choose(alerts, conditions, time_s)
+        for count, channel in self._channels.items():
+            for edition in channel.schedule.update(channel.warnings, time_s, time.monotonic()):
+                self.counts[count] += broadcast(*channel.encode(edition))

@@ -6,7 +6,8 @@ from math import pi
 from wayside_edge.site.geodesy import KM_PER_MILE
 
 SENSITIVITIES = ("low", "normal", "high")
-WARNING_FORMATS = ("uper", "vanetza-nap", "vanetza-nap-1.2", "orange", "orange-1.1.3")
+DENM_FORMATS = ("uper", "vanetza-nap", "vanetza-nap-1.2", "vanetza-nap-1.1.3", "orange", "orange-1.1.3")
+TIM_FORMAT = "j2735"
 ZONE_KINDS = ("signal", "parking", "ignore")
 # How many of each make a metre a second, and how many degrees each is.
 SPEED_UNITS = {"mps": 1.0, "kmh": 3.6, "mph": 3.6 / KM_PER_MILE, "knots": 3600 / 1852, "cmps": 100.0}
@@ -51,12 +52,14 @@ class Zone:
 
 
 @dataclass(frozen=True)
-class DenmSettings:
-    # One of WARNING_FORMATS.
+class WarningSettings:
+    # One of DENM_FORMATS, or TIM_FORMAT.
     format: str
     station_id: int
     # None for the format's own.
     topic: str | None = None
+    # Whether to warn of the tails of queues that raise no alert.
+    daily_queues: bool = False
 
 
 @dataclass(frozen=True)
@@ -99,8 +102,9 @@ class Site:
     stack: str | None = None
     # The public keys whose signed models the node accepts, as `wayside keygen` prints them.
     trusted_keys: tuple[str, ...] = ()
-    # Without these, no DENM is sent.
-    denm: DenmSettings | None = None
+    # Without these, no DENM or TIM is sent.
+    denm: WarningSettings | None = None
+    tim: WarningSettings | None = None
     # A link that is not among these, and has the id of a road, is that whole road.
     links: tuple[LinkPlace, ...] = ()
     # One of SENSITIVITIES: which of a bundle's thresholds applies.

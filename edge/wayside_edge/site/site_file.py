@@ -17,14 +17,15 @@ import numpy as np
 
 from wayside_edge.errors import InputError
 from wayside_edge.site import (
+    DENM_FORMATS,
     SENSITIVITIES,
-    WARNING_FORMATS,
+    TIM_FORMAT,
     ZONE_KINDS,
-    DenmSettings,
     Fleet,
     LinkPlace,
     Road,
     Site,
+    WarningSettings,
     Zone,
 )
 from wayside_edge.site.centerline import Centerline
@@ -52,7 +53,7 @@ MAX_NEIGHBOURS = 8
 # MQTT stores a topic's length in two bytes.
 MAX_TOPIC_BYTES = 65_535
 # Leaves room for the quadkey that may follow.
-MAX_DENM_TOPIC_BYTES = 1000
+MAX_WARNING_TOPIC_BYTES = 1000
 # ETSI's StationID has 32 bits.
 STATION_ID_LIMITS = (0, 2**32 - 1)
 # Some 100 km. No road runs straight for so long, so a longer step is most likely a typing mistake.
@@ -74,7 +75,7 @@ _START_BYTES = 1024
 
 _SITE_KEYS = tuple(field.name for field in fields(Site))
 _ROAD_KEYS = tuple(field.name for field in fields(Road))
-_DENM_KEYS = tuple(field.name for field in fields(DenmSettings))
+_WARNING_KEYS = tuple(field.name for field in fields(WarningSettings))
 _FLEET_KEYS = tuple(field.name for field in fields(Fleet))
 _ZONE_KEYS = tuple(field.name for field in fields(Zone))
 _LINK_KEYS = (*(field.name for field in fields(LinkPlace)), "position_m")
@@ -113,7 +114,8 @@ def parse_site(text: str, source: str, roads_required: bool = True) -> Site:
         stack=top.choice("stack", STACKS) if "stack" in top else None,
         trusted_keys=_read_trusted_keys(top),
         sumo_origin=_read_sumo_origin(top) if "sumo_origin" in top else None,
-        denm=_read_denm(top) if "denm" in top else None,
+        denm=_read_warnings(top, "denm", DENM_FORMATS),
+        tim=_read_warnings(top, "tim", (TIM_FORMAT,)),
         sensitivity=top.choice("sensitivity", SENSITIVITIES) if "sensitivity" in top else Site.sensitivity,
     )
     return replace(site, links=_read_links(top, site.roads), zones=_read_zones(top, site.roads))
@@ -138,10 +140,16 @@ def dump_site(site: Site) -> str:
         lines.append(f"stack = {_quote(site.stack)}")
     if site.trusted_keys:
         lines.append(f"trusted_keys = [{', '.join(map(_quote, site.trusted_keys))}]")
-    if (denm := site.denm) is not None:
-        lines += ["", "[denm]", f"format = {_quote(denm.format)}", f"station_id = {denm.station_id}"]
-        if denm.topic is not None:
-            lines.append(f"topic = {_quote(denm.topic)}")
+    for name, warnings in (("denm", site.denm), ("tim", site.tim)):
+        if warnings is not None:
+            lines += [
+                "",
+                f"[{name}]",
+                f"format = {_quote(warnings.format)}",
+                f"station_id = {warnings.station_id}",
+            ]
+            lines += [] if warnings.topic is None else [f"topic = {_quote(warnings.topic)}"]
+            lines += ["daily_queues = true"] * warnings.daily_queues
     for road in site.roads:
         lines += [
             "",
@@ -263,24 +271,27 @@ def _read_trusted_keys(top: Section) -> tuple[str, ...]:
     return tuple(keys)
 
 
-def _read_denm(top: Section) -> DenmSettings:
-    table, place = top.table("denm"), f"{top.place}, [denm]"
+def _read_warnings(top: Section, name: str, formats: tuple[str, ...]) -> WarningSettings | None:
+    if name not in top:
+        return None
+    table, place = top.table(name), f"{top.place}, [{name}]"
     for key in table:
         if key in _SITE_KEYS:
             raise InputError(f"{place}: {key} is for the whole site: move it above the first section")
-    section = Section(table, place, _DENM_KEYS)
+    section = Section(table, place, _WARNING_KEYS)
     topic = section.text("topic") if "topic" in section else None
     if topic is not None:
         if re.search(r"[+#]|/\Z", topic) or _NOT_IN_TOPICS.search(topic):
             section.fail(f"topic {show(topic)} cannot have +, # or a control character, or end in /")
-        if len(topic.encode()) > MAX_DENM_TOPIC_BYTES:
-            section.fail(f"topic is longer than {MAX_DENM_TOPIC_BYTES} bytes")
+        if len(topic.encode()) > MAX_WARNING_TOPIC_BYTES:
+            section.fail(f"topic is longer than {MAX_WARNING_TOPIC_BYTES} bytes")
         if topic in _read_topics(top):
-            section.fail(f"topic {show(topic)} is also one of the site's topics: DENMs need their own")
-    return DenmSettings(
-        section.choice("format", WARNING_FORMATS),
+            section.fail(f"topic {show(topic)} is also one of the site's topics: warnings need their own")
+    return WarningSettings(
+        section.choice("format", formats) if "format" in section or len(formats) > 1 else formats[0],
         section.whole_number("station_id", STATION_ID_LIMITS),
         topic,
+        section.switch("daily_queues"),
     )
 
 

@@ -24,7 +24,9 @@ class Section:
         for key in table:
             if key in keys:
                 continue
-            for known in difflib.get_close_matches(key.lower(), keys, n=1, cutoff=MIN_TYPO_SIMILARITY):
+            # Too many words resemble a very short key: `time` is no misspelling of `tim`.
+            candidates = [known for known in keys if len(known) > 3 or known == key.lower()]
+            for known in difflib.get_close_matches(key.lower(), candidates, n=1, cutoff=MIN_TYPO_SIMILARITY):
                 self.fail(f"unknown key {key!r}: did you mean {known}?")
             # It may be the user's own note, or meant for a later version.
             log.warning("%s: unknown key %r is ignored", place, key)
@@ -54,6 +56,13 @@ class Section:
         value = self.text(key)
         if value not in choices:
             self.fail(f"{key} must be one of {', '.join(choices)}, not {show(value)}")
+        return value
+
+    def switch(self, key: str) -> bool:
+        """False unless it is given."""
+        value = self._get(key, False)
+        if not isinstance(value, bool):
+            self.fail(f"{key} must be true or false, without quotes, not {show(value)}")
         return value
 
     def table(self, key: str) -> dict[str, Any]:

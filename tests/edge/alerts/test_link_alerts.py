@@ -18,9 +18,9 @@ from wayside_edge.errors import InputError
 from wayside_edge.ingest.reports import Reports
 from wayside_edge.models.link_bundle import pack_link_bundle
 from wayside_edge.node.health import Problems
-from wayside_edge.node.warning_output import DenmOutput
+from wayside_edge.node.warning_output import WarningOutput
 from wayside_edge.pipeline import Pipeline
-from wayside_edge.site import DenmSettings, LinkPlace
+from wayside_edge.site import LinkPlace, WarningSettings
 from wayside_edge.site.site_file import dump_site, parse_site
 from wayside_tools.replay.link_records import play_panel
 from wayside_tools.replay.reports import Backlog
@@ -74,13 +74,14 @@ def test_a_slowdown_that_is_no_queue_is_transient():
 
 
 def test_a_link_without_a_place_alerts_but_warns_no_driver():
-    site = replace(SITE, denm=DenmSettings("vanetza-nap", 7))
+    site = replace(SITE, denm=WarningSettings("vanetza-nap", 7))
     panel = monday(("elsewhere", 9, 10), ("a", 9, 10))
     opened = [a for a in play_panel(watching(fitted()), Backlog(), panel) if a.state == "new"]
     placed, unplaced = (json.loads(alert.as_json()) for alert in opened)
     assert [unplaced[field] for field in ("road", "position_m", "lat", "lon")] == ["elsewhere", 0, None, None]
-    sent = []
-    DenmOutput(site, opened[1:], Problems()).update(opened, placed["time"], lambda *m: not sent.append(m))
+    pipeline, sent = Pipeline(site, speed_rule()), []
+    pipeline.open_alerts = lambda: opened
+    WarningOutput(pipeline, Problems()).update(opened, placed["time"], lambda *m: not sent.append(m))
     assert len(sent) == 1
 
 

@@ -25,7 +25,7 @@ from wayside_edge.node.mqtt.inbox import Inbox
 from wayside_edge.node.mqtt.topics import Topics
 from wayside_edge.node.site_announcement import decode_announcement
 from wayside_edge.pipeline import Pipeline
-from wayside_edge.site import DenmSettings
+from wayside_edge.site import WarningSettings
 from wayside_edge.site.site_file import dump_site
 
 LEVELS = ("alerts", "health", "progress", "site", "model", "denm")
@@ -127,7 +127,7 @@ def test_a_node_that_was_away_gets_the_model_on_its_return(tmp_path, broker):
 
 
 def test_one_action_id_lasts_from_warning_to_cancellation_across_a_restart(tmp_path, broker):
-    roadside = Roadside(tmp_path, broker, denm=DenmSettings("vanetza-nap", 7, "wayside/test/denm"))
+    roadside = Roadside(tmp_path, broker, denm=WarningSettings("vanetza-nap", 7, "wayside/test/denm"))
     with roadside.running() as before:
         count = play(before, 0, 520)
         wait_until(

@@ -1,39 +1,182 @@
-"""What a DENM says about an alert, and where it puts it."""
+"""What drivers are warned of, and where: each alert's cause, or the tail of its queue while there is one."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from enum import Enum, auto
 
 from wayside_edge.alerts.alert import Alert
-from wayside_edge.alerts.warnings.message import Cause, Situation
-from wayside_edge.site.centerline import Centerline
+from wayside_edge.alerts.warnings.queues import Queue, find_queues
+from wayside_edge.detectors.interface import EVENTS
+from wayside_edge.traffic.conditions import Conditions
+from wayside_edge.traffic.segments import Segments
 
-_UNSPECIFIED = 0
-_JAM_GROWING, _JAM = 2, 5
-# An alert's confidence is no probability, so only whether it has lasted until its classification counts.
-# Both are low, as nothing has seen the event itself.
-_UNCLASSIFIED_QUALITY, _CLASSIFIED_QUALITY = 1, 3
-
-
-def situation_of(alert: Alert) -> Situation:
-    quality = _UNCLASSIFIED_QUALITY if alert.kind == "unclassified" else _CLASSIFIED_QUALITY
-    return Situation(*_cause_of(alert), quality)
-
-
-def position_of(alert: Alert, road: Centerline | None) -> tuple[float, float]:
-    """Drivers meet a queue's tail first, perhaps kilometres before its cause.
-
-    `road` is None if it has been taken out of the site file.
-    """
-    if alert.queue_tail_m is None or road is None:
-        return alert.lat, alert.lon
-    return road.locate(alert.queue_tail_m)
+# A DENM's sequence number has 16 bits. Alerts count up from 1, and queues without one down from the top.
+NUMBERS, _QUEUE_NUMBERS = 1 << 16, 1 << 10
+# One standing vehicle fills a segment, so a queue that no detector vouches for needs two...
+_MIN_QUEUE_SEGMENTS = 2
+# ...and, without an alert, must outlast one vehicle's hard braking.
+DAILY_QUEUE_AFTER_S = 30.0
+# A model lets go of a cause that has gone within this time, however few vehicles pass.
+CAUSE_IN_DOUBT_S = 600.0
 
 
-def _cause_of(alert: Alert) -> tuple[Cause, int]:
-    if alert.queue_tail_m == 0:
-        # The queue reaches out of the site, so its end is not known.
-        return Cause.TRAFFIC_CONDITION, _JAM
-    if alert.queue_tail_m is not None:
-        return Cause.DANGEROUS_END_OF_QUEUE, _UNSPECIFIED
-    if alert.cause == "stopped_vehicle":
-        return Cause.STATIONARY_VEHICLE, _UNSPECIFIED
-    if alert.cause == "blocked_lane":
-        return Cause.OBSTACLE_ON_THE_ROAD, _UNSPECIFIED
-    return Cause.TRAFFIC_CONDITION, _JAM_GROWING if alert.kind == "precursor" else _UNSPECIFIED
+class Danger(Enum):
+    WRONG_WAY = auto()
+    END_OF_QUEUE = auto()
+    # A queue that reaches out of the site, so that its end is not known.
+    JAM = auto()
+    CRASH = auto()
+    STOPPED_VEHICLE = auto()
+    OBSTACLE = auto()
+    GROWING_JAM = auto()
+    SLOW_TRAFFIC = auto()
+
+
+_BY_CAUSE: dict[str | None, Danger] = {
+    "wrong_way": Danger.WRONG_WAY,
+    "crash": Danger.CRASH,
+    "stopped_vehicle": Danger.STOPPED_VEHICLE,
+    "blocked_lane": Danger.OBSTACLE,
+}
+
+
+@dataclass(frozen=True)
+class DriverWarning:
+    danger: Danger
+    road: str
+    position_m: float
+    # It rests on an alert that has lasted until its classification, or on a vehicle's own word.
+    confirmed: bool
+
+
+@dataclass
+class _Subject:
+    """An alert, a queue that has outlasted its alert, or a queue that never had one."""
+
+    alert: Alert | None = None
+    queue: Queue | None = None
+    # When its last queue was last seen.
+    queued_s: float | None = None
+    # A queue without an alert is watched for a while before anyone is warned.
+    announced: bool = False
+
+
+class WarningChooser:
+    def __init__(self, segments: Segments, daily_queues: bool) -> None:
+        self._segments, self._daily_queues = segments, daily_queues
+        self._roads = {road.id: number for number, road in enumerate(segments.site.roads)}
+        self._subjects: dict[int, _Subject] = {}
+        self._queues_numbered = 0
+
+    def choose(
+        self, open_alerts: Sequence[Alert], conditions: Conditions, time_s: float
+    ) -> dict[int, DriverWarning]:
+        """All warnings that hold now, by a number that each keeps through its life."""
+        queues = find_queues(self._segments, conditions, time_s)
+        self._take_alerts(open_alerts)
+        for subject in self._subjects.values():
+            self._follow_queue(subject, queues, conditions, time_s)
+        if self._daily_queues:
+            self._take_queues(queues)
+        self._drop_needless()
+        warnings = {number: self._warning(subject, time_s) for number, subject in self._subjects.items()}
+        return {number: warning for number, warning in warnings.items() if warning is not None}
+
+    def _take_alerts(self, open_alerts: Sequence[Alert]) -> None:
+        for subject in self._subjects.values():
+            subject.alert = None
+        # A link without a place is on no road.
+        for alert in (alert for alert in open_alerts if alert.located and alert.road in self._roads):
+            # The count that ends an alert's id is saved with it, so the number outlasts a restart.
+            number = int(alert.id.rpartition("-")[2]) % NUMBERS
+            if alert.doubted:
+                self._subjects.pop(number, None)
+            else:
+                subject = self._subjects.setdefault(number, _Subject())
+                subject.alert, subject.announced = alert, True
+
+    def _follow_queue(
+        self, subject: _Subject, queues: list[Queue], conditions: Conditions, time_s: float
+    ) -> None:
+        alert, queue = subject.alert, subject.queue
+        if queue is not None:
+            heard = self._heard(conditions, queue.road, queue.tail_m, queue.head_m)
+            queue = queue.followed(queues, heard, time_s)
+        # One that is not yet announced must be seen without a break.
+        if queue is not None and not subject.announced and queue.seen_s != time_s:
+            queue = None
+        if alert is not None and alert.cause == "wrong_way":
+            queue = None
+        elif alert is not None and queue is None:
+            queue = self._queue_behind(alert, queues, conditions, time_s)
+        subject.queue = queue
+        if queue is not None:
+            subject.queued_s = queue.seen_s
+            subject.announced |= abs(time_s - queue.since_s) >= DAILY_QUEUE_AFTER_S
+
+    def _queue_behind(
+        self, alert: Alert, queues: list[Queue], conditions: Conditions, time_s: float
+    ) -> Queue | None:
+        at_m, told_m = alert.position_m, alert.queue_tail_m
+        for queue in queues:
+            behind = queue.tail_m < at_m and queue.touches(alert.road, at_m, at_m)
+            if behind and (told_m is not None or self._is_long(queue)):
+                return queue
+        # The alert's own word is up to 30 s or 200 m old, so it serves only where nothing is heard.
+        if told_m is not None and not self._heard(conditions, alert.road, told_m, at_m):
+            return Queue(alert.road, max(told_m, 0), at_m, time_s, time_s)
+        return None
+
+    def _take_queues(self, queues: list[Queue]) -> None:
+        for queue in queues:
+            known = (subject.queue for subject in self._subjects.values())
+            if any(one and one.touches(queue.road, queue.tail_m, queue.head_m) for one in known):
+                continue
+            if self._is_long(queue):
+                number = NUMBERS - 1 - self._queues_numbered % _QUEUE_NUMBERS
+                self._queues_numbered += 1
+                self._subjects.setdefault(number, _Subject(queue=queue))
+
+    def _drop_needless(self) -> None:
+        """Without an alert, a subject needs a queue whose tail no other warning marks."""
+        tails = set()
+        for number, subject in sorted(self._subjects.items(), key=lambda item: item[1].alert is None):
+            tail = subject.queue and (subject.queue.road, subject.queue.tail_m)
+            if subject.alert is None and (tail is None or tail in tails):
+                del self._subjects[number]
+            elif subject.announced:
+                tails.add(tail)
+
+    def _warning(self, subject: _Subject, time_s: float) -> DriverWarning | None:
+        alert, queue = subject.alert, subject.queue
+        first_hand = alert is not None and EVENTS in alert.detectors
+        confirmed = alert is None or first_hand or alert.kind != "unclassified"
+        if queue is not None:
+            if alert is None and (not subject.announced or self._in_zone(queue)):
+                return None
+            # Drivers meet the tail first, perhaps kilometres before the cause.
+            danger = Danger.END_OF_QUEUE if queue.tail_m > 0 else Danger.JAM
+            return DriverWarning(danger, queue.road, queue.tail_m, confirmed)
+        assert alert is not None
+        danger = Danger.GROWING_JAM if alert.kind == "precursor" else Danger.SLOW_TRAFFIC
+        danger = _BY_CAUSE.get(alert.cause, danger)
+        # A queue mostly dissolves because its cause has gone, while the alert still names that cause.
+        if (
+            not first_hand
+            and subject.queued_s is not None
+            and abs(time_s - subject.queued_s) < CAUSE_IN_DOUBT_S
+        ):
+            danger = Danger.SLOW_TRAFFIC
+        return DriverWarning(danger, alert.road, alert.position_m, confirmed)
+
+    def _heard(self, conditions: Conditions, road: str, from_m: float, to_m: float) -> bool:
+        return bool(conditions.known[self._segments.span(self._roads[road], from_m, to_m)].any())
+
+    def _is_long(self, queue: Queue) -> bool:
+        segment_m = self._segments.length_m[self._segments.road_first[self._roads[queue.road]]]
+        return bool(round((queue.head_m - queue.tail_m) / segment_m) >= _MIN_QUEUE_SEGMENTS)
+
+    def _in_zone(self, queue: Queue) -> bool:
+        """Drivers expect to stop at a signal or among parked cars, until the queue grows out of the zone."""
+        zones = self._segments.site.zones
+        return any(zone.road == queue.road and zone.start_m <= queue.tail_m < zone.end_m for zone in zones)
