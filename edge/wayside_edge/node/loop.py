@@ -199,6 +199,7 @@ class Node:
         alerts = []
         for tick, news in self._pipeline.step(time_s):
             alerts += news
+            self._warnings.follow(tick, self._connection.broadcast)
             if tick.end_s % self._models.bundle.features.sample_s == 0:
                 self._watch.note_inference()
         if self._link_service is not None:

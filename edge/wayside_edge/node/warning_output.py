@@ -12,9 +12,14 @@ from wayside_edge.alerts.warnings.schedule import Schedule, is_dateable
 from wayside_edge.node.health import Problems
 from wayside_edge.pipeline import Pipeline
 from wayside_edge.site import WarningSettings
+from wayside_edge.traffic.conditions import Conditions
+from wayside_edge.traffic.monitor import Tick
 
 # Each edition is repeated some twenty times, and encoded once.
 _KEPT_ENCODED = 64
+
+# Sends a payload on a topic if it can at once. If not, the next repetition makes up for it.
+Broadcast = Callable[[str, bytes], bool]
 
 
 class _Channel:
@@ -38,24 +43,33 @@ class WarningOutput:
         self.counts = dict.fromkeys(settings, 0)
         self._channels = {count: _Channel(one, pipeline) for count, one in settings.items() if one}
         self.topic_filters = [topic for one in self._channels.values() for topic in one.topic_filters]
-        self._chosen_at_tick_s: float | None = -inf
+        self._started = False
 
     @property
     def due_s(self) -> float:
         """The monotonic time by which to call `update` again."""
         return min((channel.schedule.due_s for channel in self._channels.values()), default=inf)
 
-    def update(self, news: Sequence[Alert], time_s: float, broadcast: Callable[[str, bytes], bool]) -> None:
-        """What `broadcast` cannot send is dropped: the next repetition makes up for it."""
-        if not self._channels:
-            return
-        if not is_dateable(time_s):
+    def follow(self, tick: Tick, broadcast: Broadcast) -> None:
+        """Call it with each tick as it closes, so that a fast feed skips no warning."""
+        if self._channels:
+            self._choose(tick.conditions, tick.end_s)
+            self._send(tick.end_s, broadcast)
+
+    def update(self, news: Sequence[Alert], time_s: float, broadcast: Broadcast) -> None:
+        """Repeats the warnings, and takes in alerts that came between ticks or from before a restart."""
+        if self._channels and (news or not self._started):
+            self._choose(self._pipeline.monitor.conditions(), time_s)
+        self._send(time_s, broadcast)
+
+    def _choose(self, conditions: Conditions, time_s: float) -> None:
+        self._started, alerts = True, self._pipeline.alerts
+        for channel in self._channels.values():
+            channel.warnings = channel.chooser.choose(alerts.open_alerts(), alerts.claims, conditions, time_s)
+
+    def _send(self, time_s: float, broadcast: Broadcast) -> None:
+        if self._channels and not is_dateable(time_s):
             self._problems.note("the clock is outside ITS time, which starts in 2004: drivers get no warning")
-        if news or self._chosen_at_tick_s != self._pipeline.last_tick_s:
-            self._chosen_at_tick_s = self._pipeline.last_tick_s
-            alerts, conditions = self._pipeline.open_alerts(), self._pipeline.monitor.conditions()
-            for channel in self._channels.values():
-                channel.warnings = channel.chooser.choose(alerts, conditions, time_s)
         for count, channel in self._channels.items():
             for edition in channel.schedule.update(channel.warnings, time_s, time.monotonic()):
                 self.counts[count] += broadcast(*channel.encode(edition))

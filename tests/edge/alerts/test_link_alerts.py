@@ -80,7 +80,7 @@ def test_a_link_without_a_place_alerts_but_warns_no_driver():
     placed, unplaced = (json.loads(alert.as_json()) for alert in opened)
     assert [unplaced[field] for field in ("road", "position_m", "lat", "lon")] == ["elsewhere", 0, None, None]
     pipeline, sent = Pipeline(site, speed_rule()), []
-    pipeline.open_alerts = lambda: opened
+    pipeline.alerts.open_alerts = lambda: opened
     WarningOutput(pipeline, Problems()).update(opened, placed["time"], lambda *m: not sent.append(m))
     assert len(sent) == 1
 

@@ -1,6 +1,7 @@
 """From the site file and the traffic to the warnings that leave a node."""
 
 import json
+from dataclasses import replace
 from itertools import groupby
 
 import pytest
@@ -14,18 +15,16 @@ from wayside_edge.node.warning_output import WarningOutput
 from wayside_edge.pipeline import Pipeline
 from wayside_edge.site import WarningSettings
 from wayside_edge.site.site_file import dump_site, parse_site
-from wayside_tools.replay.reports import deliveries
 
 
-def broadcast(site, reports):
-    """The alerts, each (seconds, topic, payload) that was sent, and the counts for health."""
-    pipeline, alerts, sent = Pipeline(site, speed_rule()), [], []
+def broadcast(site, reports, bundle):
+    """Each (seconds, topic, payload) that was sent, and the counts for health."""
+    pipeline, sent = Pipeline(site, bundle), []
     output = WarningOutput(pipeline, Problems())
-    for batch, now_s in deliveries(reports, None):
-        pipeline.add(batch)
-        alerts += (news := pipeline.advance(now_s))
-        output.update(news, now_s, lambda *message, at_s=now_s - START_S: not sent.append((at_s, *message)))
-    return alerts, sent, output.counts
+    pipeline.add(reports)
+    for tick, _ in pipeline.step(reports.time_s[-1]):
+        output.follow(tick, lambda *message, at_s=tick.end_s - START_S: not sent.append((at_s, *message)))
+    return sent, output.counts
 
 
 def said(payload):
@@ -38,7 +37,7 @@ def said(payload):
 def test_a_queue_that_travels_upstream_is_followed_until_it_is_gone():
     waves = [(400 + 100 * step, 500 + 100 * step, 1200 - 200 * step, 5.0) for step in range(4)]
     site = straight_site(denm=WarningSettings("vanetza-nap-1.2", 7), tim=WarningSettings("j2735", 7))
-    _, sent, counts = broadcast(site, drive(1100, slowdowns=waves))
+    sent, counts = broadcast(site, drive(1100, slowdowns=waves), speed_rule())
     denms = [(at_s, *said(payload)) for at_s, topic, payload in sent if topic == "vanetza/in/denm"]
     tails = [(at_s, along_m) for at_s, cause, along_m in denms if cause == 27]
     for start_s, end_s, head_m, _ in waves:
@@ -52,10 +51,10 @@ def test_a_queue_that_travels_upstream_is_followed_until_it_is_gone():
 
 
 @pytest.mark.parametrize(("daily_queues", "expected"), [(False, []), (True, [27, None])])
-def test_a_queue_that_is_normal_raises_no_alert_and_is_warned_of_on_request(daily_queues, expected):
+def test_a_queue_that_raises_no_alert_is_warned_of_on_request(daily_queues, expected):
     site = straight_site(denm=WarningSettings("vanetza-nap-1.2", 7, daily_queues=daily_queues))
-    alerts, sent, _ = broadcast(site, drive(500, slowdowns=[(-100, 300, 900, 5.0)]))
-    assert alerts == []
+    silent = replace(speed_rule(), decision=replace(speed_rule().decision, persistence=10**6))
+    sent, _ = broadcast(site, drive(500, slowdowns=[(100, 300, 900, 5.0)]), silent)
     assert [cause for cause, _ in groupby(said(payload)[0] for _, _, payload in sent)] == expected
 
 

@@ -6,13 +6,11 @@ from itertools import pairwise
 
 import numpy as np
 
-from wayside_edge.alerts.warnings.meaning import Danger, DriverWarning
+from wayside_edge.alerts.warnings.meaning import WARNED_OVER_M, WRONG_WAY_WARNED_OVER_M, Danger, DriverWarning
 from wayside_edge.site.centerline import Centerline
 from wayside_edge.site.geodesy import displace, offsets_m
 
 UNITS_PER_DEGREE = 10_000_000
-# Half a minute at motorway speed. A wrong-way driver closes in twice as fast.
-LENGTH_M, WRONG_WAY_LENGTH_M = 1000.0, 2000.0
 # A chord of this length stays within a metre of a bend of 350 m radius, and 40 of them fill a DENM's trace.
 STEP_M = 50.0
 # Nothing is known of the road before its first point, so it is drawn straight on, and no further than this.
@@ -40,7 +38,7 @@ class Approach:
 def approach_to(warning: DriverWarning, line: Centerline) -> Approach:
     """Also for a wrong-way driver it follows the lawful traffic, since that is what must be warned."""
     at_m = min(max(warning.position_m, 0.0), line.length_m)
-    length_m = WRONG_WAY_LENGTH_M if warning.danger is Danger.WRONG_WAY else LENGTH_M
+    length_m = WRONG_WAY_WARNED_OVER_M if warning.danger is Danger.WRONG_WAY else WARNED_OVER_M
     steps = int(min(length_m, at_m + BEFORE_START_M) / STEP_M)
     points = tuple(_point(line, at_m - step * STEP_M) for step in range(steps + 1))
     return Approach(points, _heading_deg(_point(line, at_m - _HEADING_OVER_M), points[0]))

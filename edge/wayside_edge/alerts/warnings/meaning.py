@@ -1,17 +1,22 @@
 """What drivers are warned of, and where: each alert's cause, or the tail of its queue while there is one."""
 
+import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import Enum, auto
 
 from wayside_edge.alerts.alert import Alert
-from wayside_edge.alerts.warnings.queues import Queue, find_queues
+from wayside_edge.alerts.claims import Claim
+from wayside_edge.alerts.warnings.queues import REACH_M, Queue, find_queues
 from wayside_edge.detectors.interface import EVENTS
 from wayside_edge.traffic.conditions import Conditions
 from wayside_edge.traffic.segments import Segments
 
-# A DENM's sequence number has 16 bits. Alerts count up from 1, and queues without one down from the top.
-NUMBERS, _QUEUE_NUMBERS = 1 << 16, 1 << 10
+# A DENM's sequence number has 16 bits. Alerts count up from 1. The top block is for queues without an alert,
+# and the one below it for neighbours' wrong-way drivers.
+NUMBERS, _BLOCK = 1 << 16, 1 << 10
+# Half a minute at motorway speed. A wrong-way driver closes in twice as fast.
+WARNED_OVER_M, WRONG_WAY_WARNED_OVER_M = 1000.0, 2000.0
 # One standing vehicle fills a segment, so a queue that no detector vouches for needs two...
 _MIN_QUEUE_SEGMENTS = 2
 # ...and, without an alert, must outlast one vehicle's hard braking.
@@ -69,18 +74,24 @@ class WarningChooser:
         self._queues_numbered = 0
 
     def choose(
-        self, open_alerts: Sequence[Alert], conditions: Conditions, time_s: float
+        self, open_alerts: Sequence[Alert], claims: Sequence[Claim], conditions: Conditions, time_s: float
     ) -> dict[int, DriverWarning]:
-        """All warnings that hold now, by a number that each keeps through its life."""
+        """All warnings that hold now, by a number that each keeps through its life.
+
+        `claims` are the alerts of neighbouring sites, whose queues and wrong-way drivers can reach this one.
+        """
         queues = find_queues(self._segments, conditions, time_s)
         self._take_alerts(open_alerts)
         for subject in self._subjects.values():
             self._follow_queue(subject, queues, conditions, time_s)
-        if self._daily_queues:
-            self._take_queues(queues)
+        for queue in queues:
+            if self._daily_queues or any(
+                queue.touches(one.road, one.tail_m, one.position_m) for one in claims
+            ):
+                self._take_queue(queue)
         self._drop_needless()
         warnings = {number: self._warning(subject, time_s) for number, subject in self._subjects.items()}
-        return {number: warning for number, warning in warnings.items() if warning is not None}
+        return self._wrong_way_warnings(claims) | {number: one for number, one in warnings.items() if one}
 
     def _take_alerts(self, open_alerts: Sequence[Alert]) -> None:
         for subject in self._subjects.values():
@@ -127,15 +138,12 @@ class WarningChooser:
             return Queue(alert.road, max(told_m, 0), at_m, time_s, time_s)
         return None
 
-    def _take_queues(self, queues: list[Queue]) -> None:
-        for queue in queues:
-            known = (subject.queue for subject in self._subjects.values())
-            if any(one and one.touches(queue.road, queue.tail_m, queue.head_m) for one in known):
-                continue
-            if self._is_long(queue):
-                number = NUMBERS - 1 - self._queues_numbered % _QUEUE_NUMBERS
-                self._queues_numbered += 1
-                self._subjects.setdefault(number, _Subject(queue=queue))
+    def _take_queue(self, queue: Queue) -> None:
+        known = (subject.queue for subject in self._subjects.values())
+        is_new = not any(one and one.touches(queue.road, queue.tail_m, queue.head_m) for one in known)
+        if is_new and self._is_long(queue):
+            self._subjects.setdefault(NUMBERS - 1 - self._queues_numbered % _BLOCK, _Subject(queue=queue))
+            self._queues_numbered += 1
 
     def _drop_needless(self) -> None:
         """Without an alert, a subject needs a queue whose tail no other warning marks."""
@@ -158,6 +166,9 @@ class WarningChooser:
             danger = Danger.END_OF_QUEUE if queue.tail_m > 0 else Danger.JAM
             return DriverWarning(danger, queue.road, queue.tail_m, confirmed)
         assert alert is not None
+        if alert.position_m < -REACH_M:
+            # It has moved into the site upstream, and whoever is on this road has passed it.
+            return None
         danger = Danger.GROWING_JAM if alert.kind == "precursor" else Danger.SLOW_TRAFFIC
         danger = _BY_CAUSE.get(alert.cause, danger)
         # A queue mostly dissolves because its cause has gone, while the alert still names that cause.
@@ -168,6 +179,22 @@ class WarningChooser:
         ):
             danger = Danger.SLOW_TRAFFIC
         return DriverWarning(danger, alert.road, alert.position_m, confirmed)
+
+    def _wrong_way_warnings(self, claims: Sequence[Claim]) -> dict[int, DriverWarning]:
+        """One that is still beyond the road's end is announced at that end."""
+        warnings = {}
+        for claim in claims:
+            length_m = self._segments.centerlines[self._roads[claim.road]].length_m
+            if (
+                claim.alert_id
+                and claim.cause == "wrong_way"
+                and 0 <= claim.position_m <= length_m + WRONG_WAY_WARNED_OVER_M
+            ):
+                number = NUMBERS - 1 - _BLOCK - zlib.crc32(claim.alert_id.encode()) % _BLOCK
+                warnings[number] = DriverWarning(
+                    Danger.WRONG_WAY, claim.road, min(claim.position_m, length_m), True
+                )
+        return warnings
 
     def _heard(self, conditions: Conditions, road: str, from_m: float, to_m: float) -> bool:
         return bool(conditions.known[self._segments.span(self._roads[road], from_m, to_m)].any())

@@ -61,13 +61,13 @@ class Schedule:
     ) -> list[Edition]:
         """What to send now. `time_s` is the Unix time by the pipeline's clock, which may jump or stop."""
         if not is_dateable(time_s):
-            for one in self._on_air.values():
-                one.repeat_s = inf
+            for silenced in self._on_air.values():
+                silenced.repeat_s = inf
             return []
         due = []
         for number in sorted(warnings.keys() | self._on_air.keys()):
             one, warning = self._on_air.get(number), warnings.get(number)
-            if edition := _next_edition(number, one and one.edition, warning, round(time_s * 1000)):
+            if edition := _next_edition(number, one.edition if one else None, warning, round(time_s * 1000)):
                 self._on_air[number] = _OnAir(edition, monotonic_s + VALIDITY_S, monotonic_s + REPEAT_S)
                 due.append(edition)
                 continue
@@ -87,7 +87,7 @@ def _next_edition(
 ) -> Edition | None:
     """None while the last one still says it all."""
     if last is None:
-        return warning and Edition(number, warning, False, now_ms, now_ms, 0)
+        return None if warning is None else Edition(number, warning, False, now_ms, now_ms, 0)
     if warning is None and last.cancelled:
         return None
     if warning == last.warning and not last.cancelled and abs(now_ms - last.time_ms) < RENEW_S * 1000:

@@ -7,6 +7,7 @@ import pytest
 
 from support.traffic import START_S, point, straight_site
 from wayside_edge.alerts.alert import Alert
+from wayside_edge.alerts.claims import Claim
 from wayside_edge.alerts.warnings.meaning import Danger, WarningChooser
 from wayside_edge.site import Zone
 from wayside_edge.traffic.segments import Segments
@@ -24,14 +25,14 @@ class Road:
         self.segments = Segments(straight_site(**settings))
         self.chooser, self.time_s = WarningChooser(self.segments, daily_queues), START_S
 
-    def after(self, seconds, *alerts, slow=(), heard=True):
+    def after(self, seconds, *alerts, slow=(), heard=True, claims=()):
         """The warnings after this long with these alerts open, and these stretches slow."""
         middle_m, known = self.segments.middle_m, self.segments.real & heard
         congested = known & (sum((from_m < middle_m) & (middle_m < to_m) for from_m, to_m in slow) > 0)
         for _ in range(seconds // 5):
             self.time_s += 5
             chosen = self.chooser.choose(
-                alerts, SimpleNamespace(known=known, congested=congested), self.time_s
+                alerts, claims, SimpleNamespace(known=known, congested=congested), self.time_s
             )
         return {number: (one.danger, round(one.position_m)) for number, one in chosen.items()}
 
@@ -124,3 +125,19 @@ def test_a_queue_at_a_signal_is_warned_of_once_it_leaves_the_zone():
     road = Road(daily_queues=True, zones=(Zone("main", 690, 1000, "signal"),))
     assert road.after(120, slow=[(700, 1000)]) == {}
     assert list(road.after(5, slow=[(500, 1000)]).values()) == [(TAIL, 500)]
+
+
+def test_the_tail_of_a_neighbours_queue_is_warned_of_where_it_is():
+    claim = Claim("b", "b-000017", START_S, "main", 2400, 1200, "blocked_lane", True)
+    warnings = Road().after(60, slow=[(100, 400), (1200, 1500)], claims=[claim])
+    assert list(warnings.values()) == [(TAIL, 1200)]
+
+
+@pytest.mark.parametrize(("at_m", "warned_m"), [(4000, []), (3000, [1500]), (700, [700]), (-100, [])])
+def test_a_neighbours_wrong_way_driver_is_warned_of_until_it_has_passed(at_m, warned_m):
+    claim = Claim("b", "b-000017", START_S, "main", at_m, at_m, "wrong_way", False)
+    assert list(Road().after(5, claims=[claim]).values()) == [(Danger.WRONG_WAY, one) for one in warned_m]
+
+
+def test_a_wrong_way_driver_that_has_left_for_the_site_upstream_is_no_danger_here():
+    assert Road().after(5, replace(ALERT, cause="wrong_way", position_m=-400)) == {}
