@@ -6,11 +6,10 @@ from typing import Self
 
 import numpy as np
 
+from wayside_edge.detectors.vehicles.queues import MOVING_SEGMENTS, UNKNOWN_SEGMENTS
 from wayside_edge.traffic.conditions import Conditions
 from wayside_edge.traffic.segments import Segments
 
-# A queue may have one moving segment in it.
-_GAP_SEGMENTS = 1
 # Slow traffic this near a queue is the same queue, a little later.
 REACH_M = 250.0
 # With few vehicles reporting, a queue flickers out of sight. Silence takes longer to count than free flow.
@@ -40,8 +39,9 @@ class Queue:
 
 def find_queues(segments: Segments, conditions: Conditions, time_s: float) -> list[Queue]:
     slots = np.flatnonzero(conditions.congested)
-    # The gap between two roads is wider than any within a queue.
-    runs = np.split(slots, np.flatnonzero(np.diff(slots) > _GAP_SEGMENTS + 1) + 1)
+    moving = np.cumsum(conditions.known & ~conditions.congested)[slots]
+    parted = (np.diff(moving) > MOVING_SEGMENTS) | (np.diff(slots) > UNKNOWN_SEGMENTS + 1)
+    runs = np.split(slots, np.flatnonzero(parted | (np.diff(segments.road[slots]) != 0)) + 1)
     return [
         Queue(
             road=segments.site.roads[segments.road[run[0]]].id,

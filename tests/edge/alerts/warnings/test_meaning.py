@@ -86,6 +86,12 @@ def test_silence_does_not_clear_a_queue():
     assert road.after(5, heard=False) == {}
 
 
+def test_the_tail_is_found_beyond_a_stretch_where_nobody_reports():
+    road = Road()
+    heard = (road.segments.middle_m < 300) | (road.segments.middle_m > 800)
+    assert road.after(5, QUEUED, slow=[(200, 1000)], heard=heard) == {17: (TAIL, 200)}
+
+
 def test_a_queue_neither_hides_a_wrong_way_driver_nor_joins_an_alert_that_is_far_from_it():
     wrong_way = replace(ALERT, cause="wrong_way")
     assert Road().after(5, wrong_way, slow=[(500, 1000)]) == {17: (Danger.WRONG_WAY, 950)}
