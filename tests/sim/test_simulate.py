@@ -6,10 +6,11 @@ import numpy as np
 import pytest
 
 from wayside_edge.cli import main
+from wayside_edge.site import Zone
 from wayside_edge.traffic.placing import RoadMap
 from wayside_edge.traffic.segments import Segments
 from wayside_sim.scenarios.drivers import HELD_OUT_MODEL, MODELS
-from wayside_sim.scenarios.scenario import Feature, Incident, Spell
+from wayside_sim.scenarios.scenario import NOT_LOGGED, Feature, Incident, Spell
 from wayside_sim.scenarios.suites import SUITES
 from wayside_sim.scenarios.world import draw_scenario
 from wayside_sim.sumo.labels import find_disruption_s
@@ -19,11 +20,12 @@ from wayside_training.vehicles.runs import find_runs
 BLOCK = Incident("blocked_lane", start_s=20, duration_s=220, position_m=600, lane=0)
 
 
-def small(flow_vphpl, *incidents, model="Krauss", features=(), **changes):
+def small(flow_vphpl, *incidents, model="Krauss", features=(), restlessness=0.0, **changes):
     scenario = draw_scenario("plain", 1, model)
     layout = replace(scenario.layout, lanes=2, speed_limit_kmh=100.0, length_m=900.0, features=features)
+    scenario = replace(scenario, drivers=replace(scenario.drivers, restlessness=restlessness))
     demand = (Spell(0, 9999, flow_vphpl),)
-    changes = {"duration_s": 260, "brake_taps": ()} | changes
+    changes = {"duration_s": 260, "brake_taps": (), "opposite": None} | changes
     return replace(scenario, layout=layout, demand=demand, incidents=incidents, **changes)
 
 
@@ -82,7 +84,7 @@ def test_a_queue_arrives_from_beyond_the_site_and_is_no_event(tmp_path):
 
 @pytest.mark.parametrize("model", MODELS)
 def test_every_model_drives_a_road_with_ramps(tmp_path, model):
-    ramps = (Feature("on-ramp", 250, 150, 0.2), Feature("off-ramp", 650, 150, 0.2))
+    ramps = (Feature("on-ramp", 250, 150, 0.2, 10, zipper=True), Feature("off-ramp", 650, 150, 0.2, 10, 60))
     _, _, position_m, speed_mps = run(tmp_path, small(700, model=model, features=ramps, duration_s=100))
     assert np.ptp(position_m) > 900
     assert 15 < speed_mps.mean() < 35
@@ -94,13 +96,65 @@ def test_a_disruption_needs_enough_vehicles_for_long_enough(seconds, vehicles, e
     assert find_disruption_s(age_s, age_s * 0 + 100, age_s * 0 + 5, limit_mps=30) == expected
 
 
-def test_the_test_suite_shares_nothing_with_training():
-    train, test = SUITES["train"](), SUITES["test"]()
-    assert not {s.seed for s in train} & {s.seed for s in test}
-    assert not {s.layout for s in train} & {s.layout for s in test}
-    assert {s.drivers.model for s in test} - {s.drivers.model for s in train} == {HELD_OUT_MODEL}
-    assert sum(len(s.incidents) for s in test) >= 200
-    assert sum(s.duration_s for s in test if not s.incidents) >= 100 * 3600
+def test_the_test_suite_shares_nothing_with_training_or_validation():
+    train, validation, test = (SUITES[name]() for name in ("train", "validation", "test"))
+    assert len({s.seed for s in train + validation + test}) == len(train + validation + test)
+    assert not {s.layout for s in train + validation} & {s.layout for s in test}
+    assert {s.drivers.model for s in test} - {s.drivers.model for s in train + validation} == {HELD_OUT_MODEL}
+
+    def logged(scenario):
+        return sum(incident.cause not in NOT_LOGGED for incident in scenario.incidents)
+
+    def quiet_km_days(suite):
+        quiet = [s for s in suite if not logged(s)]
+        return sum(s.layout.length_m * (1 + bool(s.opposite)) * s.duration_s for s in quiet) / 86_400_000
+
+    assert sum(map(logged, test)) >= 300
+    assert (quiet_km_days(test) >= 20, quiet_km_days(validation) >= 10) == (True, True)
+
+
+def test_the_other_carriageway_runs_the_other_way_and_its_drivers_look(tmp_path):
+    scenario = small(400, replace(BLOCK, duration_s=400, position_m=300), duration_s=420)
+    scenario = replace(scenario, opposite=small(900, duration_s=420, seed=2), separation_m=14.0)
+    simulate(scenario, tmp_path)
+    (found,) = find_runs([tmp_path])
+    segments, reports = Segments(found.site), found.read_reports()
+    assert segments.across_m(0, 200, 1, 700) == pytest.approx(14, abs=0.5)
+    assert [(event.road, event.lane) for event in found.events] == [("main", 0)]
+    placed = RoadMap(segments).place(reports)
+    assert len(np.unique(reports.vehicle[placed.rows] * 2 + placed.road)) == len(
+        np.unique(reports.vehicle[placed.rows])
+    )
+    late = (placed.road == 1) & (reports.time_s[placed.rows] > START_TIME_S + 170)
+    before_m = 900 - found.events[0].position_m - placed.position_m
+    looking, earlier = (
+        reports.speed_mps[placed.rows][late & (abs(before_m - m) < 30)].mean() for m in (20, 400)
+    )
+    assert looking < 0.95 * earlier
+
+
+def test_a_light_stops_traffic_and_a_lay_by_holds_parked_senders_and_neither_is_an_event(tmp_path):
+    features = (Feature("light", 300, 0, 0.5, cycle_s=60, zoned=True), Feature("lay-by", 700, 80, beside_m=6))
+    simulate(small(400, Incident("parked", 10, 150, 740, None), features=features), tmp_path)
+    (found,) = find_runs([tmp_path])
+    reports = found.read_reports()
+    stopped = RoadMap(Segments(found.site)).place(reports[reports.speed_mps == 0])
+    at_light = stopped.position_m < 305
+    assert (found.events, found.site.zones) == ([], (Zone("main", 100, 320, "signal"),))
+    assert min(at_light.sum(), (~at_light).sum()) > 60
+    assert np.median(stopped.right_m[~at_light]) == pytest.approx(3.5 + 6, abs=2.5)
+
+
+def test_restless_drivers_slow_down_on_an_empty_road(tmp_path):
+    spread = [run(tmp_path / str(r), small(100, restlessness=r, model="IDM"))[3] for r in (0, 30)]
+    assert np.percentile(spread[1], 10) < np.percentile(spread[0], 10) - 1
+
+
+def test_a_run_of_several_days_may_begin_after_its_incident(tmp_path):
+    (event,), time_s, *_ = run(
+        tmp_path, small(400, replace(BLOCK, duration_s=100), recorded_from_s=90, day_s=200)
+    )
+    assert (time_s.min(), event.start_s - START_TIME_S, time_s.max()) == (90, 90, 86400 + 59)
 
 
 def test_the_command_repeats_itself_and_resumes(tmp_path):

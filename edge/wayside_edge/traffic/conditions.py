@@ -53,9 +53,14 @@ def read_conditions(segments: Segments, history: History) -> Conditions:
     with np.errstate(divide="ignore", invalid="ignore"):
         mean_mps = current[Tally.SEEN_PASSAGES] * segments.length_m / current[Tally.SEEN_S]
         passing = current[Tally.SPEED] / current[Tally.PASSAGES]
-        passed_freely = (passing > FREE_PASSING_SHARE) & (
+        was_passed = (passing > FREE_PASSING_SHARE) & (
             current[Tally.STALLED_S] > 0.3 * current[Tally.VEHICLE_S]
         )
+        # Traffic that passed a while ago says nothing of now. Several who stand are then a queue, and of
+        # one alone it cannot be told.
+        alone = latest[Tally.STALLED_S] < 1.5 * latest[Tally.WATCHED_S]
+        passed_freely = was_passed & (np.where(alone, current[Tally.PASSAGES], latest[Tally.PASSAGES]) > 0.3)
+        known &= passed_freely | ~(was_passed & alone)
         speed_mps = np.where(passed_freely, passing * segments.limit_mps, mean_mps)
         normal_mps = normal[Tally.SEEN_PASSAGES] * segments.length_m / normal[Tally.SEEN_S]
         flow_share = passages(longest) / longest[Tally.WATCHED_S] * normal[Tally.WATCHED_S] / passages(normal)

@@ -9,8 +9,16 @@ from wayside_edge.arrays import Bools, Floats, starts_of_runs
 from wayside_edge.ingest.reports import Reports
 from wayside_edge.site import Road, Site
 from wayside_edge.site.centerline import Centerline
+from wayside_edge.traffic.coverage import (
+    FEW_VEHICLES_PER_HOUR,
+    RARE_REPORTS,
+    RATE_TIME_S,
+    describe_unheard,
+    unheard_stretches,
+)
 from wayside_edge.traffic.placing import LANE_WIDTH_M, STANDSTILL_MPS, Placement, RoadMap
 from wayside_edge.traffic.segments import Segments
+from wayside_edge.traffic.sparse import SPARSE_S
 from wayside_edge.wording import counted
 from wayside_tools.doctor.findings import Finding, duration
 from wayside_tools.doctor.motion import Steps, check_motion
@@ -28,10 +36,6 @@ _MAX_LOST_SHARE = 0.1
 _MIN_REPORTS = 5
 # Telling an incident from one slow driver takes several vehicles.
 _MIN_VEHICLES = 3
-# One vehicle in two minutes, so that most of a short incident would go unseen.
-_FEW_PASSES_PER_HOUR = 30
-# A rate needs this long, and a longer silence is time that was not recorded.
-_RATE_TIME_S = 900.0
 
 _Mistake = Callable[[Floats, Floats], tuple[Floats, Floats]]
 # Each undoes itself.
@@ -174,23 +178,38 @@ def _off_to_one_side(road: Road, right_m: Floats, lost_share: float) -> Finding:
 
 def _check_volume(site: Site, reports: Reports, placed: Placement, one_in: int) -> Iterator[Finding]:
     gaps_s = np.diff(np.sort(reports.time_s))
-    time_s = float(gaps_s[gaps_s <= _RATE_TIME_S].sum())
+    time_s = float(gaps_s[gaps_s <= RATE_TIME_S].sum())
     if (vehicles := len(np.unique(reports.vehicle)) * one_in) < _MIN_VEHICLES:
         text = f"only {counted(vehicles, 'vehicle')} in {duration(time_s)}, too few to detect incidents from"
         yield Finding("FAULT", "traffic", f"{text}: check over a longer time, or at a busier one")
         return
-    if time_s < _RATE_TIME_S:
-        return
     order = np.lexsort((reports.time_s, reports.vehicle))
+    yield from _check_hearing(site, reports[order], placed)
+    if time_s < RATE_TIME_S:
+        return
     road, lengths_m = placed.road[order], np.array([Centerline(one).length_m for one in site.roads])
     position_m = np.clip(placed.position_m[order], 0, lengths_m[road])
     goes_on = ~(starts_of_runs(reports.vehicle[order]) | starts_of_runs(road))[1:]
     driven_m = np.bincount(road[1:], np.diff(position_m) * goes_on, len(site.roads))
     for one, passes in zip(site.roads, (driven_m / lengths_m).tolist(), strict=True):
         per_hour = one_in * passes * 3600 / time_s
-        if 0 < per_hour < _FEW_PASSES_PER_HOUR:
+        if 0 < per_hour < FEW_VEHICLES_PER_HOUR:
             text = f"road {one.id!r}: about {max(per_hour, 1):.0f} reporting vehicles an hour pass"
             yield Finding("note", "traffic", f"{text}; with so few, incidents are found late or not at all")
+
+
+def _check_hearing(site: Site, by_vehicle: Reports, placed: Placement) -> Iterator[Finding]:
+    segments = Segments(site)
+    first = segments.road_first[placed.road]
+    slot = first + np.floor(placed.position_m / segments.length_m[first]).astype(np.int64)
+    unheard = unheard_stretches(segments, np.bincount(slot, minlength=segments.slots).astype(float))
+    for road in dict.fromkeys(stretch.road for stretch in unheard):
+        advice = "incidents there are found late or not at all, so add a mast or shorten the road"
+        yield Finding("note", "hearing", f"{describe_unheard(unheard, road)}: {advice}")
+    gaps_s = np.diff(by_vehicle.time_s)[~starts_of_runs(by_vehicle.vehicle)[1:]]
+    if len(gaps_s) >= _MIN_REPORTS and (every_s := float(np.median(gaps_s))) > SPARSE_S:
+        text = f"a vehicle reports every {duration(every_s)}. Such {RARE_REPORTS}"
+        yield Finding("note", "hearing", f"{text}: have it report every 5 s or more often")
 
 
 def _percent(share: float) -> str:

@@ -6,14 +6,17 @@ import numpy as np
 import pytest
 
 from support.models import speed_rule
-from support.traffic import straight_site
+from support.traffic import point, straight_site
 from wayside_edge.alerts.manager import AlertManager
 from wayside_edge.detectors.vehicles.findings import VehicleDetector
 from wayside_edge.detectors.vehicles.incidents import Decision, Incident
 from wayside_edge.detectors.vehicles.recurrence import Recurrence
+from wayside_edge.detectors.vehicles.tracker import IncidentTracker
+from wayside_edge.site import Road, Zone
 from wayside_edge.traffic.conditions import Conditions
 from wayside_edge.traffic.history import History
 from wayside_edge.traffic.segments import Segments
+from wayside_edge.traffic.tallies import Tally
 
 SEGMENTS = Segments(straight_site(length_m=3000))
 DECISION = Decision(threshold=0.5, persistence=3, classify_after_s=20.0, merge_m=400.0)
@@ -159,3 +162,113 @@ def test_only_a_long_queue_at_the_same_time_each_day_stops_being_news(minutes, a
     assert new == alerted
     scene.time_s += 6 * 3600
     assert scene.play(3, {2050: (1, 1)}, queue_m=(1250, 2050))
+
+
+def test_it_lasts_as_long_as_its_queue_though_the_head_leaves_the_cause():
+    scene = Scene()
+    scene.play(30, {2050: (1, 1)}, queue_m=(850, 2050))
+    alerts = scene.play(30, queue_m=(850, 1850)) + scene.play(200, queue_m=(650, 1350))
+    assert [(alert.state, alert.queue_tail_m) for alert in alerts] == [("update", 600)]
+    (end,) = scene.play(1)
+    assert (end.state, end.end_reason) == ("end", "recovered")
+
+
+@pytest.mark.parametrize("sign", ["slow", "standing", "just started"])
+def test_a_low_score_alone_is_no_all_clear(sign):
+    scene, at = Scene(), SEGMENTS.slot_at(0, 2950)
+    scene.play(10, {2950: (0, 0.9)})
+    here = np.arange(SEGMENTS.slots) == at
+    conditions = {
+        "slow": {"speed_mps": np.where(here, 16.0, 28.0)},
+        "standing": {"standing": here * 1.0},
+        "just started": {"listened_s": 50.0},
+    }
+    assert scene.play(100, **conditions[sign]) == []
+    assert [alert.end_reason for alert in scene.play(1)] == ["recovered"]
+
+
+def test_rain_does_not_hold_it_open():
+    scene = Scene()
+    scene.play(10, {850: (0, 0.9)})
+    assert [alert.end_reason for alert in scene.play(20, speed_mps=ONES * 18)] == ["recovered"]
+
+
+def test_after_six_hours_it_ends_as_permanent_and_does_not_come_back():
+    scene = Scene()
+    alerts = scene.play(6 * 720 + 100, {850: (0, 0.9)}) + scene.play(30)
+    assert [(alert.state, alert.end_reason) for alert in alerts[2:]] == [("end", "permanent")]
+    assert "still there" in alerts[-1].evidence
+
+
+def test_a_silenced_daily_queue_does_not_hide_an_incident_in_it():
+    scene, daily = Scene(), {2050: (1, 1)}
+    for day in range(3):
+        scene.time_s = day * 86400
+        alerts = scene.play(300, daily, queue_m=(850, 2050)) + (scene.play(30) if day < 2 else [])
+    assert alerts == []
+    (alert,) = scene.play(3, daily | {1350: (1, 1)}, queue_m=(850, 2050))
+    assert (alert.state, alert.position_m) == ("new", 1350)
+
+
+def test_one_vehicle_alone_opens_nothing():
+    assert Scene().play(50, {850: (1, 1)}, vehicles_nearby=ONES) == []
+
+
+def test_sensitivity_picks_the_bundles_threshold_or_steps_from_its_only_one():
+    own = replace(DECISION, thresholds={"low": 0.9, "high": 0.1})
+
+    def alerted(decision, score):
+        names = ("low", "normal", "high")
+        return [bool(Scene(decision, sensitivity=name).play(3, {850: (0, score)})) for name in names]
+
+    assert (alerted(own, 0.8), alerted(own, 0.2)) == ([False, True, True], [False, False, True])
+    assert (alerted(DECISION, 0.8), alerted(DECISION, 0.2)) == ([True] * 3, [False] * 3)
+
+
+def test_at_a_signal_only_a_queue_that_does_not_get_through_alerts():
+    scene = Scene(zones=(Zone("main", 700, 900, "signal"),))
+    assert scene.play(100, {850: (1, 1)}, queue_m=(650, 850)) == []
+    assert scene.play(1, {850: (1, 1)}, queue_m=(650, 850), flow_share=ONES * 0.2)
+
+
+def test_a_higher_score_gives_a_higher_confidence():
+    confidences = [Scene().play(3, {850: (0, score)})[0].confidence for score in (0.6, 0.9, 0.99, 0.999)]
+    assert confidences == sorted(set(confidences))
+
+
+def test_the_cause_holds_against_a_near_tie_and_a_lane_needs_a_clear_lead():
+    incident, causes = Incident(0, 0, 0, 0, passages=5), []
+    for outputs in [[0.55, 0.45, 0], [0.3, 0.7, 0], [0.7, 0.3, 0], [0.3, 0.7, 0]] + [[0, 1, 0]] * 3:
+        incident.weigh_cause([*outputs, 0.1, 0, 0.9, 0], 1.0)
+        causes.append(incident.cause)
+    assert causes == ["blocked_lane"] * 4 + ["stopped_vehicle"] * 3
+    assert (incident.lane(3), replace(incident, passages=1).lane(3)) == (2, None)
+    assert replace(incident, side_support=[1, 0, 2, 0]).lane(3) is None
+
+
+def test_a_slowdown_across_from_an_incident_is_onlookers_and_a_block_there_is_not():
+    back = Road("back", 2, 100.0, (point(3000, -15), point(0, -15)))
+    segments = Segments(replace(SEGMENTS.site, roads=(*SEGMENTS.site.roads, back)))
+    flowing = Conditions(
+        *(np.resize(v[4:5], segments.slots) if np.ndim(v) else v for v in vars(FLOWING).values())
+    )
+
+    def silenced(causes):
+        tracker, scores = IncidentTracker(segments, DECISION, 5.0), np.zeros((segments.slots, 6))
+        for road, position_m, outputs in ((0, 850, [1, 0, 0]), (1, 2150, causes)):
+            scores[segments.slot_at(road, position_m)] = [0, 0.9, 0, *outputs]
+            for _ in range(3):
+                found = tracker.update(0, scores, flowing)
+        return [incident.silenced for incident in found]
+
+    assert (silenced([0, 0, 1]), silenced([1, 0, 0])) == ([None, "onlookers"], [None, None])
+
+
+def test_what_one_driver_does_is_not_said_of_several():
+    def words(vehicles):
+        scene, slot = Scene(), SEGMENTS.slot_at(0, 850)
+        scene.history.windows[2, [Tally.WHOLE_PASSAGES, Tally.MOVING_LEFT], slot] = vehicles
+        return scene.play(3, {850: (0, 0.9)})[0].evidence
+
+    assert "changing lane" in words(4)
+    assert "changing lane" not in words(1)

@@ -1,6 +1,7 @@
 """train, export and evaluate from end to end, on scripted traffic that a small network learns in seconds."""
 
 import json
+from dataclasses import replace
 
 import numpy as np
 import onnx
@@ -10,15 +11,20 @@ import torch
 from support.models import speed_rule, speed_rule_bundle
 from support.traffic import START_S, alerts_for, drive, incident_traffic, straight_site, write_csv
 from wayside_edge.cli import main
+from wayside_edge.detectors.network import Network
 from wayside_edge.models.bundle import load_bundle
 from wayside_edge.site.site_file import dump_site
 from wayside_export.onnx_graph import ExportError, check_graph, torch_outputs
 from wayside_sim.radio.channel import Channel
 from wayside_tools.files.events import Event, write_events
 from wayside_training.vehicles.evaluation import evaluate_run
+from wayside_training.vehicles.examples import LabelledReplay
+from wayside_training.vehicles.figures import summarise
 from wayside_training.vehicles.networks import NeighbourNetwork, PaperNetwork
+from wayside_training.vehicles.recipes import RECIPES
 from wayside_training.vehicles.runs import find_runs
-from wayside_training.vehicles.train import split_runs
+from wayside_training.vehicles.train import compare, split_runs
+from wayside_training.vehicles.views import View
 
 
 def write_run(folder, reports, *events):
@@ -112,3 +118,44 @@ def test_unfit_runs_get_one_message(runs, tmp_path, capsys, folder, cause):
     assert main(["train", str(runs / folder), "--out", str(tmp_path / "m")]) == 2
     (message,) = capsys.readouterr().err.splitlines()
     assert cause in message
+
+
+def test_a_short_site_is_scored_in_the_runs_positions_and_on_its_own_length(runs):
+    (run,) = find_runs([runs / "incident-1"])
+    whole, short = evaluate_run(speed_rule(), {}, [Channel(), Channel(hearing="short")], 3, run).outcomes[
+        "model"
+    ]
+    assert short.km_days == pytest.approx(whole.km_days / 3, rel=0.01)
+    assert short.detected[0][1].position_m == pytest.approx(whole.detected[0][1].position_m, abs=150)
+
+
+def test_training_keeps_an_incident_out_of_normal_as_a_node_does(tmp_path):
+    reports = drive(1000, slowdowns=[(300, 1000, 900, 5.0)])
+    write_run(tmp_path / "run", reports, Event(START_S + 300, START_S + 1000, "precursor", "main", 900))
+    (run,) = find_runs([tmp_path / "run"])
+    replay = LabelledReplay(RECIPES["default"], run, [View(Channel(), 0)], np.random.default_rng(0), None)
+    *_, (tick, _) = replay.ticks()
+    assert tick.conditions.normal_speed_mps[replay.segments.slot_at(0, 850)] == pytest.approx(28, abs=1)
+
+
+@pytest.mark.slow
+def test_training_from_the_shipped_model_keeps_its_thresholds_and_says_if_it_is_no_better(
+    runs, tmp_path, caplog
+):
+    shipped = load_bundle()
+    bundle = trained(runs, tmp_path / "adapted.wayside", "--start-from", "--steps", "20")
+    assert bundle.decision.threshold >= shipped.decision.threshold - 1e-5
+    assert Network(bundle.graph)(shipped.test_inputs)[:, 1] == pytest.approx(
+        shipped.test_outputs[:, 1], abs=0.35
+    )
+    comparison = bundle.provenance["comparison"]
+    assert comparison["new"]["incidents"] == comparison["shipped"]["incidents"] > 0
+    assert ("no better than the shipped" in caplog.text) != comparison["better"]
+
+
+@pytest.mark.parametrize(
+    ("detected", "false", "better"), [(5, 2, False), (6, 3, False), (6, 2, True), (5, 1, True)]
+)
+def test_a_model_is_better_only_if_it_gains_and_loses_nothing(detected, false, better):
+    shipped = replace(summarise([]), incidents=8, detected=5, false_alerts=2)
+    assert compare(replace(shipped, detected=detected, false_alerts=false), shipped)["better"] == better
