@@ -25,7 +25,8 @@ from wayside_edge.models.bundle import load_bundle
 from wayside_sim.harness.broker import LOOPBACK
 from wayside_sim.radio.channel import FIELD_CHANNEL
 from wayside_sim.scenarios.suites import draw_mix
-from wayside_sim.sumo.simulate import START_TIME_S, simulate
+from wayside_sim.sumo.recording import START_TIME_S
+from wayside_sim.sumo.simulate import simulate
 from wayside_training.text_tables import format_table
 from wayside_training.vehicles.evaluation import evaluate_run
 from wayside_training.vehicles.runs import find_runs

@@ -14,7 +14,8 @@ from wayside_sim.scenarios.scenario import NOT_LOGGED, Feature, Incident, Spell
 from wayside_sim.scenarios.suites import SUITES
 from wayside_sim.scenarios.world import draw_scenario
 from wayside_sim.sumo.labels import find_disruption_s
-from wayside_sim.sumo.simulate import START_TIME_S, simulate
+from wayside_sim.sumo.recording import START_TIME_S
+from wayside_sim.sumo.simulate import simulate
 from wayside_training.vehicles.runs import find_runs
 
 BLOCK = Incident("blocked_lane", start_s=20, duration_s=220, position_m=600, lane=0)
@@ -119,7 +120,9 @@ def test_the_other_carriageway_runs_the_other_way_and_its_drivers_look(tmp_path)
     simulate(scenario, tmp_path)
     (found,) = find_runs([tmp_path])
     segments, reports = Segments(found.site), found.read_reports()
-    assert segments.across_m(0, 200, 1, 700) == pytest.approx(14, abs=0.5)
+    assert segments.across_m(0, 200, 1, 700) == pytest.approx(
+        14 - 2 * scenario.layout.centerline_offset_m, abs=0.5
+    )
     assert [(event.road, event.lane) for event in found.events] == [("main", 0)]
     placed = RoadMap(segments).place(reports)
     assert len(np.unique(reports.vehicle[placed.rows] * 2 + placed.road)) == len(

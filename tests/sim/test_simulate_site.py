@@ -13,7 +13,8 @@ from wayside_edge.traffic.placing import RoadMap
 from wayside_edge.traffic.segments import Segments
 from wayside_sim.scenarios.own_roads import draw_on_site
 from wayside_sim.scenarios.scenario import Incident, Spell
-from wayside_sim.sumo.simulate import START_TIME_S, simulate
+from wayside_sim.sumo.recording import START_TIME_S
+from wayside_sim.sumo.simulate import simulate
 from wayside_tools.doctor.placement import diagnose_placement
 from wayside_training.vehicles.runs import find_runs
 
