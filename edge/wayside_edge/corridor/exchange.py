@@ -130,7 +130,6 @@ class Corridor:
             road=joint.road_id,
             downstream=joint.downstream,
             first=joint.sent.start,
-            known=tick.conditions.known[slots].tolist(),
             tails_m=self._borders.tails_m[joint.road][joint.sent.start : joint.sent.stop],
             tallies=self.detector.counted[:, slots],
             normal=tick.history.normal[:, slots] if with_normal else None,

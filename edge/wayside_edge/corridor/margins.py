@@ -15,10 +15,11 @@ from wayside_edge.detectors.vehicles.findings import VehicleDetector
 from wayside_edge.site import Site
 from wayside_edge.site.geodesy import wrap_degrees
 from wayside_edge.traffic.conditions import read_conditions
-from wayside_edge.traffic.fixes import TICK_S
+from wayside_edge.traffic.fixes import TICK_S, Fix
 from wayside_edge.traffic.history import History
 from wayside_edge.traffic.monitor import Tick
 from wayside_edge.traffic.segments import Segments
+from wayside_edge.traffic.steps import Steps
 from wayside_edge.traffic.tallies import Tally
 
 # The outermost is never used: positions are counted in the length of a road's first segment.
@@ -86,7 +87,8 @@ class WideDetector:
     def update(self, tick: Tick) -> list[Finding]:
         self._record(tick)
         conditions = read_conditions(self._segments, self._history)
-        findings = self._detector.update(replace(tick, history=self._history, conditions=conditions))
+        wide = replace(tick, steps=self._shifted(tick.steps), history=self._history, conditions=conditions)
+        findings = self._detector.update(wide)
         return [self._in_own_positions(finding) for finding in findings]
 
     def snapshot(self) -> dict[str, Any]:
@@ -94,6 +96,13 @@ class WideDetector:
 
     def prepare_restore(self, stored: dict[str, Any], roads: Mapping[str, int]) -> Callable[[], None]:
         return self._detector.prepare_restore(stored, roads)
+
+    def _shifted(self, steps: Steps) -> Steps:
+        """The paper's model reads single vehicles, which are not shared. It sees this site's alone."""
+        start, end = steps.start.copy(), steps.end.copy()
+        for fixes in (start, end):
+            fixes[Fix.SLOT] += self._shift[self._own.road[fixes[Fix.SLOT].astype(np.int64)]]
+        return replace(steps, start=start, end=end)
 
     def _record(self, tick: Tick) -> None:
         own, wide, history = self._own_slots, self._wide_slots, self._history
@@ -109,7 +118,7 @@ class WideDetector:
         tallies[..., wide] = changed[..., own]
         normals = []
         for joint, end in self._arrived:
-            theirs, slots = self._slots(joint, range(end.first, end.first + len(end.known)))
+            theirs, slots = self._slots(joint, range(end.first, end.first + len(end.tails_m)))
             if end.tallies is not None:
                 tallies[-1][:, slots] += end.tallies[:, theirs]
             if end.normal is not None:

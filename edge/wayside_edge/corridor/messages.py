@@ -41,7 +41,6 @@ class RoadEnd:
     downstream: bool
     # The number of the first segment that the arrays cover.
     first: int
-    known: list[bool]
     # For each segment, where the queue that it is in ends, however far upstream. None outside a queue.
     tails_m: list[float | None]
     # (tally, segment): what was counted since the last message, and now and then what is normal.
@@ -136,15 +135,15 @@ def _plain(end: RoadEnd) -> dict[str, Any]:
 
 
 def _end(plain: dict[str, Any], tally_count: int) -> RoadEnd:
-    known = [bool(one) for one in plain["known"]]
+    tails_m = [_optional(_number)(one) for one in plain["tails_m"]]
     lists = (plain["ignored_m"], plain["claims"], plain["findings"])
-    if not len(plain["tails_m"]) == len(known) <= SHARED_SEGMENTS or max(map(len, lists)) > MAX_ITEMS:
+    if len(tails_m) > SHARED_SEGMENTS or max(map(len, lists)) > MAX_ITEMS:
         raise ValueError("a list is too long")
 
     def array(packed: bytes | None) -> Floats | None:
         if packed is None or tally_count != TALLIES:
             return None
-        values = np.frombuffer(packed, _STORED_FLOAT).reshape(TALLIES, len(known))
+        values = np.frombuffer(packed, _STORED_FLOAT).reshape(TALLIES, len(tails_m))
         if not (np.abs(values) <= _MAX_TALLY).all():
             raise ValueError("a tally is out of range")
         return values
@@ -153,8 +152,7 @@ def _end(plain: dict[str, Any], tally_count: int) -> RoadEnd:
         road=_text(plain["road"]),
         downstream=bool(plain["downstream"]),
         first=_whole(plain["first"]),
-        known=known,
-        tails_m=[_optional(_number)(one) for one in plain["tails_m"]],
+        tails_m=tails_m,
         tallies=array(plain["tallies"]),
         normal=array(plain["normal"]),
         ignored_m=[(_number(start_m), _number(end_m)) for start_m, end_m in plain["ignored_m"]],

@@ -4,11 +4,10 @@ from dataclasses import replace
 
 from wayside_edge.alerts.claims import Claim
 from wayside_edge.corridor.messages import MAX_POSITION_M
+from wayside_edge.detectors.vehicles.queues import MOVING_SEGMENTS, UNKNOWN_SEGMENTS
 from wayside_edge.traffic.conditions import Conditions
 from wayside_edge.traffic.segments import Segments
 
-# A queue may have this many moving segments in it, and this many that no mast hears.
-MOVING_SEGMENTS, UNHEARD_SEGMENTS = 1, 10
 # Where a queue grows, traffic falls under this share of its usual speed well before it counts as congested.
 SLOWED_SHARE = 0.7
 
@@ -30,7 +29,7 @@ def queue_tails_m(
             moving += 1
         else:
             unheard += 1
-        if moving > MOVING_SEGMENTS or unheard > UNHEARD_SEGMENTS:
+        if moving > MOVING_SEGMENTS or unheard > UNKNOWN_SEGMENTS:
             tail_m = None
         tails_m.append(tail_m)
     return tails_m
