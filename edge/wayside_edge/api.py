@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from wayside_edge.errors import InputError
-from wayside_edge.ingest.admission import Admission
+from wayside_edge.ingest.feed import Feed
 from wayside_edge.ingest.intake import Intake
 from wayside_edge.ingest.receive_clock import MAX_UNIX_TIME_S
 from wayside_edge.models.bundle import load_bundle
@@ -43,7 +43,7 @@ class Watcher:
     def __init__(self, site: str | PathLike[str], model: str | PathLike[str] = "default") -> None:
         loaded = load_site(Path(site))
         self._pipeline = Pipeline(loaded, load_bundle(fspath(model)))
-        self._intake, self._admission = Intake("receive", loaded.late_window_s), Admission()
+        self._feed = Feed(Intake("receive", loaded.late_window_s), self._pipeline.add)
 
     def update(self, payloads: Iterable[bytes | str], now_s: float) -> list[dict[str, Any]]:
         """Takes what was received since the last call, and returns the alerts decided up to `now_s`.
@@ -54,9 +54,9 @@ class Watcher:
             raise TypeError("payloads is a list of messages: put a single one in brackets")
         if not abs(now_s) < MAX_UNIX_TIME_S:
             raise ValueError(f"now_s must be a Unix time in seconds, not {now_s}")
-        reports = self._intake.take([(now_s, _as_bytes(one)) for one in payloads], now_s)
-        self._pipeline.add(self._admission.admit(reports, now_s))
-        return [alert.as_dict() for alert in self._pipeline.advance(now_s)]
+        messages = [(now_s, _as_bytes(one)) for one in payloads]
+        alerts = self._feed.update(messages, now_s, lambda _: self._pipeline.advance(now_s))
+        return [alert.as_dict() for alert in alerts]
 
     def segments(self) -> dict[str, Any]:
         """What the node would publish on its segments topic."""
@@ -64,12 +64,9 @@ class Watcher:
 
     def counts(self) -> dict[str, Any]:
         """Running counts, named as on the health topic."""
-        counts = self._intake.counts
+        counts = self._feed.counts()
         return {
-            **{
-                name: getattr(counts, name) for name in ("received", "rejected", "skipped", "late", "reports")
-            },
-            "shed": self._admission.shed,
+            **{name: counts[name] for name in ("received", "rejected", "skipped", "late", "reports", "shed")},
             "off_road": self._pipeline.off_road,
             "placed": self._pipeline.placed,
         }

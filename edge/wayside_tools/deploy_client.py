@@ -30,7 +30,7 @@ class Verdict:
     cause: str = ""
 
 
-class Courier:
+class DeployClient:
     """A broker that cannot be reached, or will not take part, raises InputError."""
 
     def __init__(self, address: BrokerAddress, site: Site, link_method: str | None = None) -> None:

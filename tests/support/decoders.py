@@ -27,7 +27,7 @@ from wayside_edge.ingest.receive_clock import MAX_UNIX_TIME_S
 from wayside_edge.ingest.reports import ALL_FLAGS
 from wayside_edge.models import signing
 from wayside_edge.models.bundle import SHIPPED_FOLDER, load_bundle, parse_bundle
-from wayside_edge.node.alert_store import Ledger
+from wayside_edge.node.alert_store import AlertStore
 from wayside_edge.node.health import Problems
 from wayside_edge.node.mqtt.packets import PacketSplitter
 from wayside_edge.node.site_announcement import decode_announcement, encode_announcement
@@ -218,9 +218,9 @@ def check_state(data):
 
 
 def _save_state(folder):
-    with closing(Ledger(Pipeline(SITE, paper_model()), "test", folder, Problems())) as ledger:
-        ledger.outbox.add(["{}"])
-        ledger.save()
+    with closing(AlertStore(Pipeline(SITE, paper_model()), "test", folder, Problems())) as store:
+        store.outbox.add(["{}"])
+        store.save()
     return folder / "state.sqlite"
 
 

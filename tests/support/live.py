@@ -9,7 +9,7 @@ from support.forks import ForkedNode
 from support.models import speed_rule, speed_rule_bundle
 from support.traffic import START_S, feed, incident_traffic, straight_site, write_csv
 from wayside_edge.ingest.formats import native
-from wayside_edge.node.alert_store import Ledger
+from wayside_edge.node.alert_store import AlertStore
 from wayside_edge.node.health import Problems
 from wayside_edge.pipeline import Pipeline
 from wayside_edge.site.site_file import dump_site
@@ -42,9 +42,9 @@ def batches(reports, size=46):
 def saved_state(folder, until_s=550):
     """The state of a node that saw the incident traffic up to then, and has sent its alerts."""
     pipeline, traffic = Pipeline(straight_site(), speed_rule()), incident_traffic(headway_s=7.0)
-    with closing(Ledger(pipeline, "test", folder, Problems())) as ledger:
+    with closing(AlertStore(pipeline, "test", folder, Problems())) as store:
         assert feed(pipeline, traffic[traffic.time_s < START_S + until_s])
-        ledger.save()
+        store.save()
     return folder
 
 

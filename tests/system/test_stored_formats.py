@@ -13,7 +13,7 @@ from wayside_edge.detectors.vehicles.features import FeatureSettings, make_featu
 from wayside_edge.detectors.vehicles.wavelet import WaveletFilter
 from wayside_edge.models.bundle import load_bundle
 from wayside_edge.models.link_bundle import load_link_bundle
-from wayside_edge.node.alert_store import Ledger
+from wayside_edge.node.alert_store import AlertStore
 from wayside_edge.node.health import Problems
 from wayside_edge.node.links.history_files import parse_history
 from wayside_edge.pipeline import Pipeline
@@ -53,11 +53,11 @@ def test_a_method_still_computes_the_features_that_stored_bundles_were_trained_o
 
 def test_node_state_opens_whole(tmp_path):
     shutil.copy(STORED / "state.sqlite", tmp_path)
-    ledger = Ledger(pipeline := stored_pipeline(), "test", tmp_path, problems := Problems())
-    ledger.close()
+    store = AlertStore(pipeline := stored_pipeline(), "test", tmp_path, problems := Problems())
+    store.close()
     assert problems.current() == []
     assert [alert.id for alert in pipeline.open_alerts()] == ["test-000001"]
-    assert '"state": "new"' in ledger.outbox.letters[0].text
+    assert '"state": "new"' in store.outbox.waiting[0].text
     assert pipeline.segments()["segments"][2]["normal_speed_mps"] == pytest.approx(28, abs=1)
 
 

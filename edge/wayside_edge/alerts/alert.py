@@ -2,7 +2,9 @@
 
 import json
 import math
-from dataclasses import asdict, dataclass, field
+from collections.abc import Iterable
+from contextlib import suppress
+from dataclasses import asdict, dataclass, field, fields
 from typing import Any
 
 from wayside_edge.detectors.interface import MICRO, EndReason
@@ -59,3 +61,16 @@ class Alert:
 
     def as_json(self) -> str:
         return json.dumps(self.as_dict())
+
+
+def parse_alerts(messages: Iterable[Any]) -> list[Alert]:
+    """The reverse of `as_dict`. What is no alert is left out, and so are the fields of a newer Wayside."""
+    names, alerts = {one.name for one in fields(Alert)}, []
+    for message in messages:
+        match message:
+            case {"id": str(), "time": float(time_s), "lat": float() | None as lat} if math.isfinite(time_s):
+                known: dict[str, Any] = {name: value for name, value in message.items() if name in names}
+                known["lat"] = math.nan if lat is None else lat
+                with suppress(TypeError):
+                    alerts.append(Alert(**known))
+    return alerts

@@ -52,6 +52,7 @@ END_WORDS: dict[EndReason, str] = {
     "road_changed": "This road has been changed or removed in the site file.",
     "ignored": "The site file now ignores this stretch.",
     "detector_gone": "The model that raised this no longer watches the place.",
+    "state_lost": "The node has lost its state. If the incident goes on, it gets a new alert.",
 }
 
 _SENT_AT_ONCE = attrgetter("kind", "detectors", "links", "link", "doubted")

@@ -58,6 +58,16 @@ class AlertManager:
         self._cases = [case for case in self._cases if case.state is not State.ENDED]
         return [alert for alert in alerts if alert is not None]
 
+    def end_forgotten(self, last_messages: Sequence[Alert], time_s: float) -> list[Alert]:
+        """The ends of those alerts that readers take to be open, and that have no case here."""
+        known = {case.alert.id for case in self._cases if case.alert is not None}
+        words = END_WORDS["state_lost"]
+        return [
+            replace(last, state="end", time=max(time_s, last.time), end_reason="state_lost", evidence=words)
+            for last in last_messages
+            if last.state != "end" and last.id not in known
+        ]
+
     def renumber(self, alerts: Sequence[Alert], issued: int) -> list[Alert]:
         """Counts on from `issued`, beginning with the new ones among the latest messages."""
         self.issued = issued

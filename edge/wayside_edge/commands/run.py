@@ -15,9 +15,9 @@ from wayside_edge.commands.broker_options import add_broker_arguments, broker_fr
 from wayside_edge.commands.model_options import add_model_argument, load_models
 from wayside_edge.errors import InputError
 from wayside_edge.models.updates import ModelUpdates
+from wayside_edge.node.health import HealthReporter
 from wayside_edge.node.loop import Node
 from wayside_edge.node.printer import Printer
-from wayside_edge.node.vitals import Vitals
 from wayside_edge.site import Site
 from wayside_edge.site.site_file import load_site
 
@@ -60,9 +60,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    vitals = Vitals(args.state_dir, _serve_metrics(args.metrics))
-    printer = Printer(vitals.problems)
-    node = (_in_vehicle if args.vehicle else _by_the_road)(args, vitals, printer)
+    reporter = HealthReporter(args.state_dir, _serve_metrics(args.metrics))
+    printer = Printer(reporter.problems)
+    node = (_in_vehicle if args.vehicle else _by_the_road)(args, reporter, printer)
     for number in (signal.SIGTERM, signal.SIGINT):
         signal.signal(number, lambda *_: node.stop())
     # As with any command, the end of `| head` is the end.
@@ -88,7 +88,7 @@ def _serve_metrics(address: str | None) -> Callable[[Mapping[str, Any]], None] |
     return MetricsServer(address).export
 
 
-def _by_the_road(args: argparse.Namespace, vitals: Vitals, printer: Printer) -> Node:
+def _by_the_road(args: argparse.Namespace, reporter: HealthReporter, printer: Printer) -> Node:
     if args.site is None:
         raise InputError("--site is required, unless this is a --vehicle")
     if args.payload_share is not None:
@@ -103,13 +103,13 @@ def _by_the_road(args: argparse.Namespace, vitals: Vitals, printer: Printer) -> 
         args.state_dir,
         outputs,
         models.shipped,
-        vitals,
+        reporter,
         models.links,
         args.derive_links,
     )
 
 
-def _in_vehicle(args: argparse.Namespace, vitals: Vitals, printer: Printer) -> "VehicleNode":
+def _in_vehicle(args: argparse.Namespace, reporter: HealthReporter, printer: Printer) -> "VehicleNode":
     # Here, so that a roadside node holds no on-board code.
     from wayside_edge.onboard.node import VehicleNode, VehicleOptions
 
@@ -122,4 +122,4 @@ def _in_vehicle(args: argparse.Namespace, vitals: Vitals, printer: Printer) -> "
         raise InputError("link models and --derive-links are for a roadside node, not for a --vehicle")
     updates = ModelUpdates(models.vehicle, settings.trusted_keys, args.state_dir, models.shipped)
     options = VehicleOptions(args.clock, args.payload_share or 1.0)
-    return VehicleNode(settings, updates, broker, options, [printer.print], vitals)
+    return VehicleNode(settings, updates, broker, options, [printer.print], reporter)

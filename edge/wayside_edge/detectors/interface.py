@@ -14,7 +14,15 @@ NEIGHBOURS = "neighbours"
 CAUSES_BY_RANK = (None, "slowdown", "blocked_lane", "stopped_vehicle", "crash", "wrong_way")
 
 EndReason = Literal[
-    "recovered", "no_data", "permanent", "left_site", "merged", "road_changed", "ignored", "detector_gone"
+    "recovered",
+    "no_data",
+    "permanent",
+    "left_site",
+    "merged",
+    "road_changed",
+    "ignored",
+    "detector_gone",
+    "state_lost",
 ]
 
 

@@ -10,8 +10,8 @@ import numpy as np
 
 from wayside_edge.arrays import Ints
 from wayside_edge.ingest.formats.identity import vehicle_number
-from wayside_edge.ingest.load_shedding import Load, Share
-from wayside_edge.ingest.new_ids import Strangers
+from wayside_edge.ingest.load_shedding import KeptShare, Load
+from wayside_edge.ingest.new_ids import NewIds
 from wayside_edge.ingest.reports import Reports
 from wayside_edge.ingest.ticks import MAX_REPORTS_PER_S, TICK_S, tick_of
 
@@ -49,8 +49,8 @@ class _Verdicts(dict[int | str, bool]):
 
 class Admission:
     def __init__(self) -> None:
-        self.share, self.strangers = Share(), Strangers()
-        # Running counts of reports. The last are first reports, left out while strangers are not trusted.
+        self.kept_share, self.new_ids = KeptShare(), NewIds()
+        # Running counts of reports. The last are first reports, left out while new ids are not trusted.
         self.admitted = self.shed = self.unconfirmed = 0
         # Senders that are flooding, and how many reports each has sent in this tick.
         self.muted: dict[int, int] = {}
@@ -98,11 +98,11 @@ class Admission:
         return reports
 
     def adapt(self, now_s: float, load: Load) -> None:
-        share = self.share.value
-        self.share.adapt(now_s, load)
-        if self.share.value != share:
+        share = self.kept_share.value
+        self.kept_share.adapt(now_s, load)
+        if self.kept_share.value != share:
             self._heard = {
-                vehicle: tick for vehicle, tick in self._heard.items() if self.share.holds(vehicle)
+                vehicle: tick for vehicle, tick in self._heard.items() if self.kept_share.holds(vehicle)
             }
             self.wanted.clear()
 
@@ -114,15 +114,15 @@ class Admission:
             if vehicle in self.muted:
                 self.muted[vehicle] += counts[vehicle]
                 refused.append(vehicle)
-            elif not self.share.holds(vehicle):
+            elif not self.kept_share.holds(vehicle):
                 refused.append(vehicle)
-            elif counts[vehicle] == 1 and not self.strangers.meet(vehicle):
+            elif counts[vehicle] == 1 and not self.new_ids.meet(vehicle):
                 lat, lon = reports.lat.item(rows[vehicle]), reports.lon.item(rows[vehicle])
-                if not (self.has_room and self.strangers.trusts(lat, lon)):
+                if not (self.has_room and self.new_ids.trusts(lat, lon)):
                     self.unconfirmed += 1
                     refused.append(vehicle)
             else:
-                self.strangers.forget(vehicle)
+                self.new_ids.forget(vehicle)
                 if self.has_room:
                     self._heard[vehicle] = self._tick
                     self._new_vehicles += 1
@@ -152,7 +152,7 @@ class Admission:
         # At half the rate that muted it, so that a sender near the limit does not come and go.
         self.muted = {sender: 0 for sender, count in self.muted.items() if count > _MAX_REPORTS_A_TICK / 2}
         self._sent.clear()
-        self.strangers.age()
+        self.new_ids.age()
         self.wanted.clear()
 
     def _judge(self, vehicle: int) -> tuple[bool, bool]:
@@ -161,6 +161,6 @@ class Admission:
         if vehicle in self.muted:
             self.muted[vehicle] += 1
             return False, False
-        if not self.share.holds(vehicle):
+        if not self.kept_share.holds(vehicle):
             return False, True
-        return not self.strangers.flooding or self.strangers.meet(vehicle), False
+        return not self.new_ids.flooding or self.new_ids.meet(vehicle), False

@@ -5,16 +5,14 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import compress
 from math import inf
-from typing import Literal
 
 import numpy as np
 
-from wayside_edge.arrays import Bools, Floats, Ints
+from wayside_edge.arrays import Bools, Floats
 from wayside_edge.ingest import formats
+from wayside_edge.ingest.clock import CLOCKS, ClockName
 from wayside_edge.ingest.formats.identity import vehicle_number
 from wayside_edge.ingest.formats.sender_first import decode_wanted, may_be_wanted
-from wayside_edge.ingest.message_clock import MessageClock
-from wayside_edge.ingest.receive_clock import CLOCK_TOLERANCE_S, MAX_UNIX_TIME_S, resolve_times
 from wayside_edge.ingest.reports import FLAGS_DTYPE, Report, Reports
 
 log = logging.getLogger(__name__)
@@ -48,20 +46,13 @@ class Counts:
 
 
 class Intake:
-    """Decodes, checks and dates messages. It has no sockets and no clock of its own."""
+    """Decodes, checks and dates messages. It has no sockets, and never reads the machine's time."""
 
-    def __init__(
-        self, clock: Literal["receive", "message"], late_window_s: float, *, logged: bool = True
-    ) -> None:
+    def __init__(self, clock: ClockName, late_window_s: float, *, logged: bool = True) -> None:
         """`logged` is False for a caller that reports the counts itself."""
         self.counts = Counts()
         self.decoder = formats.Decoder()
-        # The time up to which the pipeline may close its ticks; None until it is known.
-        self.time_s: float | None = None
-        # The last jump of the receive clock, for the caller to set.
-        self.clock_step_s = 0.0
-        self._late_window_s = late_window_s
-        self._message_clock = MessageClock(late_window_s) if clock == "message" else None
+        self.clock = CLOCKS[clock](late_window_s)
         self._logged = logged
         self._logged_reasons: set[str] = set()
         self._logged_since_s = -inf
@@ -78,8 +69,7 @@ class Intake:
         """
         if abs(now_s - self._logged_since_s) >= LOG_INTERVAL_S:
             self._logged_reasons, self._logged_since_s = set(), now_s
-        if self._message_clock is None:
-            self.time_s = now_s
+        self.clock.update(now_s)
         if wanted is not None and messages:
             messages = self._sieve(messages, wanted)
         decoded, sizes = self._decode(messages, wanted)
@@ -97,19 +87,15 @@ class Intake:
         if not usable.all():
             reports, wrap_s = reports[usable], wrap_s[usable]
             message, received_s = message[usable], received_s[usable]
-        if self._message_clock is None:
-            reports = self._date_on_receipt(reports, wrap_s, received_s)
-        else:
-            message += self.counts.received - len(messages)
-            reports = self._date_by_feed(self._message_clock, reports, wrap_s, message, received_s)
+        reports = self.clock.date(reports, wrap_s, message + self.counts.received - len(messages), received_s)
+        self._count_undated()
         self.counts.reports += len(reports)
         return reports
 
     def flush(self) -> None:
         """Call when the feed has gone idle: the message clock then catches up with the last report."""
-        if self._message_clock is not None:
-            self._message_clock.flush()
-            self._read(self._message_clock)
+        self.clock.flush()
+        self._count_undated()
 
     def _sieve(
         self, messages: Sequence[tuple[float, bytes]], wanted: Mapping[int | str, bool]
@@ -154,50 +140,13 @@ class Intake:
         # A wrapping time may be unavailable, since the clock can supply it. An absolute one may not.
         time_s = np.where(wrap_s > 0, 0.0, reports.time_s)
         usable = replace(reports, time_s=time_s).usable()
-        if self._message_clock is not None:
-            usable &= np.abs(time_s) < MAX_UNIX_TIME_S
         self._reject(len(usable) - int(usable.sum()), "report with a missing or impossible value")
         return usable
 
-    def _date_on_receipt(self, reports: Reports, wrap_s: Floats, received_s: Floats) -> Reports:
-        time_s = reports.time_s
-        if self.clock_step_s > 2 * CLOCK_TOLERANCE_S:
-            # If the jump was a mistake, senders are now behind by just that much, and all would be late.
-            left_behind = (wrap_s == 0) & (
-                np.abs(received_s - self.clock_step_s - time_s) <= CLOCK_TOLERANCE_S
-            )
-            time_s = time_s + left_behind * self.clock_step_s
-        time_s, late = resolve_times(time_s, wrap_s, received_s, self._late_window_s)
-        reports = replace(reports, time_s=time_s)
-        self.counts.late += int(late.sum())
-        return reports[~late] if late.any() else reports
-
-    def _date_by_feed(
-        self, clock: MessageClock, reports: Reports, wrap_s: Floats, message: Ints, received_s: Floats
-    ) -> Reports:
-        timing = (reports.vehicle, reports.time_s, wrap_s, message, received_s)
-        carried = (
-            reports.lat,
-            reports.lon,
-            reports.speed_mps,
-            reports.heading_deg,
-            reports.pooled,
-            reports.flags,
-        )
-        rows = clock.admit(zip(*(column.tolist() for column in (*timing, *carried)), strict=True))
-        self._read(clock)
-        if not rows:
-            return Reports.empty()
-        vehicle, time_s, _, _, _, *values, pooled, flags = zip(*rows, strict=True)
-        times_s, lat, lon, speed_mps, heading_deg = np.array([time_s, *values], np.float64)
-        marks = np.array(pooled), np.array(flags, FLAGS_DTYPE)
-        return Reports(np.array(vehicle), times_s, lat, lon, speed_mps, heading_deg, *marks)
-
-    def _read(self, clock: MessageClock) -> None:
-        self.time_s = clock.time_s
-        self.counts.late += clock.late
-        self._reject(clock.ahead, "report dated far ahead of the feed")
-        clock.late = clock.ahead = 0
+    def _count_undated(self) -> None:
+        self.counts.late += self.clock.late
+        self._reject(self.clock.ahead, "report dated far ahead of the feed")
+        self.clock.late = self.clock.ahead = 0
 
     def _reject(self, count: int, reason: str) -> None:
         if not count:

@@ -29,7 +29,7 @@ class Load(NamedTuple):
     kept_part: float
 
 
-class Share:
+class KeptShare:
     """A smaller share holds only vehicles of a larger one, so those that stay are followed throughout."""
 
     def __init__(self) -> None:

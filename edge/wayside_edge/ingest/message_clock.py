@@ -6,11 +6,16 @@ feed in time order can never lie beyond a report still to come.
 
 from collections import defaultdict
 from collections.abc import Iterable
+from dataclasses import fields
 from math import inf
 from statistics import median_low
-from typing import Any, TypeAlias
+from typing import Any, ClassVar, TypeAlias
 
-from wayside_edge.ingest.receive_clock import CLOCK_TOLERANCE_S
+import numpy as np
+
+from wayside_edge.arrays import Floats, Ints
+from wayside_edge.ingest.receive_clock import CLOCK_TOLERANCE_S, MAX_UNIX_TIME_S
+from wayside_edge.ingest.reports import Reports
 from wayside_edge.ingest.time_unwrapping import Unwrapper
 
 # Sender, time_s, time_wrap_s, message number, receive time; then values that are only carried along.
@@ -37,11 +42,12 @@ _EARLIEST_DATE_S = 946_684_800.0
 
 
 class MessageClock:
+    name: ClassVar[str] = "message"
+    paced: ClassVar[bool] = True
+
     def __init__(self, late_window_s: float) -> None:
         self.time_s: float | None = None
-        # Reports that were not passed on, for the caller to collect and reset.
-        self.late = 0
-        self.ahead = 0
+        self.late = self.ahead = 0
         self._late_window_s = late_window_s
         self._unwrapper = Unwrapper()
         self._poll: list[Row] = []
@@ -59,7 +65,28 @@ class MessageClock:
         self._strays: list[Row] = []
         self._older_strays: list[Row] = []
 
-    def admit(self, rows: Iterable[Row]) -> list[Row]:
+    def update(self, now_s: float) -> None:
+        """The machine's time does not move it."""
+
+    def follow_jump(self, step_s: float) -> bool:
+        return False
+
+    def until_tick_s(self, now_s: float) -> float:
+        return inf
+
+    def date(self, reports: Reports, wrap_s: Floats, message: Ints, received_s: Floats) -> Reports:
+        vehicle, time_s, *carried = columns = [getattr(reports, one.name) for one in fields(Reports)]
+        row_columns = (vehicle, time_s, wrap_s, message, received_s, *carried)
+        if not (possible := (wrap_s > 0) | (np.abs(time_s) < MAX_UNIX_TIME_S)).all():
+            self.ahead += int((~possible).sum())
+            row_columns = tuple(column[possible] for column in row_columns)
+        if not (rows := self._admit(zip(*(column.tolist() for column in row_columns), strict=True))):
+            return Reports.empty()
+        senders, times_s, _, _, _, *values = zip(*rows, strict=True)
+        passed = zip((senders, times_s, *values), columns, strict=True)
+        return Reports(*(np.array(column, like.dtype) for column, like in passed))
+
+    def _admit(self, rows: Iterable[Row]) -> list[Row]:
         """Count the reports in, and return those to pass on, in Unix time."""
         passed: list[Row] = []
         first_times_s, suspects, unwrapper = self._first_times_s, self._suspects, self._unwrapper

@@ -14,7 +14,7 @@ MAX_LAPSED = 50
 MAX_REMEMBERED = 100_000
 
 
-class Strangers:
+class NewIds:
     def __init__(self) -> None:
         # Whether too many have been forgotten without a second word.
         self.flooding = False

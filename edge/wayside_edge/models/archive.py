@@ -2,6 +2,7 @@
 
 import io
 import json
+import os
 import zipfile
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -43,12 +44,11 @@ def pack_archive(archive: Archive) -> bytes:
 
 def read_manifest(data: bytes, max_bytes: int) -> dict[str, Any]:
     """`max_bytes` bounds the archive both packed and unpacked."""
-    too_large = InputError(f"a bundle may hold at most {max_bytes >> 20} MiB")
     if len(data) > max_bytes:
-        raise too_large
+        raise _too_large(max_bytes)
     with zipfile.ZipFile(io.BytesIO(data)) as file:
         if sum(member.file_size for member in file.infolist()) > max_bytes:
-            raise too_large
+            raise _too_large(max_bytes)
         manifest: dict[str, Any] = json.loads(file.read(_MANIFEST))
     if (found := manifest["format_version"]) != FORMAT_VERSION:
         raise InputError(f"bundle format {found!r} needs a newer Wayside; this one reads {FORMAT_VERSION}")
@@ -74,6 +74,9 @@ def read_bundle_file(path: Path, max_bytes: int) -> tuple[bytes, bytes | None]:
     """
     try:
         with path.open("rb") as file:
+            if os.fstat(file.fileno()).st_size > max_bytes + ENVELOPE_BYTES:
+                raise _too_large(max_bytes)
+            # A pipe has no size.
             data = file.read(max_bytes + ENVELOPE_BYTES + 1)
         return (unwrap(data), data) if is_signed(data) else (data, None)
     except OSError as error:
@@ -93,3 +96,7 @@ def blaming(source: str) -> Iterator[None]:
     except Exception as error:
         cause = " ".join(f"{type(error).__name__}: {error}".split())[:200]
         raise InputError(f"{source}: not a model bundle, or a damaged one ({cause})") from error
+
+
+def _too_large(max_bytes: int) -> InputError:
+    return InputError(f"a bundle may hold at most {max_bytes >> 20} MiB")

@@ -29,6 +29,8 @@ from wayside_edge.traffic.monitor import Monitor
 # Packed and unpacked. Far above any model that suits a roadside board, and small enough to hold in memory.
 MAX_BUNDLE_BYTES = 16 << 20
 MAX_SIGNED_BYTES = MAX_BUNDLE_BYTES + ENVELOPE_BYTES
+# Stands for a message that was larger than that, and was therefore not read.
+TOO_LARGE = b"too large to read"
 MAX_SAMPLE_S = 300.0
 SHIPPED_FOLDER = Path(__file__).parent
 

@@ -10,7 +10,14 @@ from typing import Generic, Protocol, TypeVar
 from wayside_edge.atomic_files import write_atomically
 from wayside_edge.errors import InputError
 from wayside_edge.models import signing
-from wayside_edge.models.bundle import MAX_BUNDLE_BYTES, MAX_SIGNED_BYTES, Bundle, pack_bundle, parse_bundle
+from wayside_edge.models.bundle import (
+    MAX_BUNDLE_BYTES,
+    MAX_SIGNED_BYTES,
+    TOO_LARGE,
+    Bundle,
+    pack_bundle,
+    parse_bundle,
+)
 
 log = logging.getLogger(__name__)
 
@@ -92,7 +99,9 @@ class Updates(ABC, Generic[Model]):
         payload = b""
         try:
             with path.open("rb") as file:
-                payload = file.read(MAX_SIGNED_BYTES + 1)
+                payload = (
+                    file.read(MAX_SIGNED_BYTES) if path.stat().st_size <= MAX_SIGNED_BYTES else TOO_LARGE
+                )
             stored = self._open(payload)
         except (FileNotFoundError, NotADirectoryError):
             return
@@ -123,7 +132,7 @@ class Updates(ABC, Generic[Model]):
         return bundle
 
     def _open(self, payload: bytes) -> Model:
-        if len(payload) > MAX_SIGNED_BYTES:
+        if payload == TOO_LARGE or len(payload) > MAX_SIGNED_BYTES:
             raise InputError(f"it is larger than {MAX_BUNDLE_BYTES >> 20} MiB")
         return self._parse(signing.verify(payload, self._trusted_keys), payload)
 

@@ -1,14 +1,16 @@
 """Alerts are written down before they leave, so that none is lost and no id is given out twice."""
 
+import json
 import secrets
 import time
 from collections.abc import Callable
 from math import inf
 from pathlib import Path
 
-from wayside_edge.alerts.alert import Alert
+from wayside_edge.alerts.alert import Alert, parse_alerts
 from wayside_edge.node.health import Problems
 from wayside_edge.node.mqtt.outbox import Outbox
+from wayside_edge.node.mqtt.subscriber import Receipt
 from wayside_edge.node.state import StateFile
 from wayside_edge.pipeline import Pipeline
 
@@ -19,9 +21,12 @@ _RETRY_S = 10.0
 # A count that no restart could find goes on from a random one of these. The clock would not do, as it may
 # say 1970 at every boot. Two runs of 10,000 alerts overlap once in 40 billion times.
 _FRESH_COUNTS = range(10**14, 9 * 10**14)
+# Alerts that have waited this long are a problem, and after the second time the node counts as not working.
+_SLOW_S, _STUCK_S = 5.0, 30.0
+_WAITING = "alerts are waiting for the broker to acknowledge them"
 
 
-class Ledger:
+class AlertStore:
     """Without a state folder, it keeps the outbox in memory and nothing else."""
 
     def __init__(
@@ -36,8 +41,17 @@ class Ledger:
         self._saved = False
         if self._state is not None and not self._state.load(pipeline.restore):
             self._recount([])
-        self.outbox = Outbox(() if self._state is None else self._state.letters)
+        self.outbox = Outbox(() if self._state is None else self._state.waiting)
         self.save()
+
+    @property
+    def fault(self) -> str | None:
+        return _WAITING if self.outbox.stalled_s > _STUCK_S else None
+
+    def unsent(self) -> list[Alert]:
+        """The last message of each alert in the outbox."""
+        alerts = parse_alerts(json.loads(text) for _, text in self.outbox.waiting)
+        return list({alert.id: alert for alert in alerts}.values())
 
     def record(self, alerts: list[Alert]) -> list[Alert]:
         """Put alerts in the outbox, and return them with the ids under which they will be sent."""
@@ -52,22 +66,23 @@ class Ledger:
             self.outbox.amend([alert.as_json() for alert in alerts])
         return alerts
 
-    def deliver(self, send: Callable[[str], Callable[[], bool] | None]) -> None:
-        if self.outbox.letters:
+    def deliver(self, send: Callable[[str], Receipt | None]) -> None:
+        if self.outbox.waiting:
             self.outbox.deliver(send)
             # Or a restart would send them again.
-            if not self.outbox.letters and self._state is not None and self._saved:
+            if not self.outbox.waiting and self._state is not None and self._saved:
                 self._saved = self._state.save(None, ())
 
     def save(self) -> None:
         if self._state is not None:
-            self._saved = self._state.save(self._pipeline.snapshot(), self.outbox.letters)
+            self._saved = self._state.save(self._pipeline.snapshot(), self.outbox.waiting)
             self._count_would_repeat |= self._saved
             self.due_s = time.monotonic() + (SAVE_INTERVAL_S if self._saved else _RETRY_S)
 
     def health(self) -> dict[str, object]:
+        self._problems.note_if(self.outbox.stalled_s > _SLOW_S, _WAITING)
         return {
-            "alerts_waiting": len(self.outbox.letters),
+            "alerts_waiting": len(self.outbox.waiting),
             "alerts_lost": self.outbox.lost,
             "state_set_aside": None if self._state is None else self._state.set_aside,
         }

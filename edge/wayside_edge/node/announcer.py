@@ -6,6 +6,7 @@ from math import inf
 from wayside_edge.models.updates import ModelUpdates
 from wayside_edge.node.mqtt.connection import Connection
 from wayside_edge.node.mqtt.controls import control_topic
+from wayside_edge.node.mqtt.model_parts import PART_BYTES, split_model
 from wayside_edge.node.site_announcement import MAX_ANNOUNCEMENT_BYTES, MAX_SITE_LENGTH_M, encode_announcement
 from wayside_edge.pipeline import Pipeline
 from wayside_edge.site import Site
@@ -30,7 +31,16 @@ class Announcer:
 
     def resend(self) -> None:
         """Call on connecting and when the model changes."""
-        self._connection.retain(control_topic(self._site.name, "model"), self._models.signed or b"")
+        topic, signed = control_topic(self._site.name, "model"), self._models.signed or b""
+        outputs = self._connection.outputs
+        if len(signed) > min(PART_BYTES, outputs.limits.room_bytes(topic)):
+            parts, index = split_model(topic, signed, outputs.limits)
+            for part_topic, part in parts.items():
+                outputs.send(part_topic, part, retain=True, kind=f"{topic}/parts")
+            self._connection.retain(topic, index)
+        # Any MQTT client can use a whole bundle. Where the broker does not take that, the index stays.
+        if outputs.is_safe(topic, len(signed)):
+            self._connection.retain(topic, signed)
         self._due_s = -inf
 
     def update(self, now_s: float) -> float:

@@ -14,7 +14,7 @@ import msgpack
 from wayside_edge.errors import InputError
 from wayside_edge.node import status
 from wayside_edge.node.health import Problems
-from wayside_edge.node.mqtt.outbox import Letter
+from wayside_edge.node.mqtt.outbox import QueuedAlert
 
 FILE_NAME = "state.sqlite"
 # Kept as SQLite's user_version, which is 0 until the first save.
@@ -40,14 +40,14 @@ class StateFile:
         # The name that a damaged file was last given.
         self.set_aside: str | None = None
         # The outbox as `load` found it.
-        self.letters: list[Letter] = []
+        self.waiting: list[QueuedAlert] = []
         self._path = folder / FILE_NAME
         self._site_name = site_name
         self._problems = problems
         self._database: sqlite3.Connection | None = None
         # The cause, until the file has been set aside.
         self._damage: str | None = None
-        # The number of the last letter known to be in the file.
+        # The number of the last alert known to be in the file.
         self._written = 0
 
     def load(self, restore: Callable[[dict[str, Any]], None]) -> bool:
@@ -79,12 +79,12 @@ class StateFile:
             self._problems.note(f"{FILE_NAME} is missing or empty: starting afresh")
         return is_new
 
-    def save(self, snapshot: dict[str, Any] | None, letters: Sequence[Letter]) -> bool:
+    def save(self, snapshot: dict[str, Any] | None, waiting: Sequence[QueuedAlert]) -> bool:
         """Write both or neither, and return which. Without a snapshot, the last one stays."""
         try:
             if self._damage is not None:
                 self._set_aside()
-            self._write(snapshot, letters)
+            self._write(snapshot, waiting)
         except OSError as error:
             self._problems.note(f"cannot save {FILE_NAME}: {error.strerror}")
         except (sqlite3.DatabaseError, UnicodeDecodeError) as error:
@@ -95,7 +95,7 @@ class StateFile:
             if _code(error) not in _PASSING:
                 self.close()
         else:
-            self._written = letters[-1].number if letters else 0
+            self._written = waiting[-1].number if waiting else 0
             return True
         self._written = 0
         return False
@@ -127,19 +127,19 @@ class StateFile:
             raise InputError(f"{self._path}: format {version} is from a newer Wayside; upgrade, or move it")
         # First, so that alerts outlive damage to the rest.
         rows = database.execute("SELECT number, body, crc32 FROM outbox ORDER BY number").fetchall()
-        self.letters = [Letter(row[0], row[1].decode()) for row in rows if _is_sound(*row)]
+        self.waiting = [QueuedAlert(row[0], row[1].decode()) for row in rows if _is_sound(*row)]
         if database.execute("PRAGMA quick_check(1)").fetchone() != ("ok",):
             raise ValueError("its structure is broken")
         match database.execute("SELECT site, body, crc32 FROM snapshot").fetchall():
             case [(site_name, body, crc32)] if _is_sound(site_name, body, crc32):
                 if site_name != self._site_name:
                     raise InputError(f"{self._path}: belongs to site {site_name!r}; give each a --state-dir")
-                if len(self.letters) < len(rows):
+                if len(self.waiting) < len(rows):
                     self._problems.note(f"{FILE_NAME} held damaged alerts, which cannot be sent")
                 return dict(msgpack.unpackb(body, strict_map_key=False))
         raise ValueError("its checksum is wrong")
 
-    def _write(self, snapshot: dict[str, Any] | None, letters: Sequence[Letter]) -> None:
+    def _write(self, snapshot: dict[str, Any] | None, waiting: Sequence[QueuedAlert]) -> None:
         self._path.parent.mkdir(parents=True, exist_ok=True)
         with self._connect() as database:
             database.execute("BEGIN EXCLUSIVE")
@@ -149,9 +149,9 @@ class StateFile:
                     database.execute(statement)
                 row = _row(self._site_name, msgpack.packb(snapshot))
                 database.execute("INSERT OR REPLACE INTO snapshot VALUES (?, ?, ?)", row)
-            kept = (letters[0].number if letters else self._written + 1, self._written)
+            kept = (waiting[0].number if waiting else self._written + 1, self._written)
             database.execute("DELETE FROM outbox WHERE number NOT BETWEEN ? AND ?", kept)
-            rows = (_row(number, text.encode()) for number, text in letters if number > self._written)
+            rows = (_row(number, text.encode()) for number, text in waiting if number > self._written)
             database.executemany("INSERT INTO outbox VALUES (?, ?, ?)", rows)
 
     def _note_damage(self) -> None:

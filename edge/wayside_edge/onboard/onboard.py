@@ -11,7 +11,7 @@ from wayside_edge.ingest.reports import Reports
 from wayside_edge.models.bundle import Bundle
 from wayside_edge.node.site_announcement import Announcement
 from wayside_edge.onboard.pose import Pose
-from wayside_edge.onboard.road_ahead import HORIZON_M, Locator, Lookout, Whereabouts
+from wayside_edge.onboard.road_ahead import HORIZON_M, Locator, RoadAhead, Whereabouts
 from wayside_edge.onboard.trail import draw_trail
 from wayside_edge.onboard.warnings import Warnings
 from wayside_edge.traffic.placing import STANDSTILL_MPS
@@ -40,8 +40,8 @@ class Onboard:
         self.heard = Reports.empty()
         self.built_in = built_in
         self._sites: dict[str, tuple[Announcement, Locator]] = {}
-        self._lookouts: dict[str, Lookout] = {}
-        self._trail: tuple[Lookout, Locator] | None = None
+        self._roads_ahead: dict[str, RoadAhead] = {}
+        self._trail: tuple[RoadAhead, Locator] | None = None
         self._trail_drawn_s = -inf
         self._path: deque[Pose] = deque(maxlen=round(MEMORY_S))
         self._warnings = Warnings(name)
@@ -55,21 +55,21 @@ class Onboard:
         unchanged = known is not None and known[0].site == announcement.site
         self._sites[name] = announcement, known[1] if known and unchanged else Locator(announcement.site)
         if not unchanged:
-            self._lookouts.pop(name, None)
+            self._roads_ahead.pop(name, None)
         if len(self._sites) > MAX_SITES:
             del self._sites[max(self._sites, key=self._distance_to_site_m)]
 
     def hear(self, reports: Reports) -> None:
         if len(reports):
             self.heard = Reports.concatenate([self.heard, reports])[-MAX_REMEMBERED_REPORTS:]
-            for lookout in [*self._lookouts.values(), *(self._trail[:1] if self._trail else ())]:
-                lookout.pipeline.add(reports)
+            for ahead in [*self._roads_ahead.values(), *(self._trail[:1] if self._trail else ())]:
+                ahead.pipeline.add(reports)
 
     def move(self, pose: Pose) -> list[dict[str, Any]]:
         """Call about once a second. Returns the warning messages."""
         if self.pose and not 0 <= pose.time_s - self.pose.time_s <= MAX_GAP_S:
             self._path.clear()
-            self._lookouts, self._trail, self._trail_drawn_s = {}, None, -inf
+            self._roads_ahead, self._trail, self._trail_drawn_s = {}, None, -inf
         if self.pose and (isnan(pose.heading_deg) or pose.speed_mps < STANDSTILL_MPS):
             pose = replace(pose, heading_deg=self.pose.heading_deg)
         if isnan(pose.heading_deg):
@@ -79,7 +79,9 @@ class Onboard:
         self.heard = self.heard[np.abs(self.heard.time_s - pose.time_s) <= MEMORY_S]
         self._choose_sites(pose)
         hazards = [
-            h for name, where in self.whereabouts.items() for h in self._lookouts[name].hazards(pose, where)
+            h
+            for name, where in self.whereabouts.items()
+            for h in self._roads_ahead[name].hazards(pose, where)
         ]
         self._follow_trail(pose)
         if self._trail and (where := self._trail[1].find(pose)):
@@ -90,16 +92,18 @@ class Onboard:
         found = [(name, where) for name, (_, locator) in self._sites.items() if (where := locator.find(pose))]
         # The one that we are on, and the next.
         self.whereabouts = dict(sorted(found, key=lambda site: -min(site[1].position_m, 0))[:2])
-        self._lookouts = {
-            name: lookout for name, lookout in self._lookouts.items() if name in self.whereabouts
+        self._roads_ahead = {
+            name: ahead for name, ahead in self._roads_ahead.items() if name in self.whereabouts
         }
         for name in self.whereabouts:
             announcement, bundle = self._sites[name][0], self.models.get(name, self.built_in)
-            if name not in self._lookouts:
-                self._lookouts[name] = Lookout(announcement.site, bundle, self.heard, announcement.normal)
-            elif self._lookouts[name].bundle is not bundle:
-                self._lookouts[name].bundle = bundle
-                self._lookouts[name].pipeline.switch_model(bundle)
+            if name not in self._roads_ahead:
+                self._roads_ahead[name] = RoadAhead(
+                    announcement.site, bundle, self.heard, announcement.normal
+                )
+            elif self._roads_ahead[name].bundle is not bundle:
+                self._roads_ahead[name].bundle = bundle
+                self._roads_ahead[name].pipeline.switch_model(bundle)
 
     def _follow_trail(self, pose: Pose) -> None:
         covered_m = 0.0
@@ -111,7 +115,7 @@ class Onboard:
         elif self._trail is None or pose.time_s - self._trail_drawn_s >= REDRAW_S:
             near = self.heard[np.hypot(*pose.offsets_m(self.heard.lat, self.heard.lon)) < HORIZON_M]
             site = draw_trail(self._path, near)
-            self._trail = (Lookout(site, self.built_in, near), Locator(site)) if site else None
+            self._trail = (RoadAhead(site, self.built_in, near), Locator(site)) if site else None
             self._trail_drawn_s = pose.time_s
 
     def _distance_to_site_m(self, name: str) -> float:

@@ -79,7 +79,7 @@ class Locator:
         return Whereabouts(road, position_m, self._segments.centerlines[road].length_m - position_m)
 
 
-class Lookout:
+class RoadAhead:
     def __init__(self, site: Site, bundle: Bundle, heard: Reports, normal: Floats | None = None) -> None:
         """`heard` is what the vehicle knows of the traffic, and `normal` what a roadside node does."""
         self.site, self.bundle = site, bundle

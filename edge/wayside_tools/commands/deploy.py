@@ -16,7 +16,7 @@ from wayside_edge.models.link_bundle import pack_link_bundle
 from wayside_edge.node.mqtt.address import BrokerAddress
 from wayside_edge.site import Site
 from wayside_edge.site.site_file import load_site
-from wayside_tools.deploy_client import Courier
+from wayside_tools.deploy_client import DeployClient
 from wayside_tools.files.output import is_among, replace_file
 
 log = logging.getLogger(__name__)
@@ -75,9 +75,9 @@ def _write(path: Path, signed: bytes, key_path: Path) -> None:
 
 
 def _send(signed: bytes, link_method: str | None, site: Site, broker: BrokerAddress, wait_s: float) -> None:
-    with closing(Courier(broker, site, link_method)) as courier:
-        courier.leave(signed)
-        verdict = courier.await_verdict(signing.digest(signed), wait_s)
+    with closing(DeployClient(broker, site, link_method)) as client:
+        client.leave(signed)
+        verdict = client.await_verdict(signing.digest(signed), wait_s)
         if verdict is None:
             raise SystemExit(
                 f"wayside deploy: {site.name} has not answered. "
@@ -85,5 +85,5 @@ def _send(signed: bytes, link_method: str | None, site: Site, broker: BrokerAddr
             )
         if not verdict.accepted:
             # Or the node would be handed it again with every reconnection.
-            courier.leave(b"")
+            client.leave(b"")
             raise InputError(f"{site.name} refused the model: {verdict.cause}")

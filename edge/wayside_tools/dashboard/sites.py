@@ -6,8 +6,8 @@ from dataclasses import asdict
 from math import inf
 from typing import Any
 
+from wayside_edge.node.health import HEALTH_INTERVAL_S
 from wayside_edge.node.segments_topic import FEED_STOPPED_S
-from wayside_edge.node.vitals import HEALTH_INTERVAL_S
 from wayside_tools.dashboard.alert_history import Stories, Story
 from wayside_tools.dashboard.messages import AlertMessage, Health, Segment
 from wayside_tools.dashboard.speeds import SpeedHistory

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 from wayside_edge.ingest.receive_clock import CLOCK_TOLERANCE_S
-from wayside_edge.node.vitals import HEALTH_INTERVAL_S
+from wayside_edge.node.health import HEALTH_INTERVAL_S
 from wayside_edge.site import Site
 from wayside_tools.doctor.findings import Finding, duration, shortened
 from wayside_tools.doctor.listening import Heard

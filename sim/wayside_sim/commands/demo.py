@@ -11,10 +11,8 @@ from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-from paho.mqtt.client import MQTTMessage
-
 from wayside_edge.node.mqtt.address import BrokerAddress
-from wayside_edge.node.mqtt.client import WatchedClient
+from wayside_edge.node.mqtt.subscriber import Message, Subscriber
 from wayside_edge.node.mqtt.topics import Topics
 from wayside_edge.site.site_file import load_site
 from wayside_sim.demo.narration import AlertJson, compare, describe
@@ -148,16 +146,13 @@ def _wait_for_health(
 ) -> None:
     heard = threading.Event()
 
-    def on_health(client: object, userdata: None, message: MQTTMessage) -> None:
-        if is_awaited(json.loads(message.payload)):
+    def on_message(message: Message) -> None:
+        # amqtt also sends a new client what is retained for other clients' filters.
+        if message.topic == topics.health and is_awaited(json.loads(message.payload)):
             heard.set()
 
-    with closing(WatchedClient()) as client:
-        # Not `on_message`: amqtt also sends a new client what is retained for other clients' filters.
-        client.message_callback_add(topics.health, on_health)
-        client.connect(broker.host, broker.port)
-        client.subscribe(topics.health)
-        client.loop_start()
+    with closing(Subscriber(broker, [topics.health], on_message)) as subscriber:
+        subscriber.open(patient=True)
         for _ in range(_NODE_TIMEOUT_S):
             if heard.wait(1.0):
                 return

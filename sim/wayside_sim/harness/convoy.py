@@ -27,7 +27,7 @@ from wayside_edge.onboard.node import VehicleNode, VehicleOptions
 from wayside_edge.onboard.pose import Pose
 from wayside_edge.site import Site
 from wayside_edge.site.centerline import Centerline
-from wayside_sim.harness.convoy_radio import Ether
+from wayside_sim.harness.convoy_radio import ConvoyClient
 
 BATCH_REPORTS = 1000
 
@@ -66,19 +66,19 @@ class Convoy:
         journeys = [Journey(vehicle, f"vehicle-{token}-{number}") for number, vehicle in enumerate(vehicles)]
         start_s = np.floor(reports.time_s[np.isin(reports.vehicle, vehicles)].min())
         edges = np.searchsorted(reports.time_s, np.arange(start_s, until_s + 2))
-        with closing(Ether(self._broker)) as ether, ExitStack() as nodes:
+        with closing(ConvoyClient(self._broker)) as client, ExitStack() as nodes:
             if self._radio.roadside_range_m:
                 nodes.enter_context(
-                    _running(ether, self._site.name, Node(self._site, self._bundle, self._broker, "message"))
+                    _running(client, self._site.name, Node(self._site, self._bundle, self._broker, "message"))
                 )
             for journey in journeys:
-                nodes.enter_context(_running(ether, journey.name, self._vehicle_node(journey.name)))
-            self._send_to_mast(ether, reports[: edges[0]])
+                nodes.enter_context(_running(client, journey.name, self._vehicle_node(journey.name)))
+            self._send_to_mast(client, reports[: edges[0]])
             on_air: list[tuple[Journey, Pose, bytes]] = []
             for first, last in pairwise(edges):
-                self._send_to_mast(ether, now := reports[first:last])
+                self._send_to_mast(client, now := reports[first:last])
                 driving = [journey for journey in journeys if journey.vehicle in now.vehicle]
-                on_air = self._step(ether, now, driving, on_air)
+                on_air = self._step(client, now, driving, on_air)
         return journeys
 
     def _vehicle_node(self, name: str) -> VehicleNode:
@@ -89,7 +89,11 @@ class Convoy:
         )
 
     def _step(
-        self, ether: Ether, now: Reports, driving: list[Journey], on_air: list[tuple[Journey, Pose, bytes]]
+        self,
+        client: ConvoyClient,
+        now: Reports,
+        driving: list[Journey],
+        on_air: list[tuple[Journey, Pose, bytes]],
     ) -> list[tuple[Journey, Pose, bytes]]:
         """Delivers one second, and returns the aggregates sent in it, which arrive in the next."""
         radio, poses = self._radio, []
@@ -98,7 +102,7 @@ class Convoy:
             poses.append(pose := Pose.of(now, row))
             root = f"wayside/{journey.name}"
             if self._mast.distance_m(pose.lat, pose.lon) < radio.roadside_range_m:
-                self._announce(ether, journey)
+                self._announce(client, journey)
             near = (_distances_m(pose, now) < radio.vehicle_range_m) & (now.vehicle != journey.vehicle)
             payloads = list(_batches(now[near & (self._rng.random(len(now)) >= radio.loss)]))
             for sender, there, payload in on_air:
@@ -107,46 +111,48 @@ class Convoy:
                 )
                 payloads += [payload] * bool(in_range and self._rng.random() >= radio.loss)
             for payload in payloads:
-                ether.deliver(f"{root}/vehicles/radio", payload)
-            ether.deliver(f"{root}/own", next(_batches(now[row : row + 1])))
+                client.deliver(f"{root}/vehicles/radio", payload)
+            client.deliver(f"{root}/own", next(_batches(now[row : row + 1])))
         sent = []
         for journey, pose in zip(driving, poses, strict=True):
-            ether.wait_for(journey.name, "progress", partial(_has_reached, "time", pose.time_s))
-            journey.warnings += map(json.loads, ether.take(journey.name, "warnings"))
-            for payload in ether.take(journey.name, "relay"):
+            client.wait_for(journey.name, "progress", partial(_has_reached, "time", pose.time_s))
+            journey.warnings += map(json.loads, client.take(journey.name, "warnings"))
+            for payload in client.take(journey.name, "relay"):
                 sent.append((journey, pose, payload))
                 journey.relayed_bytes.append(len(payload))
         return sent
 
-    def _announce(self, ether: Ether, journey: Journey) -> None:
+    def _announce(self, client: ConvoyClient, journey: Journey) -> None:
         for level in ("model", "site"):
-            payload = ether.latest.get((self._site.name, level))
+            payload = client.latest.get((self._site.name, level))
             if payload and journey.announced.get(level) != payload:
                 journey.announced[level] = payload
-                ether.deliver(
+                client.deliver(
                     f"radio/{journey.name}/{self._site.name}/{level}", payload, retain=level == "model"
                 )
 
-    def _send_to_mast(self, ether: Ether, reports: Reports) -> None:
+    def _send_to_mast(self, client: ConvoyClient, reports: Reports) -> None:
         for payload in _batches(reports[_distances_m(self._mast, reports) < self._radio.roadside_range_m]):
-            ether.deliver(f"wayside/{self._site.name}/vehicles/radio", payload)
+            client.deliver(f"wayside/{self._site.name}/vehicles/radio", payload)
             self._sent_to_mast += 1
-            ether.wait_for(self._site.name, "progress", partial(_has_reached, "received", self._sent_to_mast))
+            client.wait_for(
+                self._site.name, "progress", partial(_has_reached, "received", self._sent_to_mast)
+            )
 
 
 @contextmanager
-def _running(ether: Ether, name: str, node: Node | VehicleNode) -> Iterator[None]:
+def _running(client: ConvoyClient, name: str, node: Node | VehicleNode) -> Iterator[None]:
     thread = threading.Thread(target=node.run, name=name)
     thread.start()
     try:
-        ether.wait_for(name, "health", lambda health: health["status"] != "down")
+        client.wait_for(name, "health", lambda health: health["status"] != "down")
         yield
     finally:
         node.stop()
         thread.join()
         if isinstance(node, VehicleNode):
             for level in ("health", "progress"):
-                ether.deliver(f"wayside/{name}/{level}", b"", retain=True)
+                client.deliver(f"wayside/{name}/{level}", b"", retain=True)
 
 
 def _has_reached(field: str, value: float, progress: dict[str, Any]) -> bool:

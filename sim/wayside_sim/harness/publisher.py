@@ -7,16 +7,12 @@ the broker has passed on, and of what a message-clock node says it has received.
 
 import json
 import secrets
-import threading
 from collections.abc import Callable
 from typing import Any
 
-from paho.mqtt.client import Client, MQTTMessage
-from paho.mqtt.reasoncodes import ReasonCode
-
 from wayside_edge.errors import InputError
 from wayside_edge.node.mqtt.address import BrokerAddress
-from wayside_edge.node.mqtt.client import WatchedClient
+from wayside_edge.node.mqtt.subscriber import Message, Subscriber
 from wayside_edge.node.mqtt.topics import Topics
 
 # Mosquitto queues 1,000 messages for a client by default.
@@ -38,15 +34,13 @@ class Publisher:
         self._address, self._topics = address, topics
         self._topic = f"{topics.vehicles}/harness"
         self._echo_topic = f"{self._topic}/{secrets.token_hex(4)}"
-        self._news = threading.Condition()
         self._fault: str | None = None
-        self._subscriptions = self._echoes_sent = self._echoes = 0
+        self._echoes_sent = self._echoes = 0
         # As its health names it; None without a node that runs.
         self.node_clock: str | None = None
         self._node_received: int | None = None
-        self._client = client = WatchedClient()
-        client.on_connect, client.on_disconnect = self._on_connect, self._on_disconnect
-        client.on_subscribe, client.on_message = self._on_subscribe, self._on_message
+        filters = (topics.health, topics.progress)
+        self._subscriber = Subscriber(address, filters, self._on_message, on_change=self._on_change)
         self._connect()
         # The node's count before our first message; None when there is no node to wait for.
         self._node_start = self._node_received if self._node_follows else None
@@ -59,17 +53,19 @@ class Publisher:
         """The last message returns only once all have arrived."""
         self.sent += 1
         echoed = last or self.sent % _ECHO_EVERY == 0
-        self._client.publish(self._echo_topic if echoed else self._topic, payload)
+        self._subscriber.publish(self._echo_topic if echoed else self._topic, payload)
         if echoed or self._fault:
             self._echoes_sent += 1
             self._wait_until_within(0 if last else WINDOW - _ECHO_EVERY)
 
     def close(self) -> None:
-        self._client.close()
+        self._subscriber.close()
 
     def _connect(self) -> None:
-        self._client.open(self._address)
-        if not self._wait_for(lambda: self._subscriptions >= 2) or self._fault:
+        self._subscriber.open()
+        # The answer to this comes after the retained messages of the first subscription.
+        self._subscriber.follow(self._echo_topic)
+        if not self._wait_for(lambda: self._subscriber.subscribed) or self._fault:
             fault = self._fault or "does not answer in MQTT"
             self.close()
             raise InputError(f"the broker at {self._address} {fault}")
@@ -87,43 +83,22 @@ class Publisher:
             raise PublishError(f"after {self.sent} messages, the broker at {self._address} {self._fault}")
 
     def _wait_for(self, condition: Callable[[], bool]) -> bool:
-        with self._news:
-            return self._news.wait_for(lambda: self._fault is not None or condition(), _PATIENCE_S)
+        return self._subscriber.wait_for(lambda: self._fault is not None or condition(), _PATIENCE_S)
 
-    def _on_connect(self, client: Client, userdata: None, flags: object, code: ReasonCode, _: object) -> None:
-        if not self._client.is_accepted(code):
-            self._fail(self._client.trouble)
-        else:
-            # The answer to the second comes after the retained messages of the first.
-            client.subscribe([(self._topics.health, 0), (self._topics.progress, 0)])
-            client.subscribe(self._echo_topic)
+    def _on_message(self, message: Message) -> None:
+        if message.topic == self._echo_topic:
+            self._echoes += 1
+        elif message.topic == self._topics.health:
+            health = _json_object(message.payload)
+            self.node_clock = None if health.get("status") == "down" else health.get("clock")
+        elif isinstance(received := _json_object(message.payload).get("received"), int):
+            self._node_received = received
 
-    def _on_subscribe(self, *_: object) -> None:
-        with self._news:
-            self._subscriptions += 1
-            self._news.notify()
-
-    def _on_message(self, client: Client, userdata: None, message: MQTTMessage) -> None:
-        with self._news:
-            if message.topic == self._echo_topic:
-                self._echoes += 1
-            elif message.topic == self._topics.health:
-                health = _json_object(message.payload)
-                self.node_clock = None if health.get("status") == "down" else health.get("clock")
-            elif isinstance(received := _json_object(message.payload).get("received"), int):
-                self._node_received = received
-            self._news.notify()
-
-    def _on_disconnect(self, *_: object) -> None:
-        self._fail(self._client.trouble)
-
-    def _fail(self, fault: str) -> None:
-        with self._news:
-            self._fault = self._fault or fault
-            self._news.notify()
+    def _on_change(self) -> None:
+        self._fault = self._fault or self._subscriber.trouble
 
 
-def _json_object(payload: bytes | bytearray) -> dict[str, Any]:
+def _json_object(payload: bytes) -> dict[str, Any]:
     try:
         value = json.loads(payload)
     except (ValueError, RecursionError):

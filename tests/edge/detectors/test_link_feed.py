@@ -13,7 +13,7 @@ from support.link_traffic import MONDAY_S
 from support.models import speed_rule
 from wayside_edge.detectors.links.panel import DAY_S, FLOW, SPEED
 from wayside_edge.node.health import Problems
-from wayside_edge.node.links.feed import LinkFeed
+from wayside_edge.node.links.feed import LINK_FEEDS
 from wayside_edge.node.links.history_files import HistoryFiles
 from wayside_edge.pipeline import Pipeline
 
@@ -28,7 +28,7 @@ class Rig:
         self.pipeline = Pipeline(SITE, speed_rule())
         self.watch = self.pipeline.watch_links()
         self.watch.set_model(fitted())
-        self.model, self.feed, self.alerts = self.watch.models["snd"], LinkFeed(self.watch, clock, 300), []
+        self.model, self.feed, self.alerts = self.watch.models["snd"], LINK_FEEDS[clock](self.watch, 300), []
 
     def send(self, *messages, vehicles_s=None):
         for message in messages or [None]:

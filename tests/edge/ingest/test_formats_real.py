@@ -169,7 +169,7 @@ def test_the_wyoming_drive_unwraps_through_its_gaps(now_s):
     intake.flush()
     marks = [vector["expect"]["sec_mark_ms"] for vector in drive]
     assert np.rint(np.diff(reports.time_s) * 1000).tolist() == [(b - a) % 60_000 for a, b in pairwise(marks)]
-    assert intake.time_s == reports.time_s[-1]
+    assert intake.clock.time_s == reports.time_s[-1]
 
 
 def test_logged_messages_are_dated_near_their_reception():

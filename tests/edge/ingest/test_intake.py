@@ -46,10 +46,10 @@ def test_reasons_are_bounded():
 
 def test_the_receive_clock_runs_without_messages():
     intake = Intake("receive", late_window_s=10)
-    assert intake.time_s is None
+    assert intake.clock.time_s is None
     assert len(intake.take([], NOW_S)) == 0
     intake.flush()
-    assert intake.time_s == NOW_S
+    assert intake.clock.time_s == NOW_S
 
 
 @pytest.mark.parametrize("encode", [encode_bsm, encode_cam])

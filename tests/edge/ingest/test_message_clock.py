@@ -47,7 +47,7 @@ def play(feed, encode=native.encode, cut=1, flush_each=False):
         batches.append(intake.take(messages[first : first + cut], NOW_S))
         if flush_each:
             intake.flush()
-        times_s.append(nan if intake.time_s is None else intake.time_s)
+        times_s.append(nan if intake.clock.time_s is None else intake.clock.time_s)
     intake.flush()
     return intake, Reports.concatenate(batches), np.array(times_s)
 
@@ -69,7 +69,7 @@ def test_a_feed_in_order_is_never_overtaken_and_loses_nothing(seed):
     next_s = times_of(feed[cut::cut])
     assert not (times_s[: len(next_s)] > next_s).any()
     assert not (np.diff(times_s) < 0).any()
-    assert intake.time_s == feed[-1].time_s
+    assert intake.clock.time_s == feed[-1].time_s
 
 
 @pytest.mark.parametrize("vehicles", [1, 3, 50])
@@ -95,7 +95,7 @@ def test_one_absurd_message_neither_moves_nor_stalls_it(senders, bad_s, place, v
     intake, reports, times_s = play([*good[:place], absurd, *good[place:]], flush_each=flush_each)
     assert not ((times_s < START_S) | (times_s > good[-1].time_s)).any()
     assert good[-1].time_s - times_s[-1] <= 15
-    assert intake.time_s == good[-1].time_s
+    assert intake.clock.time_s == good[-1].time_s
     assert reports.time_s[reports.time_s != bad_s].tolist() == times_of(good)
 
 
@@ -107,7 +107,7 @@ def test_one_talkative_sender_with_a_wrong_clock(offset_s, vehicles):
     assert reports.time_s[reports.vehicle != ROGUE].tolist() == times_of(good)
     assert not (np.diff(times_s) < 0).any()
     assert 0 <= good[-1].time_s - times_s[-1] <= 12
-    assert intake.time_s == good[-1].time_s
+    assert intake.clock.time_s == good[-1].time_s
     if abs(offset_s) >= 3600:
         assert not (reports.time_s[reports.vehicle == ROGUE] - offset_s > START_S + 50).any()
         assert (intake.counts.rejected if offset_s > 0 else intake.counts.late) > 0
@@ -121,7 +121,7 @@ def test_a_second_run_is_followed_from_its_first_report(vehicles, earlier_s):
     batches = [intake.take([(NOW_S, native.encode(item))], NOW_S) for item in second]
     intake.flush()
     assert Reports.concatenate(batches).time_s.tolist() == times_of(second)
-    assert intake.time_s == second[-1].time_s
+    assert intake.clock.time_s == second[-1].time_s
 
 
 def test_reports_behind_the_window_are_late():
@@ -143,7 +143,7 @@ def test_wrapping_times_keep_their_spacing_across_wraps_and_gaps(encode):
     # The first CAM of a mixed feed is placed on the report before it, 0.1 s early.
     tolerance_s = 0.101 if encode is encode_mixed else 0.001
     assert np.ptp(reports.time_s - times_of(feed)) <= tolerance_s
-    assert intake.time_s == reports.time_s.max()
+    assert intake.clock.time_s == reports.time_s.max()
 
 
 @pytest.mark.parametrize("encode", [encode_bsm, encode_cam])
@@ -159,7 +159,7 @@ def test_a_wrong_wrapping_clock_adds_no_turns_to_others(encode, offset_s):
     intake, reports, _ = play(with_rogue(good, offset_s), encode, cut=64)
     good_s = reports.time_s[reports.vehicle != ROGUE]
     assert np.ptp(good_s - times_of(good)) <= 0.001
-    assert intake.time_s == good_s[-1]
+    assert intake.clock.time_s == good_s[-1]
 
 
 def test_wrapping_times_take_their_date_from_native_reports():

@@ -11,7 +11,7 @@ from support.forks import EAGER
 from support.live import Bench, batches, saved_state
 from support.models import speed_rule
 from support.traffic import START_S, feed, incident_traffic, shifted, straight_site
-from wayside_edge.node.alert_store import Ledger
+from wayside_edge.node.alert_store import AlertStore
 from wayside_edge.node.health import Problems
 from wayside_edge.node.status import read_status
 from wayside_edge.pipeline import Pipeline
@@ -48,19 +48,19 @@ def full_disk():
 
 @contextmanager
 def started(folder):
-    """A pipeline and its ledger, which end without a last save."""
+    """A pipeline and its alert store, which end without a last save."""
     pipeline, problems = Pipeline(straight_site(), speed_rule()), Problems()
-    with closing(Ledger(pipeline, "test", folder, problems)) as ledger:
-        yield pipeline, ledger, problems
+    with closing(AlertStore(pipeline, "test", folder, problems)) as store:
+        yield pipeline, store, problems
 
 
-def incident_id(pipeline, ledger, hour):
+def incident_id(pipeline, store, hour):
     """Its one id. The alert is open across two saves."""
     traffic = shifted(TRAFFIC, 3600 * hour)
     early = traffic.time_s < START_S + 3600 * hour + 500
-    alerts = [one for part in (early, ~early) for one in ledger.record(feed(pipeline, traffic[part]))]
+    alerts = [one for part in (early, ~early) for one in store.record(feed(pipeline, traffic[part]))]
     assert (alerts[0].state, alerts[-1].state) == ("new", "end")
-    assert [text for _, text in ledger.outbox.letters][-len(alerts) :] == [one.as_json() for one in alerts]
+    assert [text for _, text in store.outbox.waiting][-len(alerts) :] == [one.as_json() for one in alerts]
     (only,) = {alert.id for alert in alerts}
     return only
 
@@ -100,24 +100,24 @@ def test_output_that_cannot_be_written_holds_up_neither_alerts_nor_the_exit(tmp_
 
 def test_ids_given_out_while_nothing_can_be_saved_never_come_again(tmp_path):
     ids = []
-    with started(tmp_path) as (pipeline, ledger, _):
-        ids.append(incident_id(pipeline, ledger, 0))
+    with started(tmp_path) as (pipeline, store, _):
+        ids.append(incident_id(pipeline, store, 0))
     for hour in (1, 3):
-        with full_disk(), started(tmp_path) as (pipeline, ledger, problems):
-            ids += [incident_id(pipeline, ledger, hour), incident_id(pipeline, ledger, hour + 1)]
+        with full_disk(), started(tmp_path) as (pipeline, store, problems):
+            ids += [incident_id(pipeline, store, hour), incident_id(pipeline, store, hour + 1)]
             assert [problem.partition(":")[0] for problem in problems.current()] == [
                 "cannot save state.sqlite"
             ]
-    with started(tmp_path) as (pipeline, ledger, _):
+    with started(tmp_path) as (pipeline, store, _):
         with full_disk():
-            ids.append(incident_id(pipeline, ledger, 5))
-        ledger.save()
-        waiting = list(ledger.outbox.letters)
+            ids.append(incident_id(pipeline, store, 5))
+        store.save()
+        waiting = list(store.outbox.waiting)
         with full_disk():
-            ids.append(incident_id(pipeline, ledger, 6))
-    with started(tmp_path) as (pipeline, ledger, _):
-        assert list(ledger.outbox.letters) == waiting
-        ids.append(incident_id(pipeline, ledger, 7))
+            ids.append(incident_id(pipeline, store, 6))
+    with started(tmp_path) as (pipeline, store, _):
+        assert list(store.outbox.waiting) == waiting
+        ids.append(incident_id(pipeline, store, 7))
     assert ids[0] == "test-000001"
     assert len(set(ids)) == len(ids) == 8
 
@@ -136,17 +136,17 @@ def test_ids_do_not_start_again_after_damage(tmp_path, damage):
     damage(saved_state(tmp_path) / "state.sqlite")
     with started(tmp_path) as (_, _, problems):
         assert len(problems.current()) == 1
-    with started(tmp_path) as (pipeline, ledger, problems):
-        assert int(incident_id(pipeline, ledger, 1).rpartition("-")[2]) > 10**14
+    with started(tmp_path) as (pipeline, store, problems):
+        assert int(incident_id(pipeline, store, 1).rpartition("-")[2]) > 10**14
         assert problems.current() == []
 
 
 def test_unsent_alerts_outlive_a_damaged_snapshot(tmp_path):
-    with started(tmp_path) as (pipeline, ledger, _):
-        incident_id(pipeline, ledger, 0)
-        waiting = list(ledger.outbox.letters)
+    with started(tmp_path) as (pipeline, store, _):
+        incident_id(pipeline, store, 0)
+        waiting = list(store.outbox.waiting)
     path = tmp_path / "state.sqlite"
     path.write_bytes(path.read_bytes().replace(b"alerts_issued", b"alerts_issuex"))
     for set_aside in ("state.sqlite.damaged-1", None):
-        with started(tmp_path) as (_, ledger, _):
-            assert (list(ledger.outbox.letters), ledger.health()["state_set_aside"]) == (waiting, set_aside)
+        with started(tmp_path) as (_, store, _):
+            assert (list(store.outbox.waiting), store.health()["state_set_aside"]) == (waiting, set_aside)

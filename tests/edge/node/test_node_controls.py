@@ -18,7 +18,9 @@ from wayside_edge.models.bundle import MAX_SIGNED_BYTES, pack_bundle
 from wayside_edge.models.signing import create_key, verify
 from wayside_edge.models.updates import ModelUpdates
 from wayside_edge.node.announcer import Announcer
+from wayside_edge.node.health import Problems
 from wayside_edge.node.loop import Node
+from wayside_edge.node.mqtt.broker_limits import BrokerLimits
 from wayside_edge.node.mqtt.connection import Connection
 from wayside_edge.node.mqtt.controls import ControlQueue
 from wayside_edge.node.mqtt.inbox import Inbox
@@ -150,10 +152,10 @@ def test_one_action_id_lasts_from_warning_to_cancellation_across_a_restart(tmp_p
 
 def test_control_topics_can_be_followed_and_left_while_running(broker):
     inbox, taken = Inbox(lossless=False), []
-    connection = Connection(broker, Topics(straight_site()), inbox)
+    connection = Connection(broker, Topics(straight_site()), inbox, Problems())
     with Listener(broker, "test") as other:
         other.client.publish("wayside/a/site", b"kept", qos=1, retain=True).wait_for_publish(TIMEOUT_S)
-        connection.open()
+        connection.open(patient=True)
         wait_until(lambda: connection.ready, "the connection")
         connection.follow("wayside/+/site")
         wait_until(lambda: taken.extend(connection.controls.take()) or taken, "the retained message")
@@ -162,7 +164,7 @@ def test_control_topics_can_be_followed_and_left_while_running(broker):
         other.send([b"report"])
         wait_until(lambda: len(inbox), "the report")
         inbox.close()
-        connection.close({})
+        connection.leave({})
     assert taken + connection.controls.take() == [("wayside/a/site", b"kept")]
     assert ([payload for _, payload in inbox.take()], connection.connections) == ([b"report"], 1)
     assert not connection.broadcast("wayside/test/denm", b"stale")
@@ -180,7 +182,8 @@ def announcements(length_m):
     """The sizes of those in the first hour, and when the next is due."""
     site, sizes = straight_site(length_m=length_m), []
     connection = SimpleNamespace(
-        retain=lambda topic, payload: topic.endswith("site") and sizes.append(len(payload))
+        retain=lambda topic, payload: topic.endswith("site") and sizes.append(len(payload)),
+        outputs=SimpleNamespace(limits=BrokerLimits(), is_safe=lambda *_: True),
     )
     models = ModelUpdates(speed_rule(), (), None, False)
     announcer = Announcer(connection, site, Pipeline(site, speed_rule()), models)

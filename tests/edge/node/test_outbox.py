@@ -110,6 +110,6 @@ def test_a_full_outbox_loses_its_oldest_and_counts_them():
     outbox, sent = Outbox(), []
     outbox.add(map(str, range(MAX_WAITING_ALERTS + 3)))
     outbox.deliver(lambda _: None)
-    while outbox.letters:
+    while outbox.waiting:
         outbox.deliver(lambda text: sent.append(int(text)) or (lambda: True))
     assert (sent, outbox.lost) == (list(range(3, MAX_WAITING_ALERTS + 3)), 3)

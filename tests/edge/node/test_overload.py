@@ -15,7 +15,7 @@ from support.wire import CAR, wsmp
 from wayside_edge.ingest.admission import MAX_VEHICLES, MAX_WAITING_REPORTS, Admission
 from wayside_edge.ingest.formats import native
 from wayside_edge.ingest.intake import Intake
-from wayside_edge.ingest.load_shedding import Load, Share
+from wayside_edge.ingest.load_shedding import KeptShare, Load
 from wayside_edge.ingest.new_ids import MAX_REMEMBERED
 from wayside_sim.radio.encoders import encode_bsm, encode_cam
 
@@ -71,7 +71,7 @@ def test_at_five_times_capacity_whole_vehicles_are_shed(tmp_path, broker):
 
 
 def test_the_share_settles_under_a_steady_overload_and_recovers_after_it():
-    share, queued_s, values = Share(), 0.0, []
+    share, queued_s, values = KeptShare(), 0.0, []
     for now_s in np.arange(0, 200, 0.25):
         # Five times capacity for 150 s, and then half. A report that is shed still costs 5%.
         queued_s += 0.25 * (5 if now_s < 150 else 0.5)
@@ -86,7 +86,7 @@ def test_the_share_settles_under_a_steady_overload_and_recovers_after_it():
 
 
 def test_a_backlog_that_shedding_cannot_help_sheds_nothing():
-    share = Share()
+    share = KeptShare()
     for now_s in np.arange(0, 20, 0.25):
         share.adapt(now_s, Load(backlog=2.0, busy_s=0.25, fullness=0.1, kept_part=0.01))
     assert share.value == 1
@@ -110,7 +110,7 @@ def test_too_many_vehicles_are_thinned_evenly_and_the_same_ones_stay():
     quarters = np.histogram(kept, 4, (0, 2 * MAX_VEHICLES + 500))[0]
     assert quarters == pytest.approx(len(kept) / 4, rel=0.1)
     run_seconds(admission, range(45, 85), lambda second: fleet(100, second))
-    assert admission.share.value == 1
+    assert admission.kept_share.value == 1
 
 
 def test_reports_that_wait_for_their_tick_are_bounded():
@@ -118,15 +118,15 @@ def test_reports_that_wait_for_their_tick_are_bounded():
     assert sum(len(admission.admit(crowd, START_S + 1)) for _ in range(5)) == MAX_WAITING_REPORTS
     admission.adapt(0.0, Load(0.0, 0.0, admission.fullness, 1.0))
     kept = Counter(admission.admit(crowd, START_S + 5).vehicle.tolist())
-    assert len(kept) == pytest.approx(2000 * admission.share.value, rel=0.1)
-    assert (set(kept.values()), admission.share.value < 1) == ({30}, True)
+    assert len(kept) == pytest.approx(2000 * admission.kept_share.value, rel=0.1)
+    assert (set(kept.values()), admission.kept_share.value < 1) == ({30}, True)
 
 
 def test_floods_are_turned_away_before_decoding_and_vehicles_are_not():
     admission = Admission()
     admission.admit(reports_at([7] * 300, 0.0, 500.0, 0.0), START_S)
     admission.admit(reports_at(np.arange(MAX_REMEMBERED + 1) + 1000, 0.0, 500.0, 0.0), START_S)
-    assert (admission.vehicles, admission.strangers.flooding) == (0, True)
+    assert (admission.vehicles, admission.new_ids.flooding) == (0, True)
     assert [admission.wanted[sender] for sender in (7, 7, "new", "newer", "new")] == [False] * 4 + [True]
     run_seconds(admission, range(5, 20, 5), lambda second: fleet(3, second))
     assert (admission.wanted[7], admission.wanted["newest"]) == (True, True)

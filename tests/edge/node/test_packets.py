@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from wayside_edge.ingest.formats import MAX_PAYLOAD_BYTES
-from wayside_edge.models.bundle import MAX_SIGNED_BYTES
+from wayside_edge.models.bundle import TOO_LARGE
 from wayside_edge.node.mqtt.packets import PacketSplitter
 
 PINGRESP, PUBACK = b"\xd0\x00", b"\x40\x02\x00\x07"
@@ -57,9 +57,7 @@ def test_oversized_packets_are_not_kept():
     )
     payloads, rest = split(stream + publish(b"in", b"next"), range(1, len(stream), 1 << 16))
     assert payloads == [largest, b"", b"next"]
-    size = len(rest) - len(PUBACK) - 5 - len(b"..deploy")
-    assert rest == publish(b"deploy", bytes(size)) + PUBACK
-    assert MAX_SIGNED_BYTES < size < 17 << 20
+    assert rest == publish(b"deploy", TOO_LARGE) + PUBACK
 
 
 def test_a_length_without_an_end_ends_the_connection():

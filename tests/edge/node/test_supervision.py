@@ -12,9 +12,9 @@ from support.brokers import TIMEOUT_S, start_broker, wait_until
 from support.forks import EAGER
 from support.live import Bench
 from wayside_edge.cli import main
+from wayside_edge.node.health import InferenceWatch
 from wayside_edge.node.mqtt.address import BrokerAddress
 from wayside_edge.node.status import Status, StatusFile, read_status
-from wayside_edge.node.vitals import InferenceWatch
 from wayside_sim.harness.broker import LOOPBACK, free_port
 
 

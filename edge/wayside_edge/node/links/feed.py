@@ -2,15 +2,16 @@
 
 import math
 import time
+from abc import ABC, abstractmethod
 from collections import deque
 from collections.abc import Callable
 from dataclasses import asdict, dataclass, field
 from operator import attrgetter
-from typing import Literal
 
 from wayside_edge.detectors.links.live.gathering import Closing, Outcome
 from wayside_edge.detectors.links.live.records import LinkRecord, read_record, unpack_message
 from wayside_edge.detectors.links.live.watch import LinkWatch
+from wayside_edge.ingest.clock import ClockName
 from wayside_edge.ingest.formats import MAX_PAYLOAD_BYTES, Malformed
 from wayside_edge.ingest.intake import MAX_REASONS
 from wayside_edge.node.links.feed_clock import FeedClock
@@ -45,24 +46,22 @@ class LinkCounts:
         self.reasons = [*(other for other in self.reasons if other != reason), reason][-MAX_REASONS:]
 
 
-class LinkFeed:
-    def __init__(self, watch: LinkWatch, clock: Literal["receive", "message"], late_window_s: float) -> None:
-        self.inbox, self.counts = Inbox(lossless=clock == "message"), LinkCounts()
+class LinkFeed(ABC):
+    """There is one kind for each of the node's clocks."""
+
+    def __init__(self, watch: LinkWatch, late_window_s: float, inbox: Inbox) -> None:
+        self.inbox, self.counts = inbox, LinkCounts()
         # Ends the loop's sleep.
         self.wake: Callable[[], None] = lambda: None
         # Monotonic: when a model last took a record, or else the start.
-        self.used_s = time.monotonic()
+        self._used_s = time.monotonic()
         # The time by the feed, and how far beyond it a complete interval may end.
         self.time_s: float | None = None
         self.lead_s = 0.0
         self._watch, self._grace_s = watch, max(late_window_s, MIN_GRACE_S)
-        self._clock = FeedClock() if clock == "message" else None
         self._taken: deque[tuple[float, bytes]] = deque()
-        self._flowing = True
-        # The time of each feed when the other last moved on.
-        self._vehicles_s: float | None = None
-        self._vehicles_then_s: float | None = None
-        self._links_then_s: float | None = None
+        # When the message being read came.
+        self._received_s = 0.0
 
     @property
     def waiting(self) -> bool:
@@ -77,61 +76,33 @@ class LinkFeed:
 
     def receive(self, now_s: float, behind: bool) -> bool:
         """Whether there was any message. A node that is `behind` with vehicles has only got to `now_s`."""
-        if self._clock is None:
-            self._catch_up(now_s)
         if not self._taken:
             self._taken.extend(self.inbox.take())
-        messages, received_s = self.counts.messages, now_s
+        messages, self._received_s = self.counts.messages, now_s
         while self._taken and not (behind and self._taken[0][0] > now_s):
-            received_s, payload = self._taken.popleft()
+            self._received_s, payload = self._taken.popleft()
             self.counts.messages += 1
             for record in sorted(self._read(payload), key=attrgetter("time_s")):
-                self._date(record, received_s)
-        if self._clock is None:
-            # Behind a backlog, an interval must stay open for its records that are still queued.
-            self.time_s = min(now_s, received_s) if self.inbox else now_s
-            self._watch.closing = Closing(self.time_s - self._grace_s, False, round(now_s, 3))
-        self._flowing |= self.counts.messages > messages
+                self._take(record)
         return self.counts.messages > messages
 
-    def flush(self) -> None:
-        """Call when a harness has gone idle: links that had stopped reporting are no longer waited for."""
-        self._flowing = False
+    def flush(self) -> None:  # noqa: B027, as only a harness's feed holds anything back
+        """Call when the feed has gone idle."""
 
+    @abstractmethod
     def keep_time(self, vehicles_s: float | None) -> float | None:
-        """The pipeline's time, given the vehicles'.
+        """The pipeline's time, given the vehicles'."""
 
-        Under the message clock each feed has its own, and moves the other's on only while that is silent.
-        """
-        if self._clock is None:
-            return vehicles_s
-        links_s = self._clock.time_s
-        if vehicles_s != self._vehicles_s or self._links_then_s is None:
-            self._vehicles_s, self._links_then_s = vehicles_s, links_s
-        if self._vehicles_then_s is None:
-            self._vehicles_then_s = vehicles_s
-        if links_s is None or self._links_then_s is None:
-            return vehicles_s
-        self.time_s, self.lead_s = links_s, self._longest_interval_s()
-        if vehicles_s is not None and self._vehicles_then_s is not None:
-            self.time_s = max(links_s, min(vehicles_s, links_s + vehicles_s - self._vehicles_then_s))
-        self._watch.closing = Closing(self.time_s - self._grace_s, self._flowing)
-        if vehicles_s is None:
-            return links_s
-        return max(vehicles_s, links_s) if links_s - self._links_then_s >= VEHICLES_SILENT_S else vehicles_s
+    @abstractmethod
+    def present_s(self, closed_s: float | None) -> float | None:
+        """The time by which to judge whether a model has expired, given its last closed interval."""
+
+    @abstractmethod
+    def silent_s(self) -> float:
+        """For how long records have been missing."""
 
     def health(self) -> dict[str, object]:
         return asdict(self.counts) | {"dropped": self.inbox.dropped}
-
-    def _longest_interval_s(self) -> float:
-        return max((model.bundle.interval_s for model in self._watch.models.values()), default=0.0)
-
-    def _catch_up(self, now_s: float) -> None:
-        """Time that the node slept through, or that its clock jumped over, is no silence of the links."""
-        self._watch.rewind(now_s)
-        for gatherer in (model.gatherer for model in self._watch.models.values()):
-            if (gatherer.closed_s or -math.inf) < now_s - self._grace_s - 2 * gatherer.interval_s:
-                gatherer.resume(now_s - self._grace_s)
 
     def _read(self, payload: bytes) -> list[LinkRecord]:
         try:
@@ -152,19 +123,110 @@ class LinkFeed:
         self.counts.rejected += 1
         self.counts.note(str(refusal))
 
-    def _date(self, record: LinkRecord, received_s: float) -> None:
+    def _take(self, record: LinkRecord) -> None:
         # First, so that only the models' own links have a say in the time.
         if not any(model.gatherer.wants(record) for model in self._watch.models.values()):
             self.counts.unknown += 1
             self.counts.note(f"no model has the link {show(record.link)} with any of its columns")
-        elif self._clock is not None:
-            self._date_by_feed(self._clock, record)
-        elif record.time_s > received_s + MAX_AHEAD_S:
+        else:
+            self._date(record)
+
+    @abstractmethod
+    def _date(self, record: LinkRecord) -> None:
+        """Add it, hold it or count it as out of time."""
+
+    def _add(self, record: LinkRecord) -> None:
+        outcome = self._watch.add(record)
+        self.counts.late += outcome is Outcome.LATE
+        self.counts.duplicate += outcome is Outcome.DUPLICATE
+        if outcome is Outcome.USED:
+            self.counts.used += 1
+            self._used_s = time.monotonic()
+
+
+class ReceiveClockFeed(LinkFeed):
+    def __init__(self, watch: LinkWatch, late_window_s: float) -> None:
+        super().__init__(watch, late_window_s, Inbox(lossless=False))
+
+    def receive(self, now_s: float, behind: bool) -> bool:
+        self._catch_up(now_s)
+        heard = super().receive(now_s, behind)
+        # Behind a backlog, an interval must stay open for its records that are still queued.
+        self.time_s = min(now_s, self._received_s) if self.inbox else now_s
+        self._watch.closing = Closing(self.time_s - self._grace_s, False, round(now_s, 3))
+        return heard
+
+    def keep_time(self, vehicles_s: float | None) -> float | None:
+        return vehicles_s
+
+    def present_s(self, closed_s: float | None) -> float | None:
+        return time.time()
+
+    def silent_s(self) -> float:
+        return time.monotonic() - self._used_s
+
+    def _date(self, record: LinkRecord) -> None:
+        if record.time_s > self._received_s + MAX_AHEAD_S:
             self.counts.ahead += 1
         else:
             self._add(record)
 
-    def _date_by_feed(self, clock: FeedClock, record: LinkRecord) -> None:
+    def _catch_up(self, now_s: float) -> None:
+        """Time that the node slept through, or that its clock jumped over, is no silence of the links."""
+        self._watch.rewind(now_s)
+        for gatherer in (model.gatherer for model in self._watch.models.values()):
+            if (gatherer.closed_s or -math.inf) < now_s - self._grace_s - 2 * gatherer.interval_s:
+                gatherer.resume(now_s - self._grace_s)
+
+
+class MessageClockFeed(LinkFeed):
+    def __init__(self, watch: LinkWatch, late_window_s: float) -> None:
+        super().__init__(watch, late_window_s, Inbox(lossless=True))
+        self._clock = FeedClock()
+        self._flowing = True
+        # The time of each feed when the other last moved on.
+        self._vehicles_s: float | None = None
+        self._vehicles_then_s: float | None = None
+        self._links_then_s: float | None = None
+
+    def receive(self, now_s: float, behind: bool) -> bool:
+        used = self.counts.used
+        heard = super().receive(now_s, behind)
+        self._flowing |= heard
+        if self.counts.used > used:
+            self._vehicles_then_s = None
+        return heard
+
+    def flush(self) -> None:
+        """Links that had stopped reporting are no longer waited for."""
+        self._flowing = False
+
+    def keep_time(self, vehicles_s: float | None) -> float | None:
+        """Each feed has its own time, and moves the other's on only while that is silent."""
+        links_s = self._clock.time_s
+        if vehicles_s != self._vehicles_s or self._links_then_s is None:
+            self._vehicles_s, self._links_then_s = vehicles_s, links_s
+        if self._vehicles_then_s is None:
+            self._vehicles_then_s = vehicles_s
+        if links_s is None or self._links_then_s is None:
+            return vehicles_s
+        self.time_s, self.lead_s = links_s, self._longest_interval_s()
+        if vehicles_s is not None and self._vehicles_then_s is not None:
+            self.time_s = max(links_s, min(vehicles_s, links_s + vehicles_s - self._vehicles_then_s))
+        self._watch.closing = Closing(self.time_s - self._grace_s, self._flowing)
+        if vehicles_s is None:
+            return links_s
+        return max(vehicles_s, links_s) if links_s - self._links_then_s >= VEHICLES_SILENT_S else vehicles_s
+
+    def present_s(self, closed_s: float | None) -> float | None:
+        return closed_s
+
+    def silent_s(self) -> float:
+        """A harness may pause for as long as it likes."""
+        return 0.0
+
+    def _date(self, record: LinkRecord) -> None:
+        clock = self._clock
         if clock.time_s is None:
             # After a restart, what a harness sends again is late, and no new run.
             closed_s = (model.gatherer.closed_s for model in self._watch.models.values())
@@ -180,10 +242,11 @@ class LinkFeed:
         self.counts.ahead += clock.ahead
         clock.late = clock.ahead = 0
 
-    def _add(self, record: LinkRecord) -> None:
-        outcome = self._watch.add(record)
-        self.counts.late += outcome is Outcome.LATE
-        self.counts.duplicate += outcome is Outcome.DUPLICATE
-        if outcome is Outcome.USED:
-            self.counts.used += 1
-            self.used_s, self._vehicles_then_s = time.monotonic(), None
+    def _longest_interval_s(self) -> float:
+        return max((model.bundle.interval_s for model in self._watch.models.values()), default=0.0)
+
+
+LINK_FEEDS: dict[ClockName, Callable[[LinkWatch, float], LinkFeed]] = {
+    "receive": ReceiveClockFeed,
+    "message": MessageClockFeed,
+}

@@ -1,18 +1,17 @@
 """All that a node does for link detectors: their models, their records, their past and their health."""
 
 import logging
-import time
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Literal
 
 from wayside_edge.detectors.links.detector import LINK_METHODS
 from wayside_edge.detectors.links.live.records import encode_records
 from wayside_edge.detectors.links.live.sightings import lost_after_s
 from wayside_edge.detectors.links.live.watch import LinkWatch
+from wayside_edge.ingest.clock import ClockName
 from wayside_edge.models.link_bundle import LinkBundle
 from wayside_edge.node.health import Problems
-from wayside_edge.node.links.feed import LinkFeed
+from wayside_edge.node.links.feed import LINK_FEEDS
 from wayside_edge.node.links.history_files import HistoryFiles
 from wayside_edge.node.links.updates import LinkUpdates
 from wayside_edge.node.mqtt.connection import Connection
@@ -30,13 +29,13 @@ class LinkService:
         watch: LinkWatch,
         bundles: Sequence[LinkBundle],
         derive: bool,
-        clock: Literal["receive", "message"],
+        clock: ClockName,
         state_dir: Path | None,
         problems: Problems,
     ) -> None:
-        self.feed = LinkFeed(watch, clock, site.late_window_s)
+        self.feed = LINK_FEEDS[clock](watch, site.late_window_s)
         self.history = HistoryFiles(state_dir, watch.models, problems)
-        self._watch, self._derive, self._live, self._problems = watch, derive, clock == "receive", problems
+        self._watch, self._derive, self._problems = watch, derive, problems
         named = {bundle.method: bundle for bundle in bundles}
         self._updates = {
             method: LinkUpdates(method, named.get(method), site.trusted_keys, state_dir)
@@ -69,18 +68,13 @@ class LinkService:
 
     def health(self) -> dict[str, object]:
         for model in self._watch.models.values():
-            for problem in model.problems(time.time() if self._live else model.gatherer.closed_s):
+            for problem in model.problems(self.feed.present_s(model.gatherer.closed_s)):
                 self._problems.note(problem)
         if self.feed.inbox.dropped > self._dropped:
             self._dropped = self.feed.inbox.dropped
             self._problems.note("overloaded: link records are being dropped")
         patience_s = [lost_after_s(model.bundle.interval_s) for model in self._watch.models.values()]
-        if (
-            self._live
-            and not self._derive
-            and patience_s
-            and time.monotonic() - self.feed.used_s > max(patience_s)
-        ):
+        if not self._derive and patience_s and self.feed.silent_s() > max(patience_s):
             self._problems.note(
                 "no usable link record is arriving: is the feed down, or --derive-links missing?"
             )

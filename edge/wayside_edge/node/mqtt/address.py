@@ -18,6 +18,8 @@ class BrokerAddress:
     tls: ssl.SSLContext | None = field(default=None, repr=False)
     username: str | None = field(default=None, repr=False)
     password: bytes | None = field(default=None, repr=False)
+    # Without it, each connection makes one up.
+    client_id: str | None = field(default=None, repr=False)
 
     def __str__(self) -> str:
         host = f"[{self.host}]" if ":" in self.host else self.host

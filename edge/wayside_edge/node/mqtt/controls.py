@@ -6,7 +6,7 @@ from collections import deque
 from collections.abc import Iterable
 from typing import Literal, NamedTuple
 
-from wayside_edge.models.bundle import MAX_SIGNED_BYTES
+from wayside_edge.models.bundle import MAX_SIGNED_BYTES, TOO_LARGE
 
 # A broker hands over the retained announcements of all its sites at once.
 _MAX_MESSAGES = 1024
@@ -25,7 +25,7 @@ def deploy_topic(site_name: str, link_method: str | None = None) -> str:
 
 
 # No site's control messages are vehicle input, however wide the node's filters are.
-CONTROL_FILTERS = (control_topic("+", "site"), control_topic("+", "model"), deploy_topic("+", "#"))
+CONTROL_FILTERS = (control_topic("+", "site"), control_topic("+", "model") + "/#", deploy_topic("+", "#"))
 
 
 class ControlMessage(NamedTuple):
@@ -45,8 +45,7 @@ class ControlQueue:
 
     def put(self, topic: str, payload: bytes) -> bool:
         """Returns whether the queue was empty."""
-        # Enough for the reader to see that it is too large.
-        payload = payload[: MAX_SIGNED_BYTES + 1]
+        payload = payload if len(payload) <= MAX_SIGNED_BYTES else TOO_LARGE
         with self._lock:
             was_empty = not self._messages
             self._messages.append(ControlMessage(topic, payload))

@@ -11,12 +11,15 @@ class Topics:
         root = f"wayside/{site.name}"
         self.vehicles = f"{root}/vehicles"
         self.alerts = f"{root}/alerts"
+        self.open_alerts = f"{root}/open-alerts"
         self.segments = f"{root}/segments"
         self.health = f"{root}/health"
         self.progress = f"{root}/progress"
         self.link_input = f"{root}/links/#"
         self.link_records = f"{root}/link-records"
-        self.outputs = frozenset((self.alerts, self.segments, self.health, self.progress, self.link_records))
+        self.outputs = frozenset(
+            (self.alerts, self.open_alerts, self.segments, self.health, self.progress, self.link_records)
+        )
         preset = STACKS[site.stack].inputs(site) if site.stack else []
         # Some brokers deliver a message once for each filter that it matches.
         filters = list(dict.fromkeys((f"{self.vehicles}/#", *site.topics, *preset)))

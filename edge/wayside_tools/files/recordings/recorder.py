@@ -3,23 +3,16 @@
 import logging
 import time
 
-from paho.mqtt.client import Client, MQTTMessage
-from paho.mqtt.reasoncodes import ReasonCode
-
 from wayside_edge.errors import InputError
 from wayside_edge.node.mqtt.address import BrokerAddress
-from wayside_edge.node.mqtt.client import WatchedClient
 from wayside_edge.node.mqtt.controls import CONTROL_FILTERS, filters_pattern
 from wayside_edge.node.mqtt.inbox import Inbox
+from wayside_edge.node.mqtt.subscriber import Message, Subscriber
 from wayside_edge.node.mqtt.topics import Topics
 from wayside_tools.files.recordings.wayrec import RecordingWriter
 
 log = logging.getLogger(__name__)
 
-# Far longer than a working broker takes to answer.
-_PATIENCE_S = 15.0
-# Traffic is lost for as long as a reconnection waits.
-_MAX_RETRY_DELAY_S = 4
 # How soon a failure in the network thread is noticed.
 _CHECK_S = 0.25
 
@@ -31,22 +24,17 @@ class Recorder:
         self._address, self._topics = address, topics
         self._not_input = filters_pattern((*CONTROL_FILTERS, *topics.outputs))
         self._inbox = Inbox(lossless=False)
-        self._started_s: float | None = None
         self._listening = False
-        self._refusal: str | None = None
-        self._client = client = WatchedClient()
-        client.reconnect_delay_set(1, _MAX_RETRY_DELAY_S)
-        client.on_connect, client.on_disconnect = self._on_connect, self._on_disconnect
-        client.on_subscribe, client.on_message = self._on_subscribe, self._on_message
+        self._subscriber = Subscriber(address, topics.inputs, self._on_message, on_change=self._on_change)
 
     def run(self, writer: RecordingWriter, duration_s: float) -> None:
         """Returns when the file is full, the time is up or `stop` is called, with all that came saved."""
-        self._client.open(self._address)
+        self._subscriber.open()
         try:
             self._record(writer, duration_s)
         finally:
             self._inbox.close()
-            self._client.close()
+            self._subscriber.close()
         while self._inbox and not writer.full:
             writer.append(self._inbox.take())
         if self._inbox.dropped:
@@ -57,46 +45,26 @@ class Recorder:
         self._inbox.close()
 
     def _record(self, writer: RecordingWriter, duration_s: float) -> None:
-        give_up_s = time.monotonic() + _PATIENCE_S
-        while not (self._inbox.closed or writer.full):
-            if self._client.failure is not None:
-                raise RuntimeError("the network thread failed") from self._client.failure
-            if self._started_s is None:
-                if self._refusal or time.monotonic() >= give_up_s:
-                    raise InputError(f"the broker at {self._address} {self._refusal or 'does not answer'}")
-                left_s = _CHECK_S
-            elif (left_s := self._started_s + duration_s - time.monotonic()) <= 0:
-                return
+        if set(self._topics.inputs).issubset(self._subscriber.refused):
+            raise InputError(f"the broker at {self._address} refused every subscription")
+        until_s = time.monotonic() + duration_s
+        while not (self._inbox.closed or writer.full) and (left_s := until_s - time.monotonic()) > 0:
+            self._subscriber.check()
             self._inbox.wait(min(left_s, _CHECK_S))
             writer.append(self._inbox.take())
 
-    def _on_connect(self, client: Client, userdata: None, flags: object, code: ReasonCode, _: object) -> None:
-        if self._client.is_accepted(code):
-            client.subscribe([(topic_filter, 0) for topic_filter in self._topics.inputs])
-        else:
-            self._refusal = self._client.trouble
+    def _on_change(self) -> None:
+        subscriber = self._subscriber
+        if not subscriber.ready:
+            if self._listening:
+                log.warning("%s; retrying", subscriber.fault)
+        elif granted := [one for one in self._topics.inputs if one not in subscriber.refused]:
+            for topic_filter in subscriber.refused:
+                log.warning("the broker refused the subscription to %s", topic_filter)
+            log.info("recording from %s: %s", self._address, ", ".join(granted))
+        self._listening = subscriber.ready
 
-    def _on_subscribe(
-        self, client: Client, userdata: None, mid: int, codes: list[ReasonCode], _: object
-    ) -> None:
-        granted = [one for one, code in zip(self._topics.inputs, codes, strict=False) if not code.is_failure]
-        if not granted:
-            self._refusal = "refused every subscription"
-            return
-        for topic_filter in set(self._topics.inputs).difference(granted):
-            log.warning("the broker refused the subscription to %s", topic_filter)
-        log.info("recording from %s: %s", self._address, ", ".join(granted))
-        self._listening = True
-        if self._started_s is None:
-            self._started_s = time.monotonic()
-
-    def _on_message(self, client: Client, userdata: None, message: MQTTMessage) -> None:
+    def _on_message(self, message: Message) -> None:
         # As in the node: a retained report is of unknown age.
-        if not (message.retain or self._not_input.fullmatch(message.topic)):
-            self._inbox.put(bytes(message.payload))
-
-    def _on_disconnect(self, *_: object) -> None:
-        if self._listening and not self._inbox.closed:
-            log.warning("the broker at %s closed the connection; retrying", self._address)
-        self._listening = False
-        self._refusal = self._refusal or self._client.trouble
+        if not (message.retained or self._not_input.fullmatch(message.topic)):
+            self._inbox.put(message.payload)
