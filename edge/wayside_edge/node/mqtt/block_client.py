@@ -33,9 +33,11 @@ _CATCH_UP_BYTES = 1024 * 1024
 _PINGRESP, _SIGN_OF_LIFE_S = b"\xd0\x00", 0.5
 
 
-def new_client(client_id: str | None) -> WatchedClient:
+def new_client(client_id: str | None, *, keep_session: bool = False) -> WatchedClient:
     """For one connection in MQTT 3.1.1."""
-    return BlockClient(client_id) if fits_paho() else WatchedClient(client_id, reconnects=False)
+    if fits_paho():
+        return BlockClient(client_id, keep_session)
+    return WatchedClient(client_id, reconnects=False, keep_session=keep_session)
 
 
 @cache
@@ -60,8 +62,8 @@ def fits_paho() -> bool:
 class BlockClient(WatchedClient):
     """Reads in blocks, diverts input, and never holds a packet that is too large to use."""
 
-    def __init__(self, client_id: str | None) -> None:
-        super().__init__(client_id, reconnects=False)
+    def __init__(self, client_id: str | None, keep_session: bool = False) -> None:
+        super().__init__(client_id, reconnects=False, keep_session=keep_session)
         self._block, self._block_bytes = io.BytesIO(), 0
         self._may_read_block = True
         # Monotonic: the first and last of the latest reads, if each left more to read.

@@ -25,11 +25,20 @@ _DISCONNECT_WAIT_S = 1.0
 class WatchedClient(Client):
     """It uses nothing that is private to paho."""
 
-    def __init__(self, client_id: str | None = None, *, mqtt5: bool = False, reconnects: bool = True) -> None:
+    def __init__(
+        self,
+        client_id: str | None = None,
+        *,
+        mqtt5: bool = False,
+        reconnects: bool = True,
+        keep_session: bool = False,
+    ) -> None:
+        """With `keep_session`, the broker holds QoS 1 messages for this id between connections."""
         super().__init__(
             CallbackAPIVersion.VERSION2,
             # Random, as two clients with one id evict each other. Any broker must accept these 23 characters.
             client_id or f"wayside{secrets.token_hex(8)}",
+            clean_session=False if keep_session else None,
             protocol=MQTTProtocolVersion.MQTTv5 if mqtt5 else MQTTProtocolVersion.MQTTv311,
             reconnect_on_failure=reconnects,
         )
