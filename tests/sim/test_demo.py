@@ -55,7 +55,9 @@ def test_a_kept_demo_shows_its_incident_until_it_is_interrupted(tmp_path):
             state = client.get("state")
             assert (state["site"]["name"], state["site"]["status"]) == ("demo", "up")
             assert state["skipped"]["count"] == 0
-            assert [shape["id"] for shape in client.get("shapes", site="demo")] == ["main"]
+            assert [one["id"] for one in client.get("roads")["corridors"] if one["pieces"][0]["points"]] == [
+                "demo/main"
+            ]
             assert client.get("alerts", site="demo")["alerts"][-1]["id"] == "demo-000001"
         finally:
             demo.send_signal(signal.SIGINT)

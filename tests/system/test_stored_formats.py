@@ -1,12 +1,12 @@
 """Files written by released versions must keep opening. Add folders to tests/stored; never rewrite one."""
 
 import shutil
-from contextlib import closing
 from pathlib import Path
 
 import numpy as np
 import pytest
 
+from support.dashboards import Dashboard
 from support.link_traffic import MONDAY_S
 from support.traffic import START_S, feed
 from wayside_edge.detectors.vehicles.features import FeatureSettings, make_features
@@ -19,7 +19,6 @@ from wayside_edge.node.links.history_files import parse_history
 from wayside_edge.pipeline import Pipeline
 from wayside_edge.site.site_file import load_site
 from wayside_edge.traffic.monitor import Monitor
-from wayside_tools.dashboard.marks import Marks
 from wayside_tools.files.trajectories import read_trajectories
 
 # Six minutes of scripted traffic that crawls before 900 m from 280 s on, and the node that watched it.
@@ -73,10 +72,24 @@ def test_a_link_bundle_finds_the_incident_in_a_stored_history(method):
 
 def test_marks_open_whole(tmp_path):
     shutil.copy(STORED / "marks.json", tmp_path)
-    with closing(Marks(tmp_path)) as marks:
-        assert marks.set_aside is None
-        assert [(one.site, one.story.key, one.story.phase, one.verdict, one.kind) for one in marks.all()] == [
-            ("test", f"test-000001@{START_S}", "ended", "right", "transient"),
-            ("test", f"test-000002@{START_S + 100}", "unsure", "wrong", None),
-        ]
-        assert marks.all()[1].story.links == ["loop-7"]
+    dashboard = Dashboard(tmp_path).restarted()
+    assert dashboard.state()["storage"]["set_aside"] == []
+    assert [
+        (one["key"], one["phase"], one["verdict"], one["corrected_kind"]) for one in dashboard.history()
+    ] == [
+        (f"test-000002@{START_S + 100}", "lapsed", "wrong", None),
+        (f"test-000001@{START_S}", "ended", "right", "transient"),
+    ]
+    assert (dashboard.history()[0]["links"], len(dashboard.messages(1))) == (["loop-7"], 2)
+
+
+def test_the_dashboards_history_opens_whole(tmp_path):
+    shutil.copy(STORED.with_name("format-2") / "history.sqlite", tmp_path)
+    dashboard = Dashboard(tmp_path, webhook="http://127.0.0.1:9/")
+    assert [
+        (one["place"], one["phase"], one["verdict"], one["acknowledged"]) for one in dashboard.history()
+    ] == [
+        ("A12 northbound, km 34.2", "unsure", None, True),
+        ("main, 850 m into test", "ended", "right", False),
+    ]
+    assert (dashboard.open("quiet"), dashboard.state()["webhook"]["waiting"]) == (["muted"], 3)

@@ -1,1 +1,7 @@
-"""A live view of the sites on a broker. It listens on MQTT and serves one page; it never publishes."""
+"""The control room: one page, feeds and a webhook for the sites on a broker. It never publishes on MQTT.
+
+broker → listener → control_room → views, feeds, exports → routes → server
+                        ├── site_status, speeds, corridors   the roads now
+                        ├── open_alerts, urgency, roadworks  the alerts now
+                        └── storage, webhook                 what outlasts a restart
+"""

@@ -1,9 +1,11 @@
 """Where the dashboard may listen, and which requests it answers."""
 
+import base64
 import hashlib
 import hmac
 import os
 import re
+from contextlib import suppress
 from dataclasses import dataclass, field
 from email.message import Message
 from http import HTTPStatus
@@ -49,7 +51,7 @@ class Access:
         if self.token is None and not _LOOPBACK_HOST.fullmatch(headers.get("Host", "")):
             raise Refusal(HTTPStatus.FORBIDDEN, "without a token, the dashboard answers only as localhost")
 
-    def check_caller(self, headers: Message) -> None:
+    def check_caller(self, headers: Message, *, feed: bool = False) -> None:
         """For all but the page's own files, which hold no data."""
         # Browsers send the first only to HTTPS and loopback. Unlike Host, no proxy rewrites it.
         if (fetch_site := headers.get("Sec-Fetch-Site")) is not None:
@@ -60,6 +62,10 @@ class Access:
             raise Refusal(HTTPStatus.FORBIDDEN, "requests from other sites are refused")
         if self.token is not None:
             offered, wanted = headers.get("Authorization", ""), f"Bearer {self.token}"
+            # Many systems that poll a feed can send only a user name and a password.
+            if feed and offered.startswith("Basic "):
+                with suppress(ValueError):
+                    offered = "Bearer " + base64.b64decode(offered[6:]).decode().partition(":")[2]
             if not hmac.compare_digest(_digest(offered), _digest(wanted)):
                 raise Refusal(HTTPStatus.UNAUTHORIZED, "the token is missing or wrong")
 
@@ -75,23 +81,24 @@ def access_from(listen: str, token_file: Path | None) -> Access:
         raise InputError(
             f"--listen {listen!r}: write it as [HOST:]PORT, with an IP address and a port up to 65535"
         ) from None
-    return Access(str(address), int(port), _read_token(token_file))
+    return Access(str(address), int(port), read_secret(token_file, "--token-file", TOKEN_VARIABLE))
 
 
-def _read_token(path: Path | None) -> str | None:
+def read_secret(path: Path | None, option: str, variable: str) -> str | None:
+    """The first line of the option's file, or else the variable. Raises InputError."""
     # The path is never quoted: argparse takes `--token SECRET` as short for --token-file.
     if path is None:
-        if not (token := os.environ.get(TOKEN_VARIABLE, "").strip()):
+        if not (token := os.environ.get(variable, "").strip()):
             return None
     else:
         try:
             with path.open(encoding="utf-8-sig", errors="replace") as file:
                 token = file.readline(_MAX_TOKEN_CHARS + 1).strip()
         except OSError as error:
-            raise InputError(f"--token-file: cannot read that file: {error.strerror}") from None
+            raise InputError(f"{option}: cannot read that file: {error.strerror}") from None
     if not (token.isascii() and token.isprintable() and _MIN_TOKEN_CHARS <= len(token) <= _MAX_TOKEN_CHARS):
         raise InputError(
-            f"{TOKEN_VARIABLE if path is None else '--token-file'}: the token must be "
+            f"{variable if path is None else option}: the secret must be "
             f"{_MIN_TOKEN_CHARS} to {_MAX_TOKEN_CHARS} printable ASCII characters"
         )
     return token

@@ -18,14 +18,14 @@ MAX_SENTENCE_CHARS = 600
 MAX_LISTED = 20
 # 500 km of road.
 MAX_SEGMENTS = 5000
-# The year 2286. Python and browsers can both write any date up to it.
+# The year 2286. Python and browsers can both write any date up to it, and as far back.
 _MAX_TIME_S = 1e10
 # Once round the Earth.
 _MAX_POSITION_M = 4e7
 # The largest whole numbers that JavaScript holds exactly.
 _MAX_FIGURE = 2.0**53
-# JSON can spell these, but a UTF-8 table cannot hold them.
-_UNWRITABLE = re.compile("[\0\ud800-\udfff]")
+# JSON can spell these, but XML or a UTF-8 table cannot hold them.
+_UNWRITABLE = re.compile("[\0-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 _HEALTH_FIGURES = (
     *("received", "rejected", "dropped", "off_road", "vehicles", "share_kept"),
     *("alerts_waiting", "alerts_lost", "last_input_age_s", "last_inference_age_s", "uptime_s"),
@@ -51,10 +51,20 @@ class AlertMessage:
     evidence: str
     detectors: list[str]
     links: list[str]
+    place: str = ""
+    lane: int | None = None
+    witnesses: int | None = None
+    doubted: bool = False
+    end_reason: str | None = None
+    merged_into: str | None = None
 
     @property
     def located(self) -> bool:
         return self.lat is not None or not self.links
+
+    def as_dict(self) -> dict[str, Any]:
+        """Several times faster than `asdict`, which copies each value."""
+        return {name: getattr(self, name) for name in self.__dataclass_fields__}
 
 
 @dataclass(frozen=True, slots=True)
@@ -88,6 +98,10 @@ def parse_object(payload: bytes) -> Document:
     return document
 
 
+def writable(text: str) -> str:
+    return _UNWRITABLE.sub("\ufffd", text)
+
+
 def read_alert(document: Any) -> AlertMessage:
     time_s, since_s = _number(document, "time", _MAX_TIME_S), _optional(document, "since", _MAX_TIME_S)
     if since_s is not None and since_s > time_s:
@@ -108,7 +122,21 @@ def read_alert(document: Any) -> AlertMessage:
         evidence=_text(document.get("evidence"), "evidence", MAX_SENTENCE_CHARS),
         detectors=_texts(document, "detectors") or _texts(document, "detector"),
         links=_texts(document, "links") or _texts(document, "link"),
+        place=_text(document.get("place"), "place"),
+        lane=_count(document, "lane"),
+        witnesses=_count(document, "witnesses"),
+        doubted=document.get("doubted") is True,
+        end_reason=_text(document.get("end_reason"), "end_reason") or None,
+        merged_into=_text(document.get("merged_into"), "merged_into") or None,
     )
+
+
+def read_open_alerts(document: Document) -> list[tuple[AlertMessage, Document]]:
+    """Each open alert's last message, checked and as it came."""
+    alerts = document.get("alerts")
+    if not isinstance(alerts, list):
+        raise Malformed("alerts is not a list")
+    return [(read_alert(alert), alert) for alert in alerts]
 
 
 def read_segments(document: Document) -> tuple[float | None, list[Segment]]:
@@ -149,6 +177,10 @@ def _optional(document: Any, key: str, largest: float = _MAX_FIGURE) -> float | 
     return None if find(document, key) is None else _number(document, key, largest)
 
 
+def _count(document: Any, key: str) -> int | None:
+    return None if (value := _optional(document, key)) is None else int(value)
+
+
 def _number(document: Any, key: str, largest: float) -> float:
     value = find(document, key)
     # NaN fails the comparison too.
@@ -176,7 +208,7 @@ def _text(value: Any, key: str, max_chars: int = MAX_NAME_CHARS) -> str:
         return ""
     if not isinstance(value, str):
         raise Malformed(f"{key} is not text")
-    return _UNWRITABLE.sub("\ufffd", value if len(value) <= max_chars else value[: max_chars - 1] + "…")
+    return writable(value if len(value) <= max_chars else value[: max_chars - 1] + "…")
 
 
 def _texts(document: Document, key: str, max_chars: int = MAX_NAME_CHARS) -> list[str]:

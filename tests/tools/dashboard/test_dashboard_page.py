@@ -1,19 +1,25 @@
 """The dashboard's page, in headless Chromium."""
 
+import io
 import json
 from contextlib import contextmanager
-from dataclasses import replace
 
 import pytest
+from PIL import Image
 
 from support.brokers import wait_until
 from support.browsers import chromium
-from support.dashboards import UNPLACED, Desk, alert, announcement, segments, serving
+from support.dashboards import UNPLACED, UP, Dashboard, alert, other_system, road, segments, serving, wzdx
 from support.traffic import START_S, point, straight_site
 from wayside_edge.node.health import LAST_WILL
+from wayside_tools.dashboard.routes import tiles_from
 from wayside_tools.files.events import Event, read_events
 
+pytestmark = pytest.mark.slow
+
 STATES = ["clear"] * 6 + ["congested"] * 2 + ["anomaly"] + ["clear"] * 4 + ["unknown"] * 2
+# A GIF of one red pixel.
+TILE = bytes.fromhex("47494638396101000100800000ff00000000002c00000000010001000002024401003b")
 MARKUP = "<img src=x onerror=alert(1)><b>&amp;"
 ENTER, TAB = "\ue007", "\ue004"
 
@@ -23,12 +29,12 @@ class Page:
         self.browser, self.folder = browser, folder
 
     @contextmanager
-    def showing(self, desk, token=None):
+    def showing(self, dashboard, token=None, tiles=None, at=""):
         """On leaving, checks that the page asked no other host and logged no error but the login's."""
-        with serving(desk.board, token) as url:
+        with serving(dashboard.room, token, tiles) as url:
             for kind in ("browser", "performance"):
                 self.browser.get_log(kind)
-            self.browser.get(url)
+            self.browser.get(url + at)
             try:
                 yield
                 errors = [
@@ -41,7 +47,8 @@ class Page:
                 requests = [one["params"] for one in events if one["method"] == "Network.requestWillBeSent"]
                 asked = {one["request"]["url"] for one in requests if one["documentURL"].startswith(url)}
                 assert f"{url}main.js" in asked
-                assert [one for one in asked if not one.removeprefix("blob:").startswith(url)] == []
+                allowed = (url, "data:", *([tiles.origin] if tiles else []))
+                assert [one for one in asked if not one.removeprefix("blob:").startswith(allowed)] == []
             finally:
                 self.browser.get("about:blank")
 
@@ -61,7 +68,14 @@ class Page:
         self.browser.switch_to.active_element.send_keys(keys)
 
     def states(self):
-        return self.each(".segment", "element.classList[1]")
+        """Along the strip."""
+        return [
+            state for _, state in sorted(self.each(".segment", "[element.getBBox().x, element.classList[1]]"))
+        ]
+
+    def pixel(self, selector, across, down):
+        at = f"element.width * {across}, element.height * {down}"
+        return self.each(selector, f"[...element.getContext('2d').getImageData({at}, 1, 1).data]")[0]
 
 
 @pytest.fixture(scope="module")
@@ -71,50 +85,53 @@ def page(tmp_path_factory):
 
 
 @pytest.fixture
-def desk():
-    desk = Desk()
-    desk.hear("health", {"status": "up", "received": 1234})
-    desk.hear("segments", segments())
-    desk.hear("segments", segments(STATES, 100))
-    desk.hear("segments", segments(STATES, 200))
-    desk.hear("alerts", alert(at_s=50, since_s=50, kind="precursor"))
-    return desk
+def dashboard(tmp_path):
+    """Two sites of 1,500 m in a row, with roadworks on the second."""
+    (tmp_path / "works").write_bytes(wzdx(point(2200), point(2600)))
+    dashboard = Dashboard(roadworks=tmp_path / "works")
+    for name, start_m in (("test", 0), ("next", 1500)):
+        posts = ((-start_m, 33.0),)
+        dashboard.add_site(name, road(start_m, start_m + 1500, label="A12 northbound", marker_posts=posts))
+    for at_s in (0, 100, 200):
+        dashboard.hear("segments", segments(STATES, at_s))
+        dashboard.hear("segments", segments(at_s=at_s), "next")
+    fields = {"kind": "precursor", "cause": "blocked_lane", "place": "A12 northbound, km 33.9"}
+    dashboard.hear("alerts", alert(at_s=50, since_s=50, **fields))
+    return dashboard
 
 
-def test_states_are_drawn_on_a_strip_then_in_shape_and_never_stale(page, desk):
-    with page.showing(desk):
-        page.wait_for("#health", "1,234")
-        assert page.states() == STATES
+def test_a_corridor_is_drawn_across_its_sites_and_unknown_never_looks_clear(page, dashboard, tmp_path):
+    with page.showing(dashboard):
+        page.wait_for("#overlay .pin")
+        assert page.states() == ["clear", "congested", "anomaly", "clear", "unknown", "clear"]
         assert len(set(page.each(".segment", "getComputedStyle(element).stroke"))) == 4
-        assert set(page.each(".segment", "element.getBBox().height")) == {0}
-        assert page.each("#map .pin text") == page.each("#overlay .pin text") == ["#1"]
-        # At 150 s of 600, and at 200 m, 850 m and 1,400 m of 1,500.
-        pixel = (
-            "[...element.getContext('2d').getImageData(element.width / 4, element.height * {}, 1, 1).data]"
+        assert page.each("#strip text")[:4] == ["test", "next", "km 33.0", "km 33.5"]
+        assert page.each("#strip .works") == ["km 35.1 to km 35.6: Resurfacing"]
+        assert page.each("#map .pin") == page.each("#strip .pin") == ["Blocked lane, A12 northbound, km 33.9"]
+        assert "Causing a queue" in page.each("#alerts")[0]
+        assert "precursor" not in page.each("body")[0].lower()
+        # At 150 s of 600.
+        free, slow, unknown, beyond = (
+            page.pixel("#cells", 0.25, 1 - m / 3000) for m in (200, 850, 1400, 2000)
         )
-        free, slow, unknown = (page.each("#cells", pixel.format(1 - m / 1500))[0] for m in (200, 850, 1400))
         assert sum(slow[:3]) < sum(free[:3]) / 2
-        assert (free[3], unknown[3]) == (255, 0)
+        assert (free[3], unknown[3], beyond) == (255, 0, free)
+        assert page.pixel("#map-canvas", 0.5, 0.3) == [63, 151, 211, 255]
 
-        site = straight_site()
-        bend = replace(site.roads[0], centerline=(point(0), point(750), point(750, 750)))
-        desk.hear("site", announcement(replace(site, roads=(bend,))))
-        page.wait_for("#compass")
-        assert page.states() == STATES
-        # The corner is in the eighth segment, and both legs lie at 45 degrees to the long axis.
-        tops = page.each(".segment", "element.getBBox().y")
-        assert tops.index(min(tops)) == 7
-        assert tops[0] == pytest.approx(tops[-1], abs=2)
-
-        desk.hear("health", LAST_WILL)
-        page.wait_for("#banners", "The node is down")
-        assert set(page.states()) == {"unknown"}
-        desk.board.set_broker_fault("the broker closed the connection")
+        dashboard.hear("health", LAST_WILL, "next")
+        (tmp_path / "works").write_text("{")
+        dashboard.poll_roadworks()
+        page.wait_for("#banners", "stay in force")
+        assert "The node is down at next" in page.each("#banners")[0]
+        assert (page.states()[-1], len(page.each("#strip .works"))) == ("unknown", 1)
+        assert page.pixel("#map-canvas", 0.5, 0.3) != [63, 151, 211, 255]
+        dashboard.room.set_broker_fault("the broker closed the connection")
         page.wait_for("#banners", "No broker")
+        assert set(page.states()) == {"unknown"}
 
 
-def test_a_page_that_loses_its_dashboard_shows_nothing_as_clear(page, desk):
-    with serving(desk.board) as url:
+def test_a_page_that_loses_its_dashboard_shows_nothing_as_clear(page, dashboard):
+    with serving(dashboard.room) as url:
         page.browser.get(url)
         page.wait_for(".segment.clear")
         page.browser.set_network_conditions(offline=True, latency=0, throughput=0)
@@ -127,52 +144,105 @@ def test_a_page_that_loses_its_dashboard_shows_nothing_as_clear(page, desk):
         page.browser.get("about:blank")
 
 
-def test_markup_stays_text_and_fits_a_narrow_window(page, desk):
-    texts = dict.fromkeys(("id", "road", "cause", "evidence", "detector", "link"), MARKUP)
-    desk.hear("health", {"status": "degraded", "problems": [MARKUP], "model": {"method": MARKUP}}, MARKUP)
-    desk.hear("segments", segments(STATES, road=MARKUP), MARKUP)
-    desk.hear("alerts", alert(**texts), MARKUP)
-    desk.hear("alerts", alert(number=2, **UNPLACED, evidence="x" * 500), MARKUP)
-    desk.hear("alerts", b"rubbish", MARKUP)
+def test_new_alerts_sound_unless_they_are_muted_or_in_roadworks(page, dashboard):
+    def notes_for(number, cause, position_m):
+        page.browser.execute_script("window.notes = 0")
+        lat, lon = point(1500 + position_m)
+        fields = {
+            "cause": cause,
+            "position_m": position_m,
+            "lat": lat,
+            "lon": lon,
+            "place": f"place {number}",
+        }
+        dashboard.hear("alerts", alert(number=number, **fields), "next")
+        page.wait_for("#alerts", f"place {number}")
+        return page.browser.execute_script("return notes")
+
+    with page.showing(dashboard):
+        page.wait_for("[name=acknowledge]")
+        page.browser.execute_script("OscillatorNode.prototype.stop = () => window.notes++")
+        page.find("[name=acknowledge]").click()
+        page.wait_for("#alerts", "Acknowledged")
+        page.wait_for("#sound", "Sound is on")
+        page.find("[name=mute]").click()
+        page.find("[name=to] [value='1800']").click()
+        page.find("#mute-form [name=mute]").click()
+        page.wait_for("#mutes", "km 33.3 to km 34.8")
+        assert [notes_for(2, "stopped_vehicle", 200), notes_for(3, "slowdown", 900)] == [0, 0]
+        assert [notes_for(4, "slowdown", 400), notes_for(5, "crash", 900)] == [2, 6]
+        assert page.each("#alerts .place")[:2] == ["place 5", "place 4"]
+        page.find("[name=unmute]").send_keys(ENTER)
+        wait_until(lambda: "muted" not in dashboard.open("quiet"), "the mute's end")
+
+
+def test_the_map_shows_the_operators_tiles(page, dashboard):
+    def on_screen():
+        # A script may not read a canvas that holds another host's image.
+        return Image.open(io.BytesIO(page.find("#map").screenshot_as_png)).getpixel((40, 150))[:3]
+
+    with other_system() as server:
+        server.body = TILE
+        with page.showing(dashboard, tiles=tiles_from(server.url + "/{z}/{x}/{y}.gif", "© Our maps")):
+            page.wait_for("#map-note", "© Our maps")
+            wait_until(lambda: on_screen() == (255, 0, 0), "a tile")
+    # The tile of 52.0135° north and 0.9° east at that zoom, by the formula of slippy maps.
+    assert "/14/8232/5410.gif" in [request.path for _, request in server.asked]
+
+
+def test_markup_stays_text_and_fits_a_narrow_window(page, dashboard):
+    texts = dict.fromkeys(("id", "road", "cause", "evidence", "detector", "link", "place"), MARKUP)
+    dashboard.hear("health", UP | {"problems": [MARKUP], "model": {"method": MARKUP}}, MARKUP)
+    dashboard.hear("segments", segments(STATES, road=MARKUP), MARKUP)
+    dashboard.hear("alerts", alert(**texts), MARKUP)
+    dashboard.hear("alerts", alert(number=2, **UNPLACED, evidence="x" * 500), MARKUP)
+    dashboard.hear("alerts", b"rubbish", MARKUP)
+    dashboard.room.acknowledge("test", dashboard.key())
     metrics = {"width": 360, "height": 700, "deviceScaleFactor": 1, "mobile": False}
     page.browser.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", metrics)
+    tabs = (("live", "#strip"), ("history", "#found"), ("sites", "#health dd"))
     try:
-        with page.showing(desk):
-            page.wait_for("#site-name", MARKUP)
-            for selector in ("#sites", "#map", "#road", ".alert h3", ".evidence", "#health dd", "#skipped"):
-                assert MARKUP in page.each(selector)[0], selector
-            assert page.each("img", "element.getAttribute('src')") == ["icon.svg"]
+        with page.showing(dashboard):
+            page.wait_for(".evidence", MARKUP)
             assert "link loop-7, not placed on a road" in page.each(".place")
-            assert len(page.each("#map .pin")) == 1
-            assert page.each("html", "element.scrollWidth <= element.clientWidth") == [True]
-            page.find("#sites a:last-child").click()
-            page.wait_for("#site-name", "test")
+            for tab, selector in tabs:
+                page.find(f"#tabs [data-key={tab}]").click()
+                page.wait_for(selector, MARKUP)
+                assert page.each("img", "element.getAttribute('src')") == ["icon.svg"]
+                assert page.each("html", "element.scrollWidth <= element.clientWidth") == [True], tab
     finally:
         page.browser.execute_cdp_cmd("Emulation.clearDeviceMetricsOverride", {})
 
 
-def test_marking_undoing_and_exporting_by_keyboard_behind_a_token(page, desk):
-    with page.showing(desk, token := "only-for-this-test-0123"):
+def test_marking_by_keyboard_then_searching_and_exporting_behind_a_token(page, dashboard):
+    dashboard.hear("alerts", alert("end", number=2, cause="crash"))
+    with page.showing(dashboard, token := "only-for-this-test-0123", at="#site=test"):
         page.wait_for("#login:not([hidden])")
         page.press("a guess" + ENTER)
         page.wait_for("#login-error", "not the token")
         assert page.each(".alert") == []
         page.press(token + ENTER)
-        page.wait_for("#exports", "one still unmarked")
-        page.find("#map .pin").send_keys(ENTER)
-        page.press(TAB + TAB + ENTER)
+        page.wait_for("#strip .pin")
+        page.find("#strip .pin").send_keys(ENTER)
+        page.wait_for("#alerts .top:focus")
+        page.press(TAB * 3 + ENTER)
         page.wait_for("[name=wrong][aria-pressed=true]")
-        assert desk.alerts()[0]["verdict"] == "wrong"
-        page.press(TAB + ENTER)
+        assert dashboard.open("verdict") == ["wrong"]
+        page.press(ENTER)
         page.wait_for("[name=wrong][aria-pressed=false]")
-        assert desk.alerts()[0]["verdict"] is None
         page.find("[name=right]").click()
         page.wait_for("[name=precursor][aria-pressed=true]")
         page.find("[name=transient]").click()
         page.wait_for("[name=transient][aria-pressed=true]")
+        page.find("#tabs [data-key=history]").click()
+        page.wait_for("#found", "Crash")
+        page.find("[name=q]").send_keys("33.9")
+        page.find("[name=site]").send_keys("t")
+        page.wait_for("#exports", "Export 1 event for training")
+        assert page.each("#found .title") == ["Blocked lane"]
         page.find("[name='events.csv']").click()
         path = page.folder / "test-events.csv"
         wait_until(lambda: path.exists() and path.stat().st_size, "the download")
     assert read_events(path, straight_site()) == [
-        Event(START_S + 50, START_S + 200, "transient", "main", 850)
+        Event(START_S + 50, START_S + 200, "transient", "main", 850, "blocked_lane")
     ]

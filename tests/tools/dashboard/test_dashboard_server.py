@@ -1,20 +1,22 @@
 """`wayside dashboard`: whom it answers, and its life beside a real broker."""
 
+import base64
 import json
 import socket
 import subprocess
-from contextlib import closing
+from contextlib import closing, contextmanager
 
 import pytest
 from paho.mqtt.client import Client as MqttClient
 
 from support import brokers
 from support.brokers import TIMEOUT_S, WAYSIDE, start_broker, wait_until
-from support.dashboards import Client, Desk, alert, segments, serving
+from support.dashboards import Client, Dashboard, alert, delivered, other_system, segments, serving, wzdx
 from wayside_edge.cli import main
 from wayside_edge.node.mqtt.address import BrokerAddress
 from wayside_sim.harness.broker import LOOPBACK, free_port
 from wayside_tools.dashboard.access import TOKEN_VARIABLE, access_from
+from wayside_tools.dashboard.feeds import FEEDS
 from wayside_tools.dashboard.listener import Listener
 
 TOKEN = "only-for-this-test-0123"
@@ -26,15 +28,15 @@ def no_token(monkeypatch):
 
 
 @pytest.fixture
-def desk():
-    desk = Desk()
-    desk.hear("alerts", alert())
-    return desk
+def dashboard():
+    dashboard = Dashboard()
+    dashboard.hear("alerts", alert())
+    return dashboard
 
 
 @pytest.fixture
-def client(desk):
-    with serving(desk.board) as url:
+def client(dashboard):
+    with serving(dashboard.room) as url:
         yield Client(url)
 
 
@@ -50,6 +52,11 @@ def client(desk):
         (["--listen", "cabinet:0"], "an IP address"),
         (["--site", "#"], "no site can have"),
         (["--state-dir", "short"], "short"),
+        (["--webhook", "ftp://127.0.0.1/secret"], "--webhook: must be a URL"),
+        (["--webhook", "http://127.0.0.1:9", "--webhook-secret-file", "short"], "16 to 512"),
+        (["--webhook-secret-file", "short"], "needs --webhook"),
+        (["--roadworks", "http://"], "--roadworks: must be a URL"),
+        (["--tiles", "http://127.0.0.1:9/tiles.png"], "--tiles: must be a URL"),
     ],
 )
 def test_bad_options_are_refused_before_any_socket_is_made(tmp_path, monkeypatch, capsys, options, message):
@@ -63,7 +70,7 @@ def test_bad_options_are_refused_before_any_socket_is_made(tmp_path, monkeypatch
     error = capsys.readouterr().err
     assert message in error
     assert TOKEN not in error
-    assert "secret" not in error
+    assert "secret" not in error.replace("-secret-", "").replace("the secret", "")
 
 
 def test_the_token_comes_from_a_file_or_else_the_environment(tmp_path, monkeypatch):
@@ -75,17 +82,21 @@ def test_the_token_comes_from_a_file_or_else_the_environment(tmp_path, monkeypat
     assert access_from("0", tmp_path / "token").token == f"{TOKEN}-from-a-file"
 
 
-def test_all_data_needs_the_token(desk):
-    parts = ("state", "shapes", "alerts", "speeds", "events.csv", "link-events.csv")
-    paths = [f"/api/{part}?site=test&span_s=60" for part in parts]
-    with serving(desk.board, TOKEN) as url:
+def test_all_data_needs_the_token(dashboard):
+    parts = ("state", "roads", "alerts", "diagram", "history.csv", "events.csv", "link-events.csv")
+    paths = [*(f"/api/{part}?site=test&span_s=60" for part in parts), *(f"/feeds/{name}" for name in FEEDS)]
+    with serving(dashboard.room, TOKEN) as url:
         for stranger in (Client(url), Client(url, TOKEN[:-1]), Client(url, TOKEN + "é")):
             assert {stranger.request(path).status for path in paths} == {401}
-            assert stranger.mark(desk.alerts()[0]["key"]).status == 401
-        assert desk.alerts()[0]["verdict"] is None
+            assert stranger.mark(dashboard.key()).status == 401
+        assert dashboard.history()[0]["verdict"] is None
         assert Client(url).request("/").status == 200
         # As through a proxy, under any name.
         assert {Client(url, TOKEN).request(path, None, {"Host": "a.test"}).status for path in paths} == {200}
+        for password, statuses in ((TOKEN, [200, 401]), (TOKEN[:-1], [401, 401])):
+            login = {"Authorization": f"Basic {base64.b64encode(f'waze:{password}'.encode()).decode()}"}
+            answers = [Client(url).request(path, None, login) for path in ("/feeds/cifs.xml", "/api/state")]
+            assert [answer.status for answer in answers] == statuses
 
 
 @pytest.mark.parametrize(
@@ -101,19 +112,26 @@ def test_all_data_needs_the_token(desk):
         ({"Sec-Fetch-Site": "same-site"}, 403),
     ],
 )
-def test_other_sites_can_neither_read_nor_mark(desk, client, headers, status):
-    assert client.request("/api/state", None, headers).status == status
-    assert client.mark(desk.alerts()[0]["key"], headers=headers).status == status
-    assert desk.alerts()[0]["verdict"] == ("right" if status == 200 else None)
+def test_other_sites_can_neither_read_nor_mark(dashboard, client, headers, status):
+    assert {client.request(path, None, headers).status for path in ("/api/state", "/feeds/iris.txt")} == {
+        status
+    }
+    assert client.mark(dashboard.key(), headers=headers).status == status
+    assert dashboard.history()[0]["verdict"] == ("right" if status == 200 else None)
 
 
-def test_bad_requests_are_refused_and_every_answer_has_the_policy(desk, client):
-    key = desk.alerts()[0]["key"]
+def test_bad_requests_are_refused_and_every_answer_has_the_policy(dashboard, client):
+    key = dashboard.key()
     answers = [
         (200, client.request("/")),
         (404, client.request("/../server.py")),
         (404, client.request("/api/alerts?site=nowhere")),
-        (400, client.request("/api/speeds?site=test&span_s=0")),
+        (404, client.request("/api/events.csv?site=nowhere")),
+        (400, client.request("/api/diagram?span_s=0")),
+        (400, client.request("/api/history.csv?from=yesterday")),
+        (400, client.post("mute", stretches=[["test", "main", 9, 1]], label="", minutes=5)),
+        (400, client.post("mute", stretches=[["test", "main", 1, 9]], label="", minutes=1e9)),
+        (409, client.post("acknowledge", site="\ud800", key="")),
         (415, client.mark(key, headers={"Content-Type": "text/plain"})),
         (413, client.mark(key, headers={"Content-Length": "1000000"})),
         (400, client.mark(key, "maybe")),
@@ -124,54 +142,84 @@ def test_bad_requests_are_refused_and_every_answer_has_the_policy(desk, client):
     for _, answer in answers:
         assert answer.headers["Content-Security-Policy"].startswith("default-src 'none'; script-src 'self';")
         assert "Access-Control-Allow-Origin" not in answer.headers
-    assert desk.alerts()[0]["verdict"] is None
+    assert dashboard.history()[0]["verdict"] is None
 
 
 def test_it_waits_for_the_broker_and_shows_its_loss_and_publishes_nothing(monkeypatch):
-    desk, address = Desk(), BrokerAddress(LOOPBACK, free_port())
+    dashboard, address = Dashboard(), BrokerAddress(LOOPBACK, free_port())
     publishers, publish = set(), MqttClient.publish
     monkeypatch.setattr(
         MqttClient, "publish", lambda one, *a, **k: publishers.add(one) or publish(one, *a, **k)
     )
 
     def fault():
-        return desk.board.state(None)["broker_fault"]
+        return dashboard.state()["broker_fault"]
 
-    with closing(Listener(address, desk.board)) as listener:
+    with closing(Listener(address, dashboard.room)) as listener:
         assert str(address) in wait_until(fault, "the first attempt")
         with start_broker(address.port), brokers.Listener(address, "test") as node:
             wait_until(lambda: not fault(), "the connection")
             node.send([b"x" * 2_000_000, json.dumps(segments())], "wayside/test/segments")
             node.send(['{"status": "up"}'], "wayside/test/health")
-            wait_until(lambda: desk.site() and desk.states() == {"clear"}, "the segments")
-            assert desk.board.state(None)["skipped"]["count"] == 1
+            wait_until(lambda: dashboard.site() and dashboard.states() == {"clear"}, "the segments")
+            assert dashboard.state()["skipped"]["count"] == 1
         wait_until(fault, "the loss")
-        assert (desk.site()["status"], desk.states()) == ("unreachable", {"unknown"})
+        assert (dashboard.site()["status"], dashboard.states()) == ("unreachable", {"unknown"})
         listener.check()
     assert publishers == {node.client}
 
 
-def test_the_command_finds_its_site_keeps_a_mark_and_never_shows_the_token(broker, tmp_path, monkeypatch):
+@contextmanager
+def command(broker, *options):
+    """Gives the process, and a client once it has subscribed."""
+    arguments = [*WAYSIDE, "dashboard", "--broker", str(broker), "--listen", "0", *options]
+    with subprocess.Popen(arguments, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True) as process:
+        try:
+            client = Client(process.stdout.readline().strip(), TOKEN)
+            wait_until(lambda: not client.get("state")["broker_fault"], "the subscription")
+            yield process, client
+        finally:
+            process.kill()
+
+
+def test_the_command_finds_its_site_and_open_alerts_and_never_shows_the_token(broker, tmp_path, monkeypatch):
     monkeypatch.setenv(TOKEN_VARIABLE, TOKEN)
-    options = ["--broker", str(broker), "--listen", "0", "--site", "test", "--state-dir", tmp_path]
-    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    (tmp_path / "works.json").write_bytes(wzdx())
     with brokers.Listener(broker, "test") as node:
         for site in ("other", "test"):
-            node.client.publish(
-                f"wayside/{site}/segments", json.dumps(segments()), 1, True
-            ).wait_for_publish()
-        with subprocess.Popen([*WAYSIDE, "dashboard", *options], **pipes) as process:
-            try:
-                client = Client(url := process.stdout.readline().strip(), TOKEN)
-                assert url.startswith("http://127.0.0.1:")
-                assert Client(url).request(f"/api/state?token={TOKEN}").status == 401
-                wait_until(lambda: client.get("state")["site"]["segments"], "the retained segments")
-                assert [site["name"] for site in client.get("state")["sites"]] == ["test"]
-                node.send([json.dumps(alert())], "wayside/test/alerts")
-                [heard] = wait_until(lambda: client.get("alerts", site="test")["alerts"], "the alert")
-                assert client.mark(heard["key"]).status == 200
-            finally:
-                process.terminate()
+            listing = json.dumps({"alerts": [alert(cause="slowdown")]})
+            node.client.publish(f"wayside/{site}/open-alerts", listing, 1, True).wait_for_publish()
+        with command(broker, "--site", "test", "--roadworks", tmp_path / "works.json") as (process, client):
+            assert (
+                Client(f"http://{LOOPBACK}:{client.port}").request(f"/api/state?token={TOKEN}").status == 401
+            )
+            [heard] = wait_until(lambda: client.get("state")["alerts"], "the retained alert")
+            assert (heard["site"], heard["quiet"]) == ("test", "roadworks")
+            assert [site["name"] for site in client.get("state")["sites"]] == ["test"]
+            process.terminate()
             assert process.communicate(timeout=TIMEOUT_S) == ("", "")
     assert process.returncode == 0
-    assert Desk(tmp_path).alerts()[0]["verdict"] == "right"
+
+
+def test_kill_9_loses_no_alert_mark_acknowledgement_or_delivery(broker, tmp_path):
+    life = [alert(), alert(number=2), alert("end", 60, number=2)]
+    with brokers.Listener(broker, "test") as node, other_system() as receiver:
+        options, receiver.status = ("--state-dir", tmp_path, "--webhook", receiver.url), 503
+        with command(broker, *options) as (_, client):
+            node.send([json.dumps(life[0])], "wayside/test/alerts")
+            [heard] = wait_until(lambda: client.get("state")["alerts"], "the alert")
+            assert client.mark(heard["key"]).status == 200
+            assert client.post("acknowledge", site="test", key=heard["key"]).status == 200
+        # This one comes and goes while no dashboard runs.
+        for message in life[1:]:
+            node.client.publish("wayside/test/alerts", json.dumps(message), 1).wait_for_publish()
+        receiver.status = 200
+        with command(broker, *options) as (_, client):
+            wait_until(lambda: len(delivered(receiver)) >= len(life), "the deliveries")
+            [still] = client.get("state")["alerts"]
+            assert (still["verdict"], still["acknowledged"], len(client.get("alerts")["alerts"])) == (
+                "right",
+                True,
+                2,
+            )
+    assert delivered(receiver) == life

@@ -4,6 +4,7 @@ import { html } from "./dom.js";
 
 // After this the page stops believing what it shows.
 const PATIENCE_MS = 5000;
+const EXPORT_PATIENCE_MS = 300_000;
 const TOKEN_KEY = "wayside-token";
 
 export class TokenNeeded extends Error {}
@@ -12,10 +13,10 @@ export const hasToken = () => sessionStorage.getItem(TOKEN_KEY) !== null;
 // What a header cannot carry is in no token, so it only has to stay wrong.
 export const setToken = (token) => sessionStorage.setItem(TOKEN_KEY, token.trim().replace(/[^ -~]/g, "?"));
 
-async function request(path, options = {}) {
+async function request(path, options = {}, patienceMs = PATIENCE_MS) {
   const headers = { ...options.headers };
   if (hasToken()) headers.Authorization = `Bearer ${sessionStorage.getItem(TOKEN_KEY)}`;
-  const signal = AbortSignal.timeout(PATIENCE_MS);
+  const signal = AbortSignal.timeout(patienceMs);
   const response = await fetch(`api/${path}`, { ...options, headers, signal }).catch(() => {
     throw new Error("the dashboard does not answer");
   });
@@ -26,16 +27,16 @@ async function request(path, options = {}) {
 
 export const get = async (part, fields) => (await request(`${part}?${new URLSearchParams(fields)}`)).json();
 
-export const sendMark = (mark) =>
-  request("marks", {
+export const post = (action, body) =>
+  request(action, {
     method: "POST",
     headers: { "Content-Type": "application/json" },
-    body: JSON.stringify(mark),
+    body: JSON.stringify(body),
   });
 
-export async function download(file, site) {
-  const response = await request(`${file}?${new URLSearchParams({ site })}`);
+export async function download(file, fields, name) {
+  const response = await request(`${file}?${new URLSearchParams(fields)}`, {}, EXPORT_PATIENCE_MS);
   const href = URL.createObjectURL(await response.blob());
-  html("a", { href, download: `${site}-${file}` }).click();
+  html("a", { href, download: name }).click();
   setTimeout(() => URL.revokeObjectURL(href), PATIENCE_MS);
 }

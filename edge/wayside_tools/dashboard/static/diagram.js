@@ -1,10 +1,11 @@
-// The time-space diagram: time runs to the right and traffic upwards. Its "now" is the node's last message.
+// The time-space diagram: time runs to the right and traffic upwards, across all of a corridor's sites.
 
+import { placeText, placeTicks, spansOf } from "./corridor.js";
 import { byId, show, svg } from "./dom.js";
-import { label, pathThrough, pin, ticks } from "./figures.js";
-import { clock, kilometres, metres, minute, whole } from "./words.js";
+import { alertId, clamp, label, line, multiples, pathThrough, pin } from "./figures.js";
+import { clock, minute, whole } from "./words.js";
 
-const MARGIN = { left: 54, right: 4, top: 4, bottom: 22 };
+const MARGIN = { left: 62, right: 2, top: 4, bottom: 20 };
 // From standing to the limit. As on the map, half the limit is amber and free flow blue. Slower than
 // free flow is always darker, so a queue shows without colour vision too.
 const RAMP = [
@@ -17,105 +18,105 @@ const RAMP = [
   [178, 213, 239],
 ];
 const TIME_STEPS_S = [60, 120, 300, 600, 900, 1800, 3600, 7200];
-// A young diagram fills its frame, but is not stretched further than this.
-const MIN_SPAN_S = 600;
-// For a site that has not announced its limits.
-const DEFAULT_LIMIT_KMH = 120;
+const UNKNOWN = 255;
+// More lines between sites than this would hide the speeds.
+const MAX_BOUNDARIES = 15;
+
+let painted = { diagram: null, cells: null };
 
 function colour(share) {
   const at = Math.min(share, 1) * (RAMP.length - 1);
   const below = Math.min(Math.floor(at), RAMP.length - 2);
-  return `rgb(${RAMP[below].map((value, part) => Math.round(value + (at - below) * (RAMP[below + 1][part] - value)))})`;
+  return RAMP[below].map((value, part) => value + (at - below) * (RAMP[below + 1][part] - value));
 }
 
-export function drawDiagram({ rows, columns }, alerts, { spanS, limitKmh = DEFAULT_LIMIT_KMH, stale }) {
+// A pixel for each cell. An unknown one stays transparent, and shows the hatching behind.
+function paint(diagram) {
+  const canvas = byId("cells");
+  const cells = Uint8Array.from(atob(diagram?.cells ?? ""), (character) => character.charCodeAt(0));
+  painted = { diagram, cells };
+  canvas.width = diagram?.columns ?? 1;
+  canvas.height = cells.length / canvas.width || 1;
+  if (!diagram) return;
+  const image = new ImageData(canvas.width, canvas.height);
+  const colours = Array.from({ length: UNKNOWN }, (_, kmh) => [...colour(kmh / diagram.limit_kmh), 255]);
+  const palette = new Uint32Array(Uint8ClampedArray.from([...colours.flat(), 0, 0, 0, 0]).buffer);
+  const pixels = new Uint32Array(image.data.buffer);
+  cells.forEach((kmh, index) => {
+    const row = canvas.height - 1 - Math.floor(index / canvas.width);
+    pixels[row * canvas.width + (index % canvas.width)] = palette[kmh];
+  });
+  canvas.getContext("2d").putImageData(image, 0, 0);
+  show(byId("ramp-top"), `${whole(diagram.limit_kmh)} km/h`);
+}
+
+export function drawDiagram(view) {
+  const { corridor, diagram, sites, state } = view;
   const frame = byId("diagram");
   const width = frame.clientWidth - MARGIN.left - MARGIN.right;
   const height = frame.clientHeight - MARGIN.top - MARGIN.bottom;
-  frame.classList.toggle("stale", stale);
+  const box = { left: MARGIN.left, top: MARGIN.top, width, height };
+  for (const [name, value] of Object.entries(box)) byId("cells").style[name] = `${value}px`;
   byId("ramp").style.background = `linear-gradient(90deg, ${RAMP.map((stop) => `rgb(${stop})`)})`;
-  show(byId("ramp-top"), `${whole(limitKmh)} km/h`);
-  const context = blankCanvas(width, height);
-  if (!rows.length || !columns.length) {
+  frame.classList.toggle("stale", !corridor.pieces.some((piece) => sites.get(piece.site)?.watching));
+  if (diagram !== painted.diagram) paint(diagram);
+  if (!diagram) {
     frame.onpointermove = null;
-    show(
+    return show(
       byId("overlay"),
       label(MARGIN.left + width / 2, height / 2, "middle", "No speeds heard yet", "name"),
     );
-    return;
   }
 
-  const nowS = columns.at(-1)[1];
-  const fromS = Math.max(nowS - spanS, columns[0][0]);
-  const toS = Math.max(nowS, fromS + MIN_SPAN_S);
-  const lengthM = Math.max(1, ...rows.map((row) => row[1]));
-  const x = (timeS) =>
-    MARGIN.left + ((Math.min(Math.max(timeS, fromS), toS) - fromS) / (toS - fromS)) * width;
-  const y = (positionM) => MARGIN.top + (1 - Math.min(Math.max(positionM / lengthM, 0), 1)) * height;
-
-  // On whole device pixels, so that no seams show between cells.
-  const edgeX = (timeS) => Math.round((x(timeS) - MARGIN.left) * devicePixelRatio);
-  const edgesY = rows.map((row) =>
-    row.map((positionM) => Math.round((y(positionM) - MARGIN.top) * devicePixelRatio)),
-  );
-  for (const [startS, endS, speedsKmh] of columns) {
-    const [left, right] = [edgeX(startS), edgeX(endS)];
-    speedsKmh.forEach((speedKmh, row) => {
-      if (speedKmh === null) return;
-      context.fillStyle = colour(speedKmh / limitKmh);
-      context.fillRect(left, edgesY[row][1], right - left, edgesY[row][0] - edgesY[row][1]);
-    });
-  }
-
-  const bottom = y(0);
-  const tick = (...ends) => svg("path", { class: "tick", d: pathThrough(ends) });
-  const until = (alert) => (alert.phase === "open" ? Math.max(alert.until, nowS) : alert.until);
-  // In a fast replay an alert can be a little ahead of the speeds.
-  const shown = alerts.filter((alert) => until(alert) >= fromS && alert.since <= toS + MIN_SPAN_S);
+  const [[fromS, toS], [fromM, toM]] = [diagram.period_s, diagram.window_m];
+  const x = (timeS) => MARGIN.left + clamp((timeS - fromS) / (toS - fromS), 0, 1) * width;
+  const y = (atM) => MARGIN.top + (1 - clamp((atM - fromM) / (toM - fromM), 0, 1)) * height;
+  const inside = (atM) => fromM <= atM && atM <= toM;
+  const boundariesM = spansOf(corridor)
+    .slice(1)
+    .map((span) => span[1])
+    .filter(inside);
+  const stepS = TIME_STEPS_S.find((one) => (toS - fromS) / one <= width / 70) ?? TIME_STEPS_S.at(-1);
+  const open = new Map(state.alerts.map((alert) => [alertId(alert), alert]));
+  const tracks = diagram.tracks.filter((track) => track.points.some(([, atM]) => inside(atM)));
+  const drawTrack = (track) => {
+    const d = pathThrough(track.points.map(([timeS, atM]) => [x(timeS), y(atM)]));
+    const alert = open.get(alertId(track)) ?? { ...track, phase: "ended" };
+    return [
+      svg("path", { class: "halo", d }),
+      svg("path", { class: `track ${track.verdict ?? ""}`, d }),
+      pin(alert, x(track.points[0][0]), y(track.points[0][1]), view),
+    ];
+  };
   show(
     byId("overlay"),
-    ticks(fromS, toS, width / 80, TIME_STEPS_S).map((timeS) => [
-      tick([x(timeS), bottom], [x(timeS), bottom + 4]),
-      label(Math.min(x(timeS), x(toS) - 12), bottom + 18, "middle", minute(timeS)),
-    ]),
-    ticks(0, lengthM, height / 40).map((positionM) => [
-      tick([MARGIN.left - 4, y(positionM)], [MARGIN.left, y(positionM)]),
-      label(MARGIN.left - 8, y(positionM) + 4, "end", kilometres(positionM)),
-    ]),
-    shown.map((alert) => drawTrack(alert, until(alert), x, y)),
-    shown.map((alert) => pin(alert, x(alert.since), y(alert.messages[0].position_m))),
+    svg(
+      "g",
+      {},
+      placeTicks(corridor, diagram.window_m, height / 44).map(([atM, text]) => [
+        line("tick", [MARGIN.left - 4, y(atM)], [MARGIN.left, y(atM)]),
+        label(MARGIN.left - 8, y(atM) + 4, "end", text),
+      ]),
+      boundariesM.length <= MAX_BOUNDARIES &&
+        boundariesM.map((atM) => line("boundary", [x(fromS), y(atM)], [x(toS), y(atM)])),
+      multiples(fromS, toS, stepS).map((timeS) => [
+        line("tick", [x(timeS), y(fromM)], [x(timeS), y(fromM) + 4]),
+        label(Math.min(x(timeS), x(toS) - 12), y(fromM) + 18, "middle", minute(timeS)),
+      ]),
+    ),
+    svg("g", {}, tracks.map(drawTrack)),
   );
 
   frame.onpointerleave = () => show(byId("readout"));
   frame.onpointermove = (event) => {
-    const box = byId("cells").getBoundingClientRect();
-    const timeS = fromS + ((event.clientX - box.left) / width) * (toS - fromS);
-    const positionM = ((box.bottom - event.clientY) / height) * lengthM;
-    const row = rows.findIndex(([startM, endM]) => startM <= positionM && positionM < endM);
-    const speedKmh = columns.find(([startS, endS]) => startS <= timeS && timeS < endS)?.[2][row] ?? null;
-    const reading = speedKmh === null ? "no data" : `${speedKmh} km/h`;
-    show(
-      byId("readout"),
-      row >= 0 && timeS >= fromS && `${clock(timeS)} · ${metres(positionM)} · ${reading}`,
-    );
+    const canvas = byId("cells");
+    const { left, bottom } = canvas.getBoundingClientRect();
+    const [across, up] = [(event.clientX - left) / width, (bottom - event.clientY) / height];
+    if (![across, up].every((share) => 0 <= share && share < 1)) return show(byId("readout"));
+    const kmh =
+      painted.cells[Math.floor(up * canvas.height) * canvas.width + Math.floor(across * canvas.width)];
+    const where = placeText(corridor, fromM + up * (toM - fromM));
+    const speed = kmh === UNKNOWN ? "no data" : `${kmh} km/h`;
+    show(byId("readout"), `${clock(fromS + across * (toS - fromS))} · ${where} · ${speed}`);
   };
-}
-
-function blankCanvas(width, height) {
-  const canvas = byId("cells");
-  const box = { left: MARGIN.left, top: MARGIN.top, width, height };
-  for (const [name, value] of Object.entries(box)) canvas.style[name] = `${value}px`;
-  canvas.width = Math.round(width * devicePixelRatio);
-  canvas.height = Math.round(height * devicePixelRatio);
-  return canvas.getContext("2d");
-}
-
-// Where the node put the cause, for as long as the alert lasted.
-function drawTrack(alert, untilS, x, y) {
-  const points = alert.messages.flatMap((message, index) => {
-    const times = [index ? message.time : alert.since, alert.messages[index + 1]?.time ?? untilS];
-    return times.map((timeS) => [x(timeS), y(message.position_m)]);
-  });
-  const d = pathThrough(points);
-  return [svg("path", { class: "halo", d }), svg("path", { class: `track ${alert.verdict ?? ""}`, d })];
 }

@@ -1,45 +1,120 @@
-// Asks the dashboard for its state every second, and draws it.
+// Asks the dashboard for its state every second, draws it, and carries out the operator's actions.
 
-import { drawAlerts } from "./alerts.js";
-import { TokenNeeded, download, get, hasToken, sendMark, setToken } from "./api.js";
+import { raiseAlarm } from "./alarm.js";
+import { drawAlertList } from "./alert_list.js";
+import { TokenNeeded, download, get, hasToken, post, setToken } from "./api.js";
+import { drawStrip, pieceOf } from "./corridor.js";
 import { drawDiagram } from "./diagram.js";
-import { byId, html, show } from "./dom.js";
-import { drawHealth, drawOverview } from "./health.js";
-import { drawMap, roadLengths } from "./map.js";
+import { byId, option, show, withKey } from "./dom.js";
+import { alertId, clamp } from "./figures.js";
+import { drawHeader } from "./header.js";
+import { drawHistory, onSearch, searchFields } from "./history.js";
+import { drawMap } from "./map.js";
+import { offerMute } from "./mute_dialog.js";
+import { drawSites } from "./sites.js";
 import { fullTime } from "./words.js";
 
 // As often as a node can publish its segments.
 const POLL_MS = 1000;
+// A live node closes a tick this often, and the diagram is no newer than that.
+const TICK_S = 5;
+const FAILURE_SHOWN_MS = 15_000;
+// What a mute offers around an alert: some of its queue, and the way its cause may be placed anew.
+const MUTE_REACH_M = [500, 200];
+const TABS = ["live", "history", "sites"];
 
-let view = { state: { sites: [], site: null, skipped: {}, marks: {} } };
-let lost = false;
-let timer;
-let latestTurn = 0;
+// What the operator has chosen. Until there is a choice, the page follows the most urgent alert.
+const chosen = { alert: undefined, spot: undefined };
 const parts = new Map();
+let view = { state: { alerts: [], sites: [], mutes: [], site: null, skipped: {} }, roads: { corridors: [] } };
+let [timer, failure, failedMs] = [];
+let latestTurn = 0;
+// Counts the operator's actions, after each of which every part may have changed.
+let actionCount = 0;
 
-// The larger parts are fetched only when they have changed.
-async function part(name, site, fields = {}) {
-  const version = JSON.stringify([site.name, site.revisions[name], fields]);
-  if (parts.get(name)?.version === version) return parts.get(name).value;
-  const value = await get(name, { site: site.name, ...fields });
-  parts.set(name, { version, value });
-  return value;
+const address = () => new URLSearchParams(location.hash.slice(1));
+
+// The larger parts are fetched only when they may have changed. One that fails keeps its last value.
+async function part(path, fields, version, name = path) {
+  const wanted = JSON.stringify([fields, version, actionCount]);
+  if (parts.get(name)?.wanted !== wanted) {
+    await get(path, fields).then(
+      (value) => parts.set(name, { wanted, value }),
+      (error) => fail("Part of the page is out of date", error),
+    );
+  }
+  return parts.get(name)?.value;
 }
 
 async function fetchView() {
-  const wanted = new URLSearchParams(location.hash.slice(1)).get("site") ?? view.state.site?.name ?? "";
-  const state = await get("state", { site: wanted });
-  const { site } = state;
-  if (!site) return { state };
-  const roads = [...roadLengths(site.segments).keys()];
-  const road = roads.includes(byId("road").value) ? byId("road").value : (roads[0] ?? "");
-  const spanS = Number(byId("span").value);
-  const [shapes, listing, speeds] = await Promise.all([
-    part("shapes", site),
-    part("alerts", site),
-    part("speeds", site, { road, span_s: spanS }),
+  const site = address().get("site");
+  const tab = TABS.find((name) => name === address().get("view")) ?? "live";
+  const state = await get("state", { site: site ?? "" });
+  // First, so that no other request holds it up.
+  raiseAlarm(state.alerts, state.broker_fault !== null, actions.reveal);
+  const roads = view.state.roads_revision === state.roads_revision ? view.roads : await get("roads", {});
+  const sites = new Map(state.sites.map((one) => [one.name, one]));
+  const selected = chosen.alert === undefined ? state.alerts[0] : chosen.alert;
+  const [corridor, windowM] = whereToLook(
+    roads.corridors,
+    chosen.spot ?? (site ? { site } : (selected ?? {})),
+  );
+  const timeS = Math.max(
+    ...(corridor?.pieces ?? []).map((piece) => sites.get(piece.site)?.time ?? -Infinity),
+  );
+  const news = state.alerts.map((alert) => [
+    alert.key,
+    alert.time,
+    alert.phase,
+    alert.verdict,
+    alert.acknowledged,
   ]);
-  return { state, roads, road, spanS, shapes, listing, speeds };
+  const diagramFields = corridor && {
+    corridor: corridor.id,
+    span_s: byId("span").value,
+    from_m: windowM[0],
+    to_m: windowM[1],
+  };
+  const [recent, found, detail, diagram] = await Promise.all([
+    part("alerts", {}, [state.alerts.map(alertId), Math.floor(state.now / 30)], "recent"),
+    tab === "history" && part("alerts", searchFields(), [news, Math.floor(state.now / 30)]),
+    selected && part("alert", { site: selected.site, key: selected.key }, news),
+    tab === "live" &&
+      corridor &&
+      part("diagram", diagramFields, [news, timeS, Math.floor(state.now / TICK_S)]),
+  ]);
+  const selectedId = selected && alertId(selected);
+  const messages = detail && alertId(detail) === selectedId && detail.messages;
+  const [siteField, chosenId] = [site && { site }, chosen.alert && selectedId];
+  return {
+    state,
+    roads,
+    sites,
+    tab,
+    siteField,
+    corridor,
+    windowM,
+    timeS,
+    selectedId,
+    chosenId,
+    messages,
+    recent,
+    found,
+    diagram,
+  };
+}
+
+// The corridor that holds a spot, which is a site and perhaps a road and a position, and the part to show.
+function whereToLook(corridors, spot) {
+  const isThere = (piece) => piece.site === spot.site && piece.road === (spot.road ?? piece.road);
+  const holds = (corridor) => corridor.pieces.some(isThere);
+  const current = corridors.find((one) => one.id === view.corridor?.id);
+  const corridor = [current, ...corridors].find((one) => one && holds(one)) ?? current ?? corridors[0];
+  if (!corridor) return [];
+  const piece = corridor.pieces.find(isThere) ?? corridor.pieces[0];
+  const lengthM = Math.min(Number(byId("reach").value), corridor.length_m);
+  const fromM = clamp(piece.offset_m + piece.length_m / 2 - lengthM / 2, 0, corridor.length_m - lengthM);
+  return [corridor, [fromM, fromM + lengthM]];
 }
 
 async function refresh() {
@@ -49,67 +124,113 @@ async function refresh() {
   if (turn !== latestTurn) return;
   if (result instanceof TokenNeeded) return askForToken();
   timer = setTimeout(refresh, POLL_MS);
-  lost = result instanceof Error;
-  view = lost ? { ...view, state: disbelieved(view.state) } : result;
+  view = result instanceof Error ? disbelieved(view) : result;
+  if (view.lost) raiseAlarm(view.state.alerts, true, actions.reveal);
   byId("login").hidden = true;
   draw();
 }
 
 // With the dashboard gone, nothing that it last said may go on looking clear.
-function disbelieved(state) {
-  const unreachable = (site) => ({ ...site, status: "unreachable", watching: false, heard_ago_s: null });
-  const unknown = (segment) => ({ ...segment, state: "unknown", speed_mps: null, vehicles_per_min: null });
-  const site = state.site && { ...unreachable(state.site), segments: state.site.segments.map(unknown) };
-  return { ...state, sites: state.sites.map(unreachable), site };
+function disbelieved({ state, ...rest }) {
+  const blind = (site) => ({
+    ...site,
+    ...{ status: "unreachable", watching: false, heard_ago_s: null },
+    stretches: site.stretches.map((stretch) => stretch.with(3, "unknown")),
+    segments: site.segments?.map((one) => ({
+      ...one,
+      state: "unknown",
+      speed_mps: null,
+      vehicles_per_min: null,
+    })),
+  });
+  const alerts = state.alerts.map((alert) => ({ ...alert, phase: "unsure" }));
+  const sites = state.sites.map(blind);
+  return {
+    ...rest,
+    lost: true,
+    state: { ...state, alerts, sites, site: state.site && blind(state.site) },
+    sites: new Map(sites.map((site) => [site.name, site])),
+  };
 }
 
 function askForToken() {
-  for (const id of ["sites", "broker", "banners", "skipped"]) show(byId(id));
-  byId("site").hidden = byId("no-sites").hidden = true;
+  for (const id of ["tabs", "summary", "banners", "skipped"]) show(byId(id));
+  byId("room").hidden = true;
   byId("login").hidden = false;
   show(byId("login-error"), hasToken() && "That is not the token.");
   byId("token").focus();
 }
 
 function draw() {
-  const { state, roads, road, spanS, shapes, listing, speeds } = view;
-  const { site } = state;
   if (!byId("login").hidden) return;
-  drawOverview(state, lost);
-  byId("site").hidden = !site;
-  byId("no-sites").hidden = Boolean(site) || lost;
-  if (!site) return;
-  show(byId("site-name"), site.name);
-  show(byId("site-time"), site.time !== null && `${site.watching ? "" : "Last data "}${fullTime(site.time)}`);
+  Object.assign(view, { actions, failure: performance.now() - failedMs < FAILURE_SHOWN_MS && failure });
+  const { tab, corridor } = view;
+  drawHeader(view);
+  byId("room").hidden = !tab;
+  if (!tab) return;
+  for (const name of TABS) byId(name).hidden = name !== tab || (name === "live" && !corridor);
+  byId("no-sites").hidden = tab !== "live" || Boolean(corridor);
+  drawAlertList(view);
+  if (tab === "history") drawHistory(view);
+  else if (tab === "sites") drawSites(view);
+  else if (corridor) drawLive();
+}
+
+function drawLive() {
+  const { corridor, roads, sites, timeS } = view;
   show(
-    byId("road"),
-    roads.map((id) => html("option", { value: id }, id)),
+    byId("corridor"),
+    roads.corridors.map((one) => option(one.id, one.name)),
   );
-  if (!roads.includes(byId("road").value)) byId("road").value = road;
-  byId("road").hidden = roads.length < 2;
-  drawMap(site.segments, shapes, listing.alerts);
-  drawAlerts(site, listing, state.marks.lasting, actions);
-  drawHealth(site);
-  // Last, since it takes the room that the others leave.
-  const onRoad = listing.alerts.filter((alert) => alert.located && alert.road === road);
-  const limitKmh = shapes.find((shape) => shape.id === road)?.limit_kmh;
-  drawDiagram(speeds, onRoad, { spanS, limitKmh, stale: !site.watching });
+  if (byId("corridor").value !== corridor.id) byId("corridor").value = corridor.id;
+  byId("reach").hidden = corridor.length_m <= Number(byId("reach").lastElementChild.value);
+  const watching = corridor.pieces.some((piece) => sites.get(piece.site)?.watching);
+  show(byId("corridor-time"), timeS > -Infinity && `${watching ? "" : "Last data "}${fullTime(timeS)}`);
+  drawStrip(view);
+  drawDiagram(view);
+  drawMap(view);
+}
+
+function fail(what, error) {
+  [failure, failedMs] = [[`${what}:`, `${error.message}.`], performance.now()];
 }
 
 async function attempt(what, action) {
-  const failure = await action.then(
-    () => null,
-    (error) => `${what}: ${error.message}.`,
-  );
-  byId("action-error").hidden = !failure;
-  show(byId("action-error"), failure);
-  refresh();
+  failure = null;
+  await action.catch((error) => fail(what, error));
+  actionCount++;
+  await refresh();
 }
 
 const actions = {
-  mark: (key, verdict, kind) =>
-    attempt("Not marked", sendMark({ site: view.state.site.name, key, verdict, kind })),
-  download: (file) => attempt("Not exported", download(file, view.state.site.name)),
+  refresh,
+  select(alert) {
+    chosen.alert = alert;
+    chosen.spot = alert ?? view.corridor?.pieces[0];
+    return refresh();
+  },
+  async reveal(alert) {
+    await actions.select(alert);
+    withKey(byId("alerts-card"), alertId(alert))?.focus();
+  },
+  acknowledge: ({ site, key }) => attempt("Not acknowledged", post("acknowledge", { site, key })),
+  close: ({ site, key }) => attempt("Not closed", post("close", { site, key })),
+  mark(alert, verdict, kind) {
+    // Its verdict may move it down the list, and it must stay unfolded there.
+    chosen.alert = alert;
+    attempt("Not marked", post("marks", { site: alert.site, key: alert.key, verdict, kind }));
+  },
+  mute: (mute) => attempt("Not muted", post("mute", mute)),
+  unmute: ({ id }) => attempt("Not unmuted", post("unmute", { id })),
+  download: (...file) => attempt("Not exported", download(...file)),
+  offerMute(alert) {
+    // A link without a place, or a site that has not described its roads, is in no corridor.
+    const length_m = alert.position_m + MUTE_REACH_M[1];
+    const alone = { name: alert.road, length_m, pieces: [{ ...alert, offset_m: 0, length_m, readings: [] }] };
+    const corridor = view.roads.corridors.find((one) => pieceOf(one, alert)) ?? alone;
+    const atM = pieceOf(corridor, alert).offset_m + alert.position_m;
+    offerMute(corridor, [atM - MUTE_REACH_M[0], atM + MUTE_REACH_M[1]], actions.mute);
+  },
 };
 
 byId("login").addEventListener("submit", (event) => {
@@ -118,11 +239,20 @@ byId("login").addEventListener("submit", (event) => {
   byId("token").value = "";
   refresh();
 });
-for (const id of ["road", "span"]) byId(id).addEventListener("change", refresh);
-byId("only-unmarked").addEventListener("change", draw);
-byId("segment-details").addEventListener("toggle", draw);
-addEventListener("hashchange", refresh);
+byId("corridor").addEventListener("change", ({ target }) => {
+  chosen.spot = view.roads.corridors.find((one) => one.id === target.value).pieces[0];
+  refresh();
+});
+for (const id of ["reach", "span"]) byId(id).addEventListener("change", refresh);
+byId("mute-stretch").addEventListener("click", () => offerMute(view.corridor, view.windowM, actions.mute));
+onSearch(refresh);
+addEventListener("hashchange", ({ oldURL }) => {
+  const before = new URLSearchParams(new URL(oldURL).hash.slice(1));
+  if (before.get("site") !== address().get("site")) chosen.spot = undefined;
+  refresh();
+});
 addEventListener("resize", draw);
-// Browsers slow the timers of a hidden page down to once a minute.
+document.addEventListener("toggle", draw, true);
+// Browsers may slow the timers of a hidden page down.
 document.addEventListener("visibilitychange", refresh);
 refresh();

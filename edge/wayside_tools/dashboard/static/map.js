@@ -1,115 +1,208 @@
-// The roads, coloured by the state of each segment, with a pin on each open alert.
+// All sites on a map with north at the top, over the operator's own tiles if there are any.
 
-import { byId, html, show, svg } from "./dom.js";
-import { label, pathThrough, pin, pixels, ticks } from "./figures.js";
-import { layOutShapes, layOutStrips, locate, stretch } from "./layout.js";
-import { isOver, kilometres, speed, whole } from "./words.js";
+import { STATE_ORDER } from "./corridor.js";
+import { byId, show, svg } from "./dom.js";
+import { clamp, label, line, pin, roundStep } from "./figures.js";
+import { boxAround, isNear, locate, project, roadsOf, shifted, stretchOf, worldM } from "./map_geometry.js";
+import { kilometres, metres } from "./words.js";
 
-const PIXELS_PER_TICK = 90;
-const SEGMENT_GAP = 1.5;
-// Segments start and end on whole metres.
-const LENGTH_TOLERANCE_M = 2;
+const TILE_PIXELS = 256;
+const ZOOMS = [2, 18];
+const MAX_TILES = 300;
+const TILE_RETRY_MS = 30_000;
+const WIDTHS = { unknown: 6, clear: 6, congested: 8, anomaly: 11 };
+const APART = 4;
+const PADDING = 44;
+// A site is named once its road is this many pixels long.
+const NAMED_FROM = 70;
+const KEYS = { ArrowLeft: [-1, 0], ArrowRight: [1, 0], ArrowUp: [0, -1], ArrowDown: [0, 1] };
 
-export function roadLengths(segments) {
-  const lengthsM = new Map();
-  for (const { road, end_m } of segments) lengthsM.set(road, Math.max(end_m, lengthsM.get(road) ?? 0));
-  return lengthsM;
+const canvas = byId("map-canvas");
+const camera = { x: 0.5, y: 0.5, zoom: ZOOMS[0], fittedTo: null };
+const tiles = new Map();
+let view;
+let roads = [];
+let frame;
+
+const scale = () => TILE_PIXELS * 2 ** camera.zoom;
+const toScreen = ([x, y]) => [
+  (x - camera.x) * scale() + canvas.clientWidth / 2,
+  (y - camera.y) * scale() + canvas.clientHeight / 2,
+];
+
+// It follows the corridor that is shown, and otherwise stays where the operator has put it.
+export function drawMap(latest) {
+  if (latest.roads !== view?.roads) roads = roadsOf(latest.roads.corridors);
+  view = latest;
+  const [fromM, toM] = view.windowM;
+  const shown = roads.filter(
+    ({ corridor, piece }) =>
+      corridor === view.corridor && piece.offset_m < toM && piece.offset_m + piece.length_m > fromM,
+  );
+  const subject = JSON.stringify([view.corridor.id, view.windowM, shown.length, canvas.clientWidth]);
+  if (subject !== camera.fittedTo) fit(shown.length ? shown : roads);
+  camera.fittedTo = subject;
+  paint();
 }
 
-export function drawMap(segments, shapes, alerts) {
-  const map = byId("map");
-  const width = map.getBoundingClientRect().width;
-  const lengthsM = roadLengths(segments);
-  const { roads, scale, height, northDeg } = describes(shapes, lengthsM)
-    ? layOutShapes(shapes, width)
-    : layOutStrips(lengthsM, width);
-  map.setAttribute("height", Math.ceil(height));
-  const open = alerts.filter((alert) => alert.located && !isOver(alert));
-  const on = (road, items) => items.filter((item) => item.road === road.id);
+function fit(some) {
+  const pins = view.state.alerts
+    .filter((alert) => alert.lat !== null)
+    .map((alert) => project(alert.lat, alert.lon));
+  const points = some.length ? some.flatMap((road) => road.line) : pins;
+  if (!points.length) return;
+  const [left, top, right, bottom] = boxAround(points);
+  const room = [canvas.clientWidth, canvas.clientHeight].map((pixels) => Math.max(pixels - 2 * PADDING, 1));
+  const zoom = Math.log2(Math.min(room[0] / (right - left), room[1] / (bottom - top)) / TILE_PIXELS);
+  Object.assign(camera, {
+    x: (left + right) / 2,
+    y: (top + bottom) / 2,
+    zoom: clamp(zoom, ZOOMS[0], ZOOMS[1] - 1),
+  });
+}
+
+function paintSoon() {
+  cancelAnimationFrame(frame);
+  frame = requestAnimationFrame(paint);
+}
+
+function paint() {
+  const [width, height] = [canvas.clientWidth, canvas.clientHeight];
+  [canvas.width, canvas.height] = [width, height].map((pixels) => Math.round(pixels * devicePixelRatio));
+  const context = canvas.getContext("2d");
+  context.scale(devicePixelRatio, devicePixelRatio);
+  const [halfX, halfY] = [width / 2 / scale(), height / 2 / scale()];
+  const seen = [camera.x - halfX, camera.y - halfY, camera.x + halfX, camera.y + halfY];
+  const tilesFail = view.roads.tiles && paintTiles(context, seen);
+  const visible = roads.filter((road) => isNear(road.box, seen, PADDING / scale()));
+  paintRoads(context, visible);
+  const credit = roads.length ? view.roads.tiles?.credit : "No site has announced the shape of its roads.";
+  show(byId("map-note"), tilesFail ? "The tile server does not give this map." : credit);
+  const located = view.state.alerts.filter((alert) => alert.lat !== null).toReversed();
   show(
-    map,
-    roads.map((road) => drawSegments(road, on(road, segments), scale)),
-    roads.map((road) => drawLabels(road, scale)),
-    roads.map((road) => on(road, open).map((alert) => drawAlert(road, alert, roads.length > 1))),
-    northDeg !== null && drawCompass(width - 18, 20, northDeg),
-    !roads.length && label(width / 2, height / 2, "middle", "The node has not described its roads."),
+    byId("map-overlay"),
+    svg("g", {}, drawScale(height), drawNames(visible)),
+    svg(
+      "g",
+      {},
+      located.map((alert) => pin(alert, ...toScreen(project(alert.lat, alert.lon)), view)),
+    ),
   );
-  if (byId("segment-details").open) show(byId("segment-rows"), segments.map(tableRow));
 }
 
-// A retained announcement can be older than the site file that the node now runs.
-function describes(shapes, lengthsM) {
-  const announcedM = new Map(shapes.map((shape) => [shape.id, shape.points.at(-1)[2]]));
-  const agrees = ([id, lengthM]) => Math.abs(announcedM.get(id) - lengthM) <= LENGTH_TOLERANCE_M;
-  return shapes.length > 0 && [...lengthsM].every(agrees);
-}
-
-function drawSegments({ line }, segments, scale) {
-  if (!segments.length) return svg("path", { class: "segment unknown", d: pathThrough(line) });
-  return segments.map((segment) => {
-    const gapM = Math.min(SEGMENT_GAP / scale, (segment.end_m - segment.start_m) / 10) / 2;
-    const d = pathThrough(stretch(line, segment.start_m + gapM, segment.end_m - gapM));
-    const speeds = segment.speed_mps === null ? "" : `, ${speed(segment.speed_mps)}`;
-    const title = svg("title", {}, `${segment.road}, ${range(segment)} m: ${segment.state}${speeds}`);
-    return svg("path", { class: `segment ${segment.state}`, d }, title);
-  });
-}
-
-// A point beside the road, on the side that has room. A negative offset is on the other.
-function beside({ line, side }, positionM, offset) {
-  const { x, y, dx, dy } = locate(line, positionM);
-  return [x - side * offset * dy, y + side * offset * dx];
-}
-
-function drawLabels(road, scale) {
-  const lengthM = road.line.at(-1)[2];
-  const marks = ticks(0, lengthM, (lengthM * scale) / PIXELS_PER_TICK).map((positionM) => {
-    const [x, y] = beside(road, positionM, 27);
-    const tick = svg("path", {
-      class: "tick",
-      d: pathThrough([11, 16].map((by) => beside(road, positionM, by))),
+function paintRoads(context, visible) {
+  const style = getComputedStyle(canvas);
+  const stroke = (colour, width, dashes, stretchesOf, aside = 0) => {
+    context.beginPath();
+    for (const road of visible) {
+      for (const [, startM, endM] of stretchesOf(road.piece).filter(([id]) => id === road.piece.road)) {
+        const points = stretchOf(road.line, startM, endM).map(toScreen);
+        const moved = shifted(points, road.side * APART + (road.side || 1) * aside);
+        moved.forEach((point, index) => (index ? context.lineTo(...point) : context.moveTo(...point)));
+      }
+    }
+    Object.assign(context, {
+      strokeStyle: style.getPropertyValue(colour),
+      lineWidth: width,
+      lineJoin: "round",
     });
-    if (positionM) return [tick, label(x, y + 4, "middle", kilometres(positionM))];
-    const rightwards = locate(road.line, 0).dx >= 0;
-    return [tick, label(x + (rightwards ? -14 : 14), y + 4, rightwards ? "start" : "end", road.id, "name")];
+    context.setLineDash(dashes);
+    context.stroke();
+  };
+  const whole = (piece) => [[piece.road, 0, piece.length_m]];
+  const site = (piece) => view.sites.get(piece.site) ?? { stretches: [], roadworks: [] };
+  stroke("--card", WIDTHS.clear + 4, [], whole);
+  // Every road is unknown wherever no other state is drawn over it.
+  stroke("--unknown", WIDTHS.unknown, [3, 3], whole);
+  for (const state of STATE_ORDER.slice(1)) {
+    stroke(`--${state}`, WIDTHS[state], [], (piece) =>
+      site(piece).stretches.filter((one) => one[3] === state),
+    );
+  }
+  stroke("--works", 4, [8, 3], (piece) => site(piece).roadworks, 9);
+}
+
+// Returns whether any has failed.
+function paintTiles(context, seen) {
+  const z = Math.round(camera.zoom);
+  const count = 2 ** z;
+  const [left, top, right, bottom] = seen.map((edge) => clamp(Math.floor(edge * count), 0, count - 1));
+  let failed = false;
+  for (let x = left; x <= right; x++) {
+    for (let y = top; y <= bottom; y++) {
+      const tile = fetchTile(view.roads.tiles.url.replace(/\{([zxy])\}/g, (_, name) => ({ z, x, y })[name]));
+      failed ||= tile.failedMs !== undefined;
+      if (!tile.image.complete || !tile.image.naturalWidth) continue;
+      // On whole pixels, so that no seams show.
+      const [from, to] = [0, 1].map((by) => toScreen([(x + by) / count, (y + by) / count]).map(Math.round));
+      context.drawImage(tile.image, ...from, to[0] - from[0], to[1] - from[1]);
+    }
+  }
+  return failed;
+}
+
+function fetchTile(url) {
+  if (tiles.has(url) && !(performance.now() - tiles.get(url).failedMs > TILE_RETRY_MS)) return tiles.get(url);
+  const tile = { image: new Image() };
+  tile.image.onload = paintSoon;
+  tile.image.onerror = () => (tile.failedMs = performance.now());
+  tile.image.src = url;
+  tiles.set(url, tile);
+  if (tiles.size > MAX_TILES) tiles.delete(tiles.keys().next().value);
+  return tile;
+}
+
+function drawNames(visible) {
+  const named = new Set();
+  return visible.map(({ piece, line: points }) => {
+    const { x, y, dx, dy } = locate(points, piece.length_m / 2);
+    if (named.has(piece.site) || (piece.length_m / worldM(y)) * scale() < NAMED_FROM) return null;
+    named.add(piece.site);
+    const [left, top] = toScreen([x, y]);
+    if (Math.abs(dy) < 0.4) return label(left, top + 32, "middle", piece.site);
+    return label(left + 20, top + (dx * dy < 0 ? 12 : -4), "start", piece.site);
   });
-  const { x, y, dx, dy } = locate(road.line, lengthM);
-  const transform = `translate(${pixels(x)} ${pixels(y)}) rotate(${pixels((Math.atan2(dy, dx) * 180) / Math.PI)})`;
-  return [marks, svg("path", { class: "arrow", d: "M4 -7L15 0L4 7Z", transform })];
 }
 
-// Opposite the labels, unless another road may lie there.
-function drawAlert(road, alert, crowded) {
-  const side = crowded ? 1 : -1;
-  const [foot, head] = [10, 30].map((offset) => beside(road, alert.position_m, side * offset));
-  return [svg("path", { class: "tick", d: pathThrough([foot, head]) }), pin(alert, ...head)];
-}
-
-function drawCompass(x, y, northDeg) {
-  return svg(
-    "g",
-    { id: "compass", transform: `translate(${pixels(x)} ${y})` },
-    svg("title", {}, "The arrow points north"),
-    svg("circle", { class: "tick", r: 9 }),
-    svg("path", { class: "arrow", d: "M-5 -9L0 -17L5 -9Z", transform: `rotate(${pixels(northDeg)})` }),
-    label(0, 4, "middle", "N", "number"),
-  );
-}
-
-const range = (segment) => `${whole(segment.start_m)}–${whole(segment.end_m)}`;
-
-function tableRow(segment) {
-  const speeds = [segment.speed_mps, segment.normal_speed_mps].map(speed);
-  const cells = [
-    segment.road,
-    range(segment),
-    segment.state,
-    ...speeds,
-    String(segment.vehicles_per_min ?? "–"),
+function drawScale(height) {
+  const metresPerPixel = worldM(camera.y) / scale();
+  const lengthM = roundStep(40 * metresPerPixel);
+  const [right, y] = [12 + lengthM / metresPerPixel, height - 24];
+  return [
+    line("tick", [12, y - 4], [12, y], [right, y], [right, y - 4]),
+    label(16, y - 5, "start", lengthM < 1000 ? metres(lengthM) : kilometres(lengthM)),
   ];
-  return html(
-    "tr",
-    {},
-    cells.map((cell) => html("td", {}, cell)),
-  );
 }
+
+function move(byX, byY) {
+  camera.x = clamp(camera.x + byX / scale(), 0, 1);
+  camera.y = clamp(camera.y + byY / scale(), 0, 1);
+  paintSoon();
+}
+
+// The point that lies this many pixels from the middle stays where it is.
+function zoomBy(steps, x = 0, y = 0) {
+  move(x, y);
+  camera.zoom = clamp(camera.zoom + steps, ...ZOOMS);
+  move(-x, -y);
+}
+
+canvas.onpointerdown = (event) => canvas.setPointerCapture(event.pointerId);
+canvas.onpointermove = (event) =>
+  canvas.hasPointerCapture(event.pointerId) && move(-event.movementX, -event.movementY);
+canvas.onwheel = (event) => {
+  event.preventDefault();
+  const steps = -clamp(event.deltaY / 100, -1, 1) / 2;
+  zoomBy(steps, event.offsetX - canvas.clientWidth / 2, event.offsetY - canvas.clientHeight / 2);
+};
+canvas.onkeydown = (event) => {
+  if (!KEYS[event.key]) return;
+  event.preventDefault();
+  move(...KEYS[event.key].map((step) => step * PADDING));
+};
+byId("zoom-in").onclick = () => zoomBy(1);
+byId("zoom-out").onclick = () => zoomBy(-1);
+byId("zoom-all").onclick = () => {
+  fit(roads);
+  paint();
+};

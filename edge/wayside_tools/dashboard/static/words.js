@@ -10,7 +10,7 @@ const DAY = { day: "numeric", month: "short" };
 
 export const minute = format(HOURS_MINUTES);
 export const clock = format(SECONDS);
-export const dayAndClock = format({ ...DAY, ...SECONDS });
+export const dayAndMinute = format({ ...DAY, ...HOURS_MINUTES });
 export const fullTime = format({ ...DAY, year: "numeric", ...SECONDS, timeZoneName: "short" });
 
 const wholeNumbers = new Intl.NumberFormat("en-GB", { maximumFractionDigits: 0 });
@@ -27,18 +27,12 @@ export function duration(seconds) {
   return seconds < 172800 ? `${(seconds / 3600).toFixed(1)} h` : `${whole(seconds / 86400)} days`;
 }
 
-// The count at the end of its id. A node that lost its counter goes on from 15 digits.
-export const alertNumber = (alert) =>
-  `#${alert.id
-    .split("-")
-    .at(-1)
-    .slice(-4)
-    .replace(/^0+(?=.)/, "")}`;
+// The first few, and the number of the others.
+export const fewOf = (names) =>
+  names.slice(0, 4).join(", ") + (names.length > 4 ? ` and ${names.length - 4} more` : "");
 
-export const alertTitle = (alert) =>
-  capital(alert.cause?.replaceAll("_", " ") ?? (alert.links.length ? "unusual traffic" : "incident"));
+export const lane = (number) => (number === 0 ? "Right lane" : `Lane ${number + 1} from the right`);
 
-export const alertPlace = (alert) =>
-  alert.located ? `${alert.road} at ${metres(alert.position_m)}` : `link ${alert.road}, not placed on a road`;
-
-export const isOver = (alert) => alert.phase === "ended" || alert.phase === "lapsed";
+export const KINDS = { transient: "No lasting queue", precursor: "Causing a queue" };
+export const PAST_KINDS = { transient: "No lasting queue", precursor: "Caused a queue" };
+export const STATES = { clear: "clear", congested: "congested", anomaly: "incident", unknown: "unknown" };
