@@ -87,6 +87,12 @@ class Corridor:
                 neighbour.take(index)
                 self._send(name, Message(index))
 
+    def remind(self) -> None:
+        """Says again how far this node has got."""
+        for name in self.neighbours:
+            if self._told_tick is not None:
+                self._send(name, Message(self._told_tick))
+
     def health(self) -> dict[str, dict[str, object]]:
         report: dict[str, dict[str, object]] = {}
         for name, neighbour in self.neighbours.items():

@@ -64,7 +64,7 @@ class Neighbour:
             )
         if tick is not None and abs(tick - self.reached) > LATE_AFTER_TICKS:
             if self.reached > tick:
-                return "late", f"its clock is {(self.reached - tick) * TICK_S:.0f} s ahead"
+                return "late", f"its clock is over {LATE_AFTER_S:.0f} s ahead"
             return "late", f"it is down, or over {LATE_AFTER_S:.0f} s late"
         if self.current is not None and self.current.tally_count != TALLIES:
             return "up", "it runs another version of Wayside, so only alerts and queues are shared"

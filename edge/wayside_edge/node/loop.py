@@ -34,6 +34,7 @@ from wayside_edge.traffic.monitor import MAX_CLOCK_SLIP_S
 if TYPE_CHECKING:
     from wayside_edge.models.link_bundle import LinkBundle
     from wayside_edge.node.links.service import LinkService
+    from wayside_edge.node.neighbours import NeighbourTopics
 
 log = logging.getLogger(__name__)
 
@@ -87,6 +88,7 @@ class Node(BaseLoop):
             connection.follow(topic_filter)
         if self._pipeline.links is not None:
             self._start_link_service()
+        self._neighbours = self._join_neighbours()
         self._segments = SegmentsTopic(connection, self._pipeline)
         self._announcer = Announcer(connection, site, self._pipeline, self._models)
         self._open_alerts = OpenAlertsTopic(connection, self._pipeline, unsent := self._alert_store.unsent())
@@ -107,6 +109,16 @@ class Node(BaseLoop):
             self._site, watch, bundles, derive, self._clock_name, self._state_dir, self._problems
         )
 
+    def _join_neighbours(self) -> "NeighbourTopics | None":
+        if (corridor := self._pipeline.corridor) is None:
+            return None
+        # Here, for the same reason.
+        from wayside_edge.node.neighbours import NeighbourTopics
+
+        return NeighbourTopics(
+            corridor, self._pipeline.monitor, self._connection, self._problems, self._clock.paced
+        )
+
     def _start_link_service(self) -> "LinkService":
         self._link_service = self._link_service or self._make_link_service()
         self._link_service.start(self._connection, self._inbox.wake)
@@ -116,10 +128,16 @@ class Node(BaseLoop):
     def _has_queue(self) -> bool:
         return bool(self._inbox) or (self._link_service is not None and self._link_service.feed.waiting)
 
+    @property
+    def _holds_harness_back(self) -> bool:
+        return self._neighbours is not None and self._neighbours.far_behind
+
     def _finish(self) -> None:
         deadline_s = time.monotonic() + _DRAIN_S[self._clock_name]
         while self._has_queue and time.monotonic() < deadline_s:
             self._receive()
+        if self._neighbours is not None:
+            self._neighbours.catch_up(self._receive, deadline_s)
         self._inbox.discard()
         self._flush_due_s = -inf
         self._receive()
@@ -150,6 +168,8 @@ class Node(BaseLoop):
     def _take_control(self, topic: str, payload: bytes) -> None:
         if topic == self._open_alerts.topic:
             self._end_forgotten(self._open_alerts.read_back(payload))
+            return
+        if self._neighbours is not None and self._neighbours.take(topic, payload):
             return
         signed = self._models.signed
         if topic == deploy_topic(self._site.name):
@@ -186,12 +206,13 @@ class Node(BaseLoop):
             self._feed.intake.flush()
             if link_feed is not None:
                 link_feed.flush()
+        was_held_back = self._holds_harness_back
         self._feed.update(
             messages,
             now_s,
             lambda at_s: self._advance(at_s if link_feed is None else link_feed.keep_time(at_s)),
         )
-        if heard:
+        if heard or was_held_back:
             self._publish_progress()
 
     def _read_clock(self) -> float:
@@ -210,6 +231,8 @@ class Node(BaseLoop):
     def _advance(self, time_s: float | None) -> None:
         if time_s is None:
             return
+        if self._neighbours is not None:
+            time_s = self._neighbours.limit_s(time_s)
         last_tick_s = self._pipeline.last_tick_s
         alerts = []
         for tick, news in self._pipeline.step(time_s):
@@ -217,6 +240,8 @@ class Node(BaseLoop):
             self._warnings.follow(tick, self._connection.broadcast)
             if tick.end_s % self._models.bundle.features.sample_s == 0:
                 self._watch.note_inference()
+        if self._neighbours is not None:
+            self._neighbours.send()
         if self._link_service is not None:
             alerts += self._pipeline.judge_links(self._link_service.due_s(time_s))
         if alerts or self._pipeline.last_tick_s != last_tick_s:
@@ -249,6 +274,7 @@ class Node(BaseLoop):
             self._segments.update(now_s),
             self._announcer.update(now_s),
             self._warnings.due_s,
+            inf if self._neighbours is None else self._neighbours.due_s,
         )
         if now_s >= self._alert_store.due_s:
             self._alert_store.save()
@@ -260,7 +286,7 @@ class Node(BaseLoop):
 
     def _publish_progress(self) -> None:
         """A broker drops what a slow subscriber leaves queued, so a harness must know how far we are."""
-        if self._clock.paced:
+        if self._clock.paced and not self._holds_harness_back:
             progress = {"received": self._feed.intake.counts.received}
             if self._link_service is not None:
                 progress["link_messages"] = self._link_service.feed.counts.messages
@@ -285,4 +311,5 @@ class Node(BaseLoop):
             "last_inference_age_s": age_s(self._watch.inferred_s),
             **self._alert_store.health(),
             **links,
+            **({} if self._neighbours is None else {"neighbours": self._neighbours.health()}),
         }

@@ -5,16 +5,19 @@ import json
 import signal
 import subprocess
 import sys
+import tempfile
 import threading
-from collections.abc import Callable, Iterator
-from contextlib import closing, contextmanager, suppress
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 from wayside_edge.node.mqtt.address import BrokerAddress
 from wayside_edge.node.mqtt.subscriber import Message, Subscriber
 from wayside_edge.node.mqtt.topics import Topics
-from wayside_edge.site.site_file import load_site
+from wayside_edge.site import Site
+from wayside_edge.site.site_file import dump_site, load_site
+from wayside_sim.demo.corridor import DemoCorridor, publish_to_each
 from wayside_sim.demo.narration import AlertJson, compare, describe
 from wayside_sim.harness.broker import LOOPBACK, embedded_broker
 from wayside_sim.harness.playback import Playback, publish
@@ -37,6 +40,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--keep", action="store_true", help="leave the dashboard, node and broker running until Ctrl-C"
     )
+    parser.add_argument(
+        "--corridor", action="store_true", help="run three nodes, with the incident on a border between two"
+    )
 
 
 def run(args: argparse.Namespace) -> None:
@@ -44,23 +50,25 @@ def run(args: argparse.Namespace) -> None:
     for number in (signal.SIGTERM, signal.SIGINT):
         signal.signal(number, signal.default_int_handler)
     try:
-        classified = show(TRAFFIC, "default", _PLAYBACK, args.keep)
+        classified = show(TRAFFIC, "default", _PLAYBACK, args.keep, args.corridor)
     except PublishError as error:
         raise SystemExit(f"wayside demo: {error}") from error
     if not classified:
         raise SystemExit("wayside demo: no incident was detected and classified")
 
 
-def show(folder: Path, model: str, playback: Playback, keep: bool = False) -> bool:
+def show(folder: Path, model: str, playback: Playback, keep: bool = False, as_corridor: bool = False) -> bool:
     """Play a folder of traffic to a node, and return whether it detected and classified an incident."""
     site = load_site(folder / "site.toml")
     events = read_events(folder / "events.csv", site)
     traffic = read_trajectories(folder / "trajectories.csv.gz")
     start_s, end_s = traffic.reports.time_s[[0, -1]].tolist()
+    corridor = DemoCorridor(site, events[0]) if as_corridor else None
+    sites = [site] if corridor is None else corridor.sites
     alerts: list[AlertJson] = []
 
     def on_alert(alert: AlertJson) -> None:
-        alerts.append(alert)
+        alerts.append(alert := alert if corridor is None else corridor.on_whole_road(alert))
         print(describe(alert, start_s), flush=True)
 
     def conclude() -> bool:
@@ -71,10 +79,13 @@ def show(folder: Path, model: str, playback: Playback, keep: bool = False) -> bo
     with (
         embedded_broker() as broker,
         _dashboard(broker) as dashboard,
-        _node(folder / "site.toml", model, broker, on_alert) as node,
+        _nodes(sites, model, broker, on_alert) as nodes,
     ):
-        # On a new broker, the first health message means that the node has subscribed.
-        _wait_for_health(node, broker, Topics(site), lambda _: True)
+        for one, node in zip(sites, nodes, strict=True):
+            # On a new broker, the first health message means that the node has subscribed.
+            _wait_for_health(node, broker, Topics(one), lambda _: True)
+        if corridor is not None:
+            print(corridor.layout)
         url = _address_of(dashboard)
         print(f"Watch it at {url}" + ("" if keep else " (--keep leaves this running afterwards)"))
         print(
@@ -82,9 +93,14 @@ def show(folder: Path, model: str, playback: Playback, keep: bool = False) -> bo
             f"({len(traffic.vehicle_ids)} vehicles) at {playback.speed:g} times real time.\n",
             flush=True,
         )
-        publish(transmit(traffic.reports, site, Channel(), 0), site, broker, playback)
+        transmission = transmit(traffic.reports, site, Channel(), 0)
+        if corridor is None:
+            publish(transmission, site, broker, playback)
+        else:
+            publish_to_each(transmission, sites, broker, playback)
         if keep:
-            _wait_for_health(node, broker, Topics(site), _is_settled)
+            for one, node in zip(sites, nodes, strict=True):
+                _wait_for_health(node, broker, Topics(one), _is_settled)
             classified = conclude()
             with suppress(KeyboardInterrupt):
                 print(f"\nThe dashboard stays at {url} until Ctrl-C.", flush=True)
@@ -109,6 +125,18 @@ def _address_of(dashboard: subprocess.Popen[bytes]) -> str:
     for line in dashboard.stdout or ():
         return line.decode().strip()
     raise PublishError("the dashboard did not start")
+
+
+@contextmanager
+def _nodes(
+    sites: Sequence[Site], model: str, broker: BrokerAddress, on_alert: Callable[[AlertJson], None]
+) -> Iterator[list[subprocess.Popen[bytes]]]:
+    with tempfile.TemporaryDirectory() as folder, ExitStack() as running:
+        nodes = []
+        for site in sites:
+            (path := Path(folder, f"{site.name}.toml")).write_text(dump_site(site), encoding="utf-8")
+            nodes.append(running.enter_context(_node(path, model, broker, on_alert)))
+        yield nodes
 
 
 @contextmanager

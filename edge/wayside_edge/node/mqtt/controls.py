@@ -24,8 +24,17 @@ def deploy_topic(site_name: str, link_method: str | None = None) -> str:
     return control_topic(site_name, "deploy") + ("" if link_method is None else f"/{link_method}")
 
 
+def corridor_topic(site_name: str, neighbour: str) -> str:
+    return f"wayside/{site_name}/corridor/{neighbour}"
+
+
 # No site's control messages are vehicle input, however wide the node's filters are.
-CONTROL_FILTERS = (control_topic("+", "site"), control_topic("+", "model") + "/#", deploy_topic("+", "#"))
+CONTROL_FILTERS = (
+    control_topic("+", "site"),
+    control_topic("+", "model") + "/#",
+    deploy_topic("+", "#"),
+    corridor_topic("+", "+"),
+)
 
 
 class ControlMessage(NamedTuple):

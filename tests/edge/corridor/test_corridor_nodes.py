@@ -1,0 +1,40 @@
+"""Real nodes of a corridor on a broker."""
+
+import json
+from contextlib import ExitStack
+
+from support.brokers import Listener, NodeProcess
+from support.corridors import row_of_sites
+from support.live import batches
+from support.models import speed_rule_bundle
+from support.traffic import drive, write_csv
+from wayside_edge.cli import main
+from wayside_edge.site.site_file import dump_site
+
+SITES = row_of_sites()
+TRAFFIC = drive(720, 7.0, slowdowns=[(330, 520, 900, 5.0)], length_m=2400)
+
+
+def test_nodes_send_the_alerts_of_a_replay(tmp_path, broker, capsys):
+    model, paths = speed_rule_bundle(tmp_path / "model.wayside"), [tmp_path / site.name for site in SITES]
+    for site, path in zip(SITES, paths, strict=True):
+        path.write_text(dump_site(site))
+    options = ("--model", model, "--broker", broker, "--clock", "message")
+    with ExitStack() as stack:
+        listeners = [stack.enter_context(Listener(broker, site.name)) for site in SITES]
+        nodes = [stack.enter_context(NodeProcess("--site", path, *options)) for path in paths]
+        sites = [f"--site={path}" for path in paths]
+        assert main(["replay", str(write_csv(tmp_path / "t.csv", TRAFFIC)), *sites, f"--model={model}"]) == 0
+        replayed = [json.loads(line) for line in capsys.readouterr().out.splitlines()]
+        for listener in listeners:
+            listener.wait_for("health", status="up")
+        # One after the other, so that the first is far ahead of its neighbour.
+        for listener in listeners:
+            listener.send(batches(TRAFFIC))
+        listeners["abc".index(replayed[-1]["id"][0])].wait_for("alerts", state="end")
+        sent = [alert for node in nodes for alert in node.stop()]
+        health = listeners[1].wait_for("health", status="down")
+    assert [alert["state"] for alert in replayed if alert["state"] != "update"] == ["new", "end"]
+    assert sent == replayed
+    assert [one["roads"] for one in health["neighbours"].values()] == [["main"], ["main"]]
+    assert all(0 < one["sent_bytes"] < 4000 * 720 for one in health["neighbours"].values())
