@@ -1,4 +1,4 @@
-"""`wayside site` on maps. Expected places are metres from the point that tests/traffic.py starts at."""
+"""`wayside site` on maps. Expected places are metres from the point that support/traffic.py starts at."""
 
 import bz2
 import gzip
