@@ -1,7 +1,7 @@
 # A node and its broker on one board. See docs/deployment.md for .env, passwords and site.toml.
 services:
   mosquitto:
-    image: eclipse-mosquitto:2
+    image: eclipse-mosquitto:2.0.22
     user: "1883:1883"
     ports:
       # Passwords travel in clear on this listener, so it stays on the board.
@@ -10,6 +10,7 @@ services:
       - ./mosquitto.conf:/mosquitto/config/mosquitto.conf:ro
       - ./mosquitto.acl:/mosquitto/config/mosquitto.acl:ro
       - ./passwords:/mosquitto/config/passwords:ro
+      - retained:/mosquitto/data
     <<: &confined
       restart: unless-stopped
       read_only: true
@@ -40,4 +41,5 @@ services:
     <<: *confined
 
 volumes:
+  retained:
   state:

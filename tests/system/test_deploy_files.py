@@ -72,7 +72,12 @@ def test_the_broker_settings_admit_the_node_and_nobody_anonymous(monkeypatch, ca
         subprocess.run(["mosquitto_passwd", "-b", "-c", folder / "passwords", "a12-north", "pw"], check=True)
         (folder / "passwords").chmod(0o644)
         (folder / "site.toml").write_text(dump_site(straight_site("a12-north")))
-        settings = (ROOT / "deploy/mosquitto.conf").read_text().replace("/mosquitto/config", name)
+        settings = (
+            (ROOT / "deploy/mosquitto.conf")
+            .read_text()
+            .replace("/mosquitto/config", name)
+            .replace("/mosquitto/data", name)
+        )
         with mosquitto(settings=settings.replace("listener 1883\n", "")) as broker:
             options = ("--site", folder / "site.toml", "--broker", broker)
             with NodeProcess(*options) as anonymous:

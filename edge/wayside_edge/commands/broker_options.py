@@ -20,7 +20,10 @@ _MAX_CREDENTIAL_BYTES = 65_535
 
 
 def add_broker_arguments(
-    parser: argparse.ArgumentParser, alternatives: argparse._MutuallyExclusiveGroup | None = None
+    parser: argparse.ArgumentParser,
+    alternatives: argparse._MutuallyExclusiveGroup | None = None,
+    *,
+    one_connection: bool = True,
 ) -> None:
     """`--broker` is required, unless it is one of `alternatives`."""
     (alternatives or parser).add_argument(
@@ -28,6 +31,12 @@ def add_broker_arguments(
     )
     access = parser.add_argument_group("access to the broker")
     access.add_argument("--username", metavar="NAME", help="the broker's name for this client")
+    parser.set_defaults(client_id=None)
+    # Two clients with one id evict each other.
+    if one_connection:
+        access.add_argument(
+            "--client-id", metavar="ID", help="for a broker that demands one (default: random)"
+        )
     for option, description in (
         ("--password-file", f"its first line is the password (default: ${PASSWORD_VARIABLE})"),
         ("--ca-file", "trust these PEM certificates in place of the system's"),
@@ -38,7 +47,10 @@ def add_broker_arguments(
 
 
 def broker_from(args: argparse.Namespace) -> BrokerAddress:
-    address = parse_broker_url(args.broker)
+    for option, text in (("--username", args.username), ("--client-id", args.client_id)):
+        if text is not None and not (text.isprintable() and 0 < len(text.encode()) <= _MAX_CREDENTIAL_BYTES):
+            raise InputError(f"{option} must be 1 to {_MAX_CREDENTIAL_BYTES} bytes of printable text")
+    address = replace(parse_broker_url(args.broker), client_id=args.client_id)
     if address.secure:
         address = replace(address, tls=_tls_context(args.ca_file, args.cert_file, args.key_file))
     elif args.ca_file or args.cert_file or args.key_file:
@@ -49,8 +61,6 @@ def broker_from(args: argparse.Namespace) -> BrokerAddress:
         if os.environ.get(PASSWORD_VARIABLE):
             log.warning("%s is not used without --username", PASSWORD_VARIABLE)
         return address
-    if not args.username.isprintable() or not 0 < len(args.username.encode()) <= _MAX_CREDENTIAL_BYTES:
-        raise InputError(f"--username must be 1 to {_MAX_CREDENTIAL_BYTES} bytes of printable text")
     password = _read_password(args.password_file)
     if password and not address.secure and not _is_loopback(address.host):
         log.warning("the password goes to %s unencrypted: use mqtts://", address)

@@ -120,6 +120,8 @@ def _in_vehicle(args: argparse.Namespace, reporter: HealthReporter, printer: Pri
     models = load_models(args.model)
     if models.links or args.derive_links:
         raise InputError("link models and --derive-links are for a roadside node, not for a --vehicle")
-    updates = ModelUpdates(models.vehicle, settings.trusted_keys, args.state_dir, models.shipped)
+    updates = ModelUpdates(
+        models.vehicle, settings.trusted_keys, args.state_dir, models.shipped, settings.name
+    )
     options = VehicleOptions(args.clock, args.payload_share or 1.0)
     return VehicleNode(settings, updates, broker, options, [printer.print], reporter)

@@ -13,7 +13,8 @@ from wayside_edge.ingest.intake import Intake
 from wayside_edge.ingest.receive_clock import CLOCK_TOLERANCE_S
 from wayside_edge.ingest.reports import Reports
 from wayside_edge.models.bundle import Bundle
-from wayside_edge.models.updates import ModelUpdates, has_link_models
+from wayside_edge.models.stored_models import has_link_models
+from wayside_edge.models.updates import ModelUpdates
 from wayside_edge.node.alert_store import AlertStore
 from wayside_edge.node.announcer import Announcer
 from wayside_edge.node.base_loop import BaseLoop
@@ -72,7 +73,7 @@ class Node(BaseLoop):
         reporter = reporter or HealthReporter()
         self._problems = problems = reporter.problems
         self._watch = InferenceWatch()
-        self._models = ModelUpdates(bundle, site.trusted_keys, state_dir, shipped)
+        self._models = ModelUpdates(bundle, site.trusted_keys, state_dir, shipped, site.name)
         self._pipeline = Pipeline(site, self._models.bundle)
         wanted = link_bundles or derive_links or has_link_models(state_dir)
         self._link_service = self._make_link_service(link_bundles, derive_links) if wanted else None

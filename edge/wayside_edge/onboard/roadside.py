@@ -43,7 +43,7 @@ class Roadside:
         for name in wanted - self._followed:
             known = self._updates.pop(name, None)
             self._updates[name] = known or ModelUpdates(
-                self._onboard.built_in, self._trusted_keys, None, shipped=True
+                self._onboard.built_in, self._trusted_keys, None, shipped=True, site_name=name
             )
             self._connection.follow(f"{self._prefix}/{name}/model")
         self._followed = wanted

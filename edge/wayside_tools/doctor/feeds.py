@@ -54,7 +54,10 @@ def examine_broker(site: Site, address: BrokerAddress, listen_s: float) -> Itera
         log.info("listening for %g s", listen_s)
         started_s = time.monotonic()
         _wait(listener, started_s + _OWN_TOPICS_SHARE * listen_s)
-        if not any(not one.retained and is_from_vehicle(one.payload) for one in listener.heard):
+        # A second connection with the same id would evict the first.
+        if address.client_id is None and not any(
+            not one.retained and is_from_vehicle(one.payload) for one in listener.heard
+        ):
             with suppress(InputError):
                 survey.open()
         _wait(listener, started_s + listen_s)

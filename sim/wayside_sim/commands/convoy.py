@@ -19,7 +19,7 @@ from wayside_tools.files.trajectories import read_trajectories
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("file", type=Path, metavar="FILE", help="trajectories")
     parser.add_argument("--site", type=Path, required=True, help="the roadside node's site file")
-    add_broker_arguments(parser)
+    add_broker_arguments(parser, one_connection=False)
     parser.add_argument("--model", default="default", help="every node's own model")
     parser.add_argument("--nodes", type=integer_from(1), default=6, help="vehicles with a node (default: 6)")
     parser.add_argument(

@@ -38,7 +38,7 @@ class LinkService:
         self._watch, self._derive, self._problems = watch, derive, problems
         named = {bundle.method: bundle for bundle in bundles}
         self._updates = {
-            method: LinkUpdates(method, named.get(method), site.trusted_keys, state_dir)
+            method: LinkUpdates(method, named.get(method), site.trusted_keys, state_dir, site.name)
             for method in LINK_METHODS
         }
         for updates in self._updates.values():

@@ -27,6 +27,8 @@ def explain_error(error: OSError) -> str:
 
 
 def explain_refusal(code: ReasonCode, address: BrokerAddress) -> str:
+    if str(code) == "Client identifier not valid":
+        return f"refused the connection ({code}): check --client-id"
     if str(code) not in _CREDENTIAL_REFUSALS:
         return f"refused the connection ({code})"
     hint = "check --username and the password" if address.username else "it may want a --username"
