@@ -141,6 +141,11 @@ class Pipeline:
             "links": None if self.links is None else self.links.snapshot(),
         }
 
+    def recent_state(self) -> dict[str, Any]:
+        """What changes with every tick: the detectors' part of the snapshot, and recent traffic."""
+        detectors = {detector.name: detector.snapshot() for detector in self._detectors}
+        return {"detectors": detectors, "traffic": self.monitor.recent_state()}
+
     def restore(self, snapshot: dict[str, Any]) -> None:
         """Raises ValueError, and changes nothing, if the snapshot is damaged."""
         try:

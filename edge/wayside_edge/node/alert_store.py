@@ -4,13 +4,16 @@ import json
 import secrets
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from math import inf
 from pathlib import Path
+from typing import Any
 
 from wayside_edge.alerts.alert import Alert, parse_alerts
 from wayside_edge.node.health import Problems
 from wayside_edge.node.mqtt.outbox import Outbox
 from wayside_edge.node.mqtt.subscriber import Receipt
+from wayside_edge.node.recent_file import RecentFile
 from wayside_edge.node.state import StateFile
 from wayside_edge.pipeline import Pipeline
 
@@ -39,7 +42,12 @@ class AlertStore:
         # Whether a restart would count on from a number that this run has counted on from.
         self._count_would_repeat = True
         self._saved = False
-        if self._state is not None and not self._state.load(pipeline.restore):
+        site = pipeline.monitor.segments.site
+        layout = f"{site.segment_length_m} {[(road.id, road.centerline) for road in site.roads]}"
+        self._recent = None if state_dir is None else RecentFile(state_dir, layout, problems)
+        # Of the last snapshot saved, so that recent evidence is laid only over the one that it follows.
+        self._save_id = 0
+        if self._state is not None and not self._state.load(self._restore):
             self._recount([])
         self.outbox = Outbox(() if self._state is None else self._state.waiting)
         self.save()
@@ -75,9 +83,17 @@ class AlertStore:
 
     def save(self) -> None:
         if self._state is not None:
-            self._saved = self._state.save(self._pipeline.snapshot(), self.outbox.waiting)
+            self._save_id = secrets.randbits(63)
+            self._saved = self._state.save(
+                self._pipeline.snapshot() | {"save_id": self._save_id}, self.outbox.waiting
+            )
             self._count_would_repeat |= self._saved
             self.due_s = time.monotonic() + (SAVE_INTERVAL_S if self._saved else _RETRY_S)
+
+    def save_recent(self) -> None:
+        """Call after each tick, once its alerts are recorded."""
+        if self._recent is not None and self._saved:
+            self._recent.write({"follows": self._save_id, **self._pipeline.recent_state()})
 
     def health(self) -> dict[str, object]:
         self._problems.note_if(self.outbox.stalled_s > _SLOW_S, _WAITING)
@@ -90,6 +106,15 @@ class AlertStore:
     def close(self) -> None:
         if self._state is not None:
             self._state.close()
+
+    def _restore(self, snapshot: dict[str, Any]) -> None:
+        self._pipeline.restore(snapshot)
+        if recent := {} if self._recent is None else self._recent.read():
+            # No alert lies between the two, or the snapshot would have been saved again.
+            if recent.get("follows") == snapshot.get("save_id"):
+                with suppress(ValueError):
+                    self._pipeline.restore(snapshot | {"detectors": recent.get("detectors")})
+            self._pipeline.monitor.restore_recent(recent.get("traffic", {}))
 
     def _recount(self, alerts: list[Alert]) -> list[Alert]:
         alerts = self._pipeline.alerts.renumber(alerts, secrets.choice(_FRESH_COUNTS))

@@ -3,6 +3,7 @@
 import logging
 import time
 from collections.abc import Callable, Sequence
+from dataclasses import asdict
 from math import inf
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -29,6 +30,7 @@ from wayside_edge.node.segments_topic import SegmentsTopic
 from wayside_edge.node.warning_output import WarningOutput
 from wayside_edge.pipeline import Pipeline
 from wayside_edge.site import Site
+from wayside_edge.traffic.coverage import read_coverage
 from wayside_edge.traffic.fixes import TICK_S
 from wayside_edge.traffic.monitor import MAX_CLOCK_SLIP_S
 
@@ -245,9 +247,10 @@ class Node(BaseLoop):
             self._neighbours.send()
         if self._link_service is not None:
             alerts += self._pipeline.judge_links(self._link_service.due_s(time_s))
+        self._warnings.update(self._send(alerts) if alerts else [], time_s, self._connection.broadcast)
         if alerts or self._pipeline.last_tick_s != last_tick_s:
             self._segments.touch(time.monotonic(), heard=False)
-        self._warnings.update(self._send(alerts) if alerts else [], time_s, self._connection.broadcast)
+            self._alert_store.save_recent()
 
     def _send(self, alerts: list[Alert]) -> list[Alert]:
         """Returns them with the ids under which they have gone."""
@@ -300,7 +303,10 @@ class Node(BaseLoop):
         return super()._fault() or stall or self._alert_store.fault
 
     def _health_fields(self) -> dict[str, object]:
-        updates = self._models.health()
+        updates, monitor = self._models.health(), self._pipeline.monitor
+        coverage = asdict(read_coverage(monitor.segments, monitor.history))
+        for problem in coverage.pop("problems"):
+            self._problems.note(problem)
         links = {} if self._link_service is None else {"links": self._link_service.health()}
         return {
             "model": {key: updates.pop(key) for key in ("method", "version")},
@@ -308,6 +314,7 @@ class Node(BaseLoop):
             **self._warnings.counts,
             "off_road": self._pipeline.off_road,
             "placed": self._pipeline.placed,
+            "coverage": coverage,
             "last_tick": self._pipeline.last_tick_s,
             "last_inference_age_s": age_s(self._watch.inferred_s),
             **self._alert_store.health(),
