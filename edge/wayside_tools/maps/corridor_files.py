@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from wayside_edge.errors import InputError
-from wayside_edge.site import Site
+from wayside_edge.site import Site, WarningSettings
 from wayside_edge.site.site_file import STATION_ID_LIMITS, dump_site, load_site, parse_site
 from wayside_tools.maps.corridor import cut_site, spaced_masts
 from wayside_tools.maps.lines import printable
@@ -29,10 +29,7 @@ def corridor_files(
     files = []
     for number, (part, pieces) in enumerate(cut_site(site, places)):
         path = out.with_name(f"{out.stem}-{part.name.rpartition('-')[2]}{out.suffix}")
-        if part.denm is not None:
-            # Vehicles tell warnings apart by their station.
-            station_id = (part.denm.station_id + number) % (STATION_ID_LIMITS[1] + 1)
-            part = replace(part, denm=replace(part.denm, station_id=station_id))
+        part = replace(part, denm=_own_station(part.denm, number), tim=_own_station(part.tim, number))
         with suppress(InputError):
             old = load_site(path, roads_required=False) if path.is_file() else part
             cut = {name: getattr(part, name) for name in ("name", "roads", "neighbours", "zones", "links")}
@@ -44,3 +41,10 @@ def corridor_files(
         parse_site(text := dump_site(part), f"the site for {path}")
         files.append(SiteFile(path, f"# {summary}\n\n{text}", summary))
     return files
+
+
+def _own_station(settings: WarningSettings | None, number: int) -> WarningSettings | None:
+    """No two nodes may share a station id."""
+    if settings is None:
+        return None
+    return replace(settings, station_id=(settings.station_id + number) % (STATION_ID_LIMITS[1] + 1))

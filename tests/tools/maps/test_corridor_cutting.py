@@ -7,7 +7,7 @@ import pytest
 from support.site_command import feature, geojson, line, metres, refusal, site_from
 from support.traffic import point, straight_site
 from wayside_edge.cli import main
-from wayside_edge.site import DenmSettings, LinkPlace, Zone
+from wayside_edge.site import LinkPlace, WarningSettings, Zone
 from wayside_edge.site.continuation import continuations
 from wayside_edge.site.marker_posts import describe_place
 from wayside_edge.site.site_file import dump_site, load_site
@@ -57,7 +57,7 @@ def test_a_mistyped_mast_is_refused_and_nothing_is_written(tmp_path, capsys):
 
 
 def test_a_site_file_is_cut_with_its_posts_zones_and_links_and_each_part_keeps_its_settings(tmp_path):
-    whole = straight_site(length_m=2000, denm=DenmSettings("uper", 7))
+    whole = straight_site(length_m=2000, denm=WarningSettings("uper", 7), tim=WarningSettings("j2735", 20))
     road = replace(whole.roads[0], label="A12", marker_posts=((0, 50.0), (500, 49.5), (1500, 48.3)))
     zones, links = (Zone("main", 900, 1200, "ignore"),), (LinkPlace("loop", "main", 1500, 1500),)
     (source := tmp_path / "whole.toml").write_text(
@@ -72,7 +72,7 @@ def test_a_site_file_is_cut_with_its_posts_zones_and_links_and_each_part_keeps_i
     )
     assert (first.links, second.links) == ((), (LinkPlace("loop", "main", 500, 500),))
     assert describe_place(second.name, second.roads[0], 250) == "A12, km 48.6"
-    assert (first.denm.station_id, second.denm.station_id) == (7, 8)
+    assert (first.denm.station_id, second.denm.station_id, second.tim.station_id) == (7, 8, 21)
     (tmp_path / "site-02.toml").write_text(dump_site(replace(second, topics=("v2x/2",))))
     assert (main(command), main([*command, "--force"])) == (2, 0)
     assert [site.topics for site in parts(tmp_path)] == [(), ("v2x/2",)]
