@@ -10,6 +10,7 @@ import numpy as np
 from benchmarks.links.datasets import Labelled, anolt_2019, tpfds_melbourne
 
 from wayside_edge.detectors.links.detector import Verdicts
+from wayside_edge.detectors.links.sensor_faults import mask_stuck
 from wayside_training.links.fitting import fit_links
 from wayside_training.links.metrics import Truth, measure
 from wayside_training.text_tables import format_cell, format_table
@@ -44,9 +45,11 @@ def _compare(title: str, data: Labelled, test_share: float, methods: Methods) ->
     panel, measured = data.panel, data.panel.measured.sum(axis=1)
     first = int(np.searchsorted(measured.cumsum(), (1 - test_share) * measured.sum())) + 1
     truth, rows = Truth(panel.steps(first), data.events), []
+    # As the commands read it. The figures still cover every row.
+    masked = mask_stuck(panel)
     for name, (method, options) in methods.items():
         started_s = time.process_time()
-        verdicts = fit_links(method, panel.steps(0, first), **options).detect(panel, first)
+        verdicts = fit_links(method, masked.steps(0, first), **options).detect(masked, first)
         rows.append(_row(name, truth, verdicts, time.process_time() - started_s))
     if find_spec("traffic_anomaly"):
         from benchmarks.links.peer import try_peer

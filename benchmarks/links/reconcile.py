@@ -4,6 +4,7 @@ import logging
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from importlib import import_module
 from importlib.util import find_spec
 from pathlib import Path
@@ -27,8 +28,9 @@ from wayside_training.links.methods.reconcile.validation import WINDOW_DAYS, Blo
 from wayside_training.text_tables import format_table
 
 HOURS, INTERVALS_PCT = 24, (90.0, 95.0)
-# The alert rule was settled on the week after the first window. Alerts are counted after it.
+# The terms and the alert rule were settled on the week after the first window. The days after it stand apart.
 SETTLED_ON_DAYS = 7
+_ENDS = ("total", "link")
 # Where the north ends and the south begins, in km. Roughly the operator's regions; other roads are northern.
 REGION_LIMITS_KM = {"01F": (100, 251), "03F": (110, 270)}
 
@@ -65,18 +67,26 @@ def report(folder: Path) -> str:
     covered: dict[str, list[Floats]] = defaultdict(list)
     days, worst_mismatch = list(blocks(panel)), 0.0
     with _without_warnings():
-        for block in days:
+        for number, block in enumerate(days):
+            if number == SETTLED_ON_DAYS:
+                settled = {
+                    level: {key: len(found) for key, found in errors[level].items()} for level in _ENDS
+                }
             worst_mismatch = max(worst_mismatch, _try_day(block, options, errors, covered))
         agreement, alerts = _agreement(days[-1], options), _alerts(panel, options)
     rmse_rows = [
         [level, str(len(series)), *(f"{e:,.1f}" for e in _mean_rmse(list(series.values())))]
         for level, series in errors.items()
     ]
+    for level, counts in settled.items():
+        later = [rest for key, found in errors[level].items() if (rest := found[counts.get(key, 0) :])]
+        name = f"{level}, last {len(days) - SETTLED_ON_DAYS} days"
+        rmse_rows.append([name, str(len(later)), *(f"{e:,.1f}" for e in _mean_rmse(later))])
     coverage_rows = [
         [level, *(f"{100 * share:.1f}" for share in np.concatenate(found, axis=1).mean(axis=1))]
         for level, found in covered.items()
     ]
-    rmse_header = ["Level", "Series", "Reconciled", "Base", "A day before", "A week before"]
+    rmse_header = ["Level", "Series", "Reconciled", "Base", "Paper's terms", "A day before", "A week before"]
     coverage_header = ["Level", *(f"{pct:g}%, {draw}" for draw in DRAWS for pct in INTERVALS_PCT)]
     return (
         f"{len(days)} days of hourly flows, each forecast at midnight from the {WINDOW_DAYS} days before. "
@@ -99,7 +109,9 @@ def _try_day(
     flows = hierarchy.with_groups(panel.get(FLOW))
     seen, reconciled = flows[block.first :], model.compare(panel, block.first).expected
     naive = (flows[block.first - back * HOURS :][:HOURS] for back in (1, 7))
-    wrong = seen - np.stack([reconciled, _base(model, block), *naive])
+    paper, _ = fit_model(block.training, (), replace(options, terms="paper"))
+    by_paper = paper.compare(panel, block.first).expected
+    wrong = seen - np.stack([reconciled, _base(model, block), by_paper, *naive])
     margins = np.concatenate(
         [
             bootstrap_margins(

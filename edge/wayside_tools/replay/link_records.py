@@ -40,7 +40,10 @@ def replay_with_links(
         watch.set_model(bundle)
     if data is not None:
         further = {name for bundle in bundles for name in bundle.test_panel.values}.difference(QUANTITIES)
-        link_format = LinkFormat(**asdict(data_options), further_columns=tuple(sorted(further)))
+        # The models find stuck sensors themselves, as on a node.
+        link_format = LinkFormat(
+            **asdict(data_options), keep_stuck=True, further_columns=tuple(sorted(further))
+        )
         panel = read_links([data], link_format).panel
         _check_links(bundles, panel.links, f"in {data}")
         yield from play_panel(pipeline, reports, panel)

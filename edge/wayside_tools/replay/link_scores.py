@@ -9,6 +9,7 @@ import numpy as np
 
 from wayside_edge.detectors.links.detector import Verdicts
 from wayside_edge.detectors.links.panel import Panel
+from wayside_edge.detectors.links.sensor_faults import stuck_history_s
 from wayside_edge.models.link_bundle import LinkBundle
 from wayside_tools.files.link_data.local_times import format_moment
 from wayside_tools.files.link_data.storage import empty_grids, slabs
@@ -36,7 +37,7 @@ def with_history(bundle: LinkBundle, panel: Panel, earlier: Panel) -> tuple[Pane
         earlier.step_at(panel.start_s + len(panel) * panel.interval_s),
     )
     if not len(earlier):
-        if _history_steps(bundle):
+        if bundle.detector.history_s:
             log.warning("--history is not used: it holds none of the time just before the data")
         return panel, 0
     start_s, links = min(earlier.start_s, panel.start_s), tuple(dict.fromkeys(panel.links + earlier.links))
@@ -59,4 +60,4 @@ def warn_of_mismatch(source: str, bundle: LinkBundle, panel: Panel) -> None:
 
 
 def _history_steps(bundle: LinkBundle) -> int:
-    return math.ceil(bundle.detector.history_s / bundle.interval_s)
+    return math.ceil((bundle.detector.history_s + stuck_history_s(bundle.interval_s)) / bundle.interval_s)

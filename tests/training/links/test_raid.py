@@ -30,15 +30,18 @@ def test_loop_times_from_occupancy_or_speed():
     np.testing.assert_allclose(loop_times_s(panel, False)[:, 0, 0], [0.065, 1.935])
 
 
-def test_thresholds_are_percentiles_of_each_period():
-    arrays = fit_links("raid", PANEL).fitted.arrays
-    minute = np.arange(len(PANEL)) % 288 * 5
-    peak = ((minute >= 420) & (minute < 570)) | ((minute >= 960) & (minute < 1140))
-    flow, occupancy = PANEL.get(FLOW), PANEL.get(OCCUPANCY)
-    for period, steps in enumerate([~peak, peak]):
-        on_loop_s, gap_s = (36 * occupancy / flow)[steps], (36 * (100 - occupancy) / flow)[steps]
-        assert arrays["longest_on_loop_s"][period, 0] == pytest.approx(np.percentile(on_loop_s, 85))
-        assert arrays["shortest_gap_s"][period, 0] == pytest.approx(np.percentile(gap_s, 15))
+def test_thresholds_leave_15_per_cent_of_each_period_beyond_them():
+    # At a vehicle a second, an occupancy of 10% is 0.1 s on the loop. The 101 days count 0 to 100 upwards,
+    # so day 85 is the 85th percentile: 18.5% off-peak, and 28.5% from 07:00 to 09:30 and 16:00 to 19:00.
+    in_peak = np.isin(np.arange(48), [14, 15, 16, 17, 18, 32, 33, 34, 35, 36, 37])
+    occupancy = (10 + np.arange(101)[:, None] / 10 + 10 * in_peak).reshape(-1, 1)
+    values = {FLOW: np.full(occupancy.shape, 3600.0), OCCUPANCY: occupancy}
+    panel = Panel(MONDAY_S, 1800.0, ("a",), values, "UTC")
+    bundle = fit_links("raid", panel)
+    assert bundle.fitted.arrays["longest_on_loop_s"][:, 0] == pytest.approx([0.185, 0.285])
+    assert bundle.fitted.arrays["shortest_gap_s"][:, 0] == pytest.approx([0.815, 0.715])
+    alerted_days = np.flatnonzero(bundle.detect(panel).alert.reshape(101, 48).any(axis=1))
+    assert alerted_days.tolist() == list(range(86, 101))
 
 
 @pytest.mark.parametrize(("hour", "waited"), [(3, 2), (18.5, 3)])

@@ -84,7 +84,7 @@ def test_regression_is_equation_2_on_the_complete_rows():
     flow = smooth_panel(15).get(FLOW).round()
     flow[[50, 51, 200], 0] = np.nan
     panel = with_flow(smooth_panel(15), flow)
-    model, regressions = fit_model(panel.steps(0, 336), (), Options())
+    model, regressions = fit_model(panel.steps(0, 336), (), Options(terms="paper"))
 
     def row(t, series):
         angles = [
@@ -137,9 +137,35 @@ def test_blocked_forecasts_add_up_and_cover_what_they_promise():
     assert 0.84 < np.mean(inside) < 0.94
 
 
-def test_the_contract_holds_and_only_the_incident_alerts():
+def test_daily_shapes_beat_last_week_where_the_papers_terms_do_not():
+    panel = commuter_panel(28, 3600.0, LINKS)
+    flow, first = HIERARCHY.with_groups(panel.get(FLOW)), 21 * 24
+    found = {
+        terms: fit_model(panel.steps(168, first), (), Options(TABLE, terms=terms))[0].compare(panel, first)
+        for terms in ("shapes", "paper")
+    }
+    last_week = np.square(flow[first:] - flow[first - 168 : -168]).mean(axis=0)
+    assert (np.square(found["shapes"].excess).mean(axis=0) < last_week).all()
+    assert (np.square(found["paper"].excess).mean(axis=0) > 4 * last_week).all()
+    inside, hour = np.abs(found["shapes"].shift) <= 1, np.arange(168) % 24
+    assert inside.mean() == pytest.approx(0.95, abs=0.03)
+    # Counts scatter less at night, and so must the intervals.
+    width = found["shapes"].high - found["shapes"].low
+    assert width[hour == 2].mean() < 0.6 * width[hour == 8].mean()
+
+
+def test_one_odd_day_does_not_bend_its_weekdays_shape():
+    panel = changed(smooth_panel(36), slice(14 * 24, 15 * 24), slice(None), 0.1)
+    model, _ = fit_model(panel.steps(0, 35 * 24), (), Options())
+    assert np.abs(model.compare(panel, 35 * 24).excess[:, 1:].mean()) < 60
+
+
+@pytest.mark.parametrize("terms", ["shapes", "paper"])
+def test_the_contract_holds_and_only_the_incident_alerts(terms):
     panel, _ = with_incident(commuter_panel(28, 900.0, LINKS), "c", MONDAY_S + 23.5 * DAY_S, 7200)
-    bundle = fit_links("reconcile", panel.steps(0, 21 * 96), attributes=TABLE, bootstrap_paths=300)
+    bundle = fit_links(
+        "reconcile", panel.steps(0, 21 * 96), attributes=TABLE, bootstrap_paths=300, terms=terms
+    )
     assert np.isfinite(bundle.test_scores).all()
     check_detector_contract(bundle, panel.steps(21 * 96))
     steps, links = np.nonzero(bundle.detect(panel).alert)
@@ -203,7 +229,8 @@ def test_the_node_agrees_with_a_batch_across_a_clock_change():
     assert np.mean(whole[480:] > 1) < 0.15
 
 
-def test_holidays_are_forecast_when_asked_for():
+@pytest.mark.parametrize("terms", ["shapes", "paper"])
+def test_holidays_are_forecast_when_asked_for(terms):
     panel = smooth_panel(90)
     # Good Friday, Easter Monday and the two bank holidays of May.
     days = [(date(2026, *day) - date(2026, 3, 2)).days for day in ((4, 3), (4, 6), (5, 4), (5, 25))]
@@ -211,7 +238,8 @@ def test_holidays_are_forecast_when_asked_for():
         panel = changed(panel, slice(24 * day, 24 * day + 24), slice(None), 0.5)
     last = 24 * days[-1]
     plain, told = (
-        fit_links("reconcile", panel.steps(0, last), holidays=region) for region in (None, "GB-ENG")
+        fit_links("reconcile", panel.steps(0, last), holidays=region, terms=terms)
+        for region in (None, "GB-ENG")
     )
     assert plain.detect(panel, last).alert[:24].mean() > 0.5
     assert not told.detect(panel, last).alert.any()

@@ -115,7 +115,9 @@ def _options_of(bundle: LinkBundle, model: Model) -> Options:
         name: dict(zip(model.links, column, strict=True))
         for name, column in model.hierarchy.attributes.items()
     }
-    return Options(**bundle.provenance["options"] | {"attributes": AttributeTable("the model", values)})
+    terms = "paper" if model.shapes is None else "shapes"
+    own = {"attributes": AttributeTable("the model", values), "terms": terms}
+    return Options(**bundle.provenance["options"] | own)
 
 
 def _refit(options: Options, block: Block) -> Fitted:

@@ -2,19 +2,20 @@
 
 import logging
 from collections.abc import Callable, Sequence
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from functools import partial
 from importlib import import_module, metadata
 from types import ModuleType
 from typing import Any, TypeVar
 
 from wayside_edge.detectors.links.detector import LINK_METHODS
-from wayside_edge.detectors.links.panel import Panel
+from wayside_edge.detectors.links.panel import STUCK_FLOW, Panel
 from wayside_edge.errors import InputError
 from wayside_edge.models.link_bundle import LinkBundle
 from wayside_export.link_bundles import freeze
 from wayside_jobs import Workers, run_jobs
 from wayside_training.links.events import LinkEvent
+from wayside_training.links.neighbours import stuck_flow_arrays
 
 log = logging.getLogger(__name__)
 
@@ -37,6 +38,7 @@ def fit_links(
     """`options` are the method's flags, as keywords."""
     module = method_module(method)
     settings = module.Options(**options)
+    panel = replace(panel, values={name: v for name, v in panel.values.items() if name != STUCK_FLOW})
     if not panel.measured.any():
         raise InputError("the data holds no measurement to fit to")
     provenance = {
@@ -49,7 +51,9 @@ def fit_links(
             name: v for name, v in asdict(settings).items() if isinstance(v, bool | int | float | str)
         },
     }
-    return freeze(method, module.fit(panel, events, settings, workers), panel, provenance)
+    fitted = module.fit(panel, events, settings, workers)
+    arrays = {**fitted.arrays, **stuck_flow_arrays(panel.select(fitted.links))}
+    return freeze(method, replace(fitted, arrays=arrays), panel, provenance)
 
 
 def fit_each_link(fit_one: Callable[[Panel], Result], panel: Panel, workers: Workers) -> dict[str, Result]:

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from wayside_edge.arrays import Bools, Floats
 from wayside_edge.detectors.links.detector import Verdicts
 from wayside_edge.detectors.links.panel import DAY_S, DENSITY, FLOW, OCCUPANCY, SPEED, Panel
+from wayside_edge.detectors.links.stuck_flow import STUCK_SCORE
 from wayside_edge.models.link_bundle import LinkBundle
 from wayside_training.links.matching import Matches, find_spells
 from wayside_training.reports.plotting import BLUE, GREEN, GREY, INK, ORANGE, RED, SKY, add_legend
@@ -93,7 +94,8 @@ def draw_series(excerpt: Excerpt, figure: Figure) -> None:
     measured = [name for name in LABELS if np.isfinite(shown.values.get(name, np.nan)).any()]
     # Occupancy and density add little to flow and speed.
     series = {name: shown.get(name)[:, 0] for name in [*measured[:2], *bands]}
-    series["Score"] = excerpt.verdicts.score
+    # A stuck sensor's score would flatten all others.
+    series["Score"] = np.where(excerpt.verdicts.score == STUCK_SCORE, np.nan, excerpt.verdicts.score)
     clock, edges = _clock(shown, np.arange(len(shown)) + 0.5), _clock(shown, np.arange(len(shown) + 1))
     events = find_spells(excerpt.in_event[:, None])
     panes = figure.subplots(len(series), sharex=True, squeeze=False)[:, 0]

@@ -35,6 +35,8 @@ class Verdicts:
 
     score: Floats
     alert: Bools
+    # The verdicts that are about a sensor and not about traffic. None if there is none.
+    sensor_fault: Bools | None = None
 
 
 class LinkDetector(Protocol):

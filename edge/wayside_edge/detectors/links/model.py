@@ -8,7 +8,9 @@ from typing import Any
 import numpy as np
 
 from wayside_edge.detectors.links.detector import Fitted, LinkDetector, Verdicts, make_detector
-from wayside_edge.detectors.links.panel import QUANTITIES, Panel
+from wayside_edge.detectors.links.panel import QUANTITIES, STUCK_FLOW, Panel
+from wayside_edge.detectors.links.sensor_faults import stuck_history_s
+from wayside_edge.detectors.links.stuck_flow import StuckFlow
 from wayside_edge.errors import InputError
 
 
@@ -42,17 +44,30 @@ class LinkModel:
                 f"{panel.interval_s:g} s"
             )
         shape = (len(panel) - first, len(panel.links))
-        score, alert = np.full(shape, np.nan), np.zeros(shape, dtype=bool)
+        score, (alert, fault) = np.full(shape, np.nan), np.zeros((2, *shape), dtype=bool)
         numbers = {link: number for number, link in enumerate(self.fitted.links)}
         index = np.array([numbers.get(link, -1) for link in panel.links], dtype=np.int64)
         if shape[0] and (known := index >= 0).any():
-            skipped = max(0, first - math.ceil(self.detector.history_s / self.interval_s))
-            found = self.detector.detect(panel.steps(skipped).select(self.fitted.links), first - skipped)
+            recent = self._with_history(panel, first, self.detector.history_s)
+            found = self.detector.detect(recent, len(recent) - shape[0])
+            if STUCK_FLOW in panel.values:
+                day = self._with_history(panel, first, stuck_history_s(self.interval_s))
+                found = StuckFlow(self.fitted).add_to(found, day)
             score[:, known], alert[:, known] = found.score[:, index[known]], found.alert[:, index[known]]
-        return Verdicts(score, alert)
+            if found.sensor_fault is not None:
+                fault[:, known] = found.sensor_fault[:, index[known]]
+        return Verdicts(score, alert, fault if fault.any() else None)
 
     def explain(self, panel: Panel, step: int, link: str) -> str:
         """What the detector saw and expected on a fitted link."""
-        skipped = max(0, step - math.ceil(self.detector.history_s / self.interval_s))
-        recent = panel.steps(skipped, step + 1).select(self.fitted.links)
-        return self.detector.explain(recent, step - skipped, self.fitted.links.index(link))
+        panel, number = panel.steps(0, step + 1), self.fitted.links.index(link)
+        if STUCK_FLOW in panel.values and np.isfinite(panel.steps(step).select([link]).get(STUCK_FLOW)).any():
+            day = self._with_history(panel, step, stuck_history_s(self.interval_s))
+            if text := StuckFlow(self.fitted).explain(day, number):
+                return text
+        recent = self._with_history(panel, step, self.detector.history_s)
+        return self.detector.explain(recent, len(recent) - 1, number)
+
+    def _with_history(self, panel: Panel, first: int, history_s: float) -> Panel:
+        """The fitted links, from so long before a step."""
+        return panel.steps(max(0, first - math.ceil(history_s / self.interval_s))).select(self.fitted.links)

@@ -12,6 +12,8 @@ import numpy as np
 from wayside_edge.arrays import Bools, Floats, Ints
 
 FLOW, SPEED, DENSITY, OCCUPANCY = QUANTITIES = ("flow_vph", "speed_kmh", "density_vpkm", "occupancy_pct")
+# A column of the flows that were left out for having stayed the same, with NaN elsewhere.
+STUCK_FLOW = "stuck flow"
 HOUR_S, DAY_S = 3600, 86_400
 SATURDAY, SUNDAY = 5, 6
 # 1 January 1970 was a Thursday.
@@ -59,9 +61,9 @@ class Panel:
 
     @property
     def measured(self) -> Bools:
-        """(step, link): whether any of the QUANTITIES has a value."""
+        """(step, link): whether any of the QUANTITIES has a value, or had one that was stuck."""
         found = np.zeros((len(self), len(self.links)), dtype=bool)
-        for name in QUANTITIES:
+        for name in (*QUANTITIES, STUCK_FLOW):
             if name in self.values:
                 found |= np.isfinite(self.values[name])
         return found

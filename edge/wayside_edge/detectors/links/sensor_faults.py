@@ -8,7 +8,16 @@ import numpy as np
 
 from wayside_edge.arrays import Bools, Floats
 from wayside_edge.detectors.links.detector import run_lengths
-from wayside_edge.detectors.links.panel import DENSITY, FLOW, HOUR_S, OCCUPANCY, QUANTITIES, SPEED, Panel
+from wayside_edge.detectors.links.panel import (
+    DENSITY,
+    FLOW,
+    HOUR_S,
+    OCCUPANCY,
+    QUANTITIES,
+    SPEED,
+    STUCK_FLOW,
+    Panel,
+)
 
 # Beyond a mean over any real traffic on twenty lanes, yet below the markers 255, 9999 and 65535 in turn.
 HIGHEST = {FLOW: 60_000, SPEED: 250, DENSITY: 4000, OCCUPANCY: 100}
@@ -30,6 +39,8 @@ class _Patience:
 _BUSY_FLOW = _Patience(HOUR_S, 6)
 # Small counts repeat by chance, and a road may be empty all night, but not all day.
 _ANY_FLOW = _Patience(24 * HOUR_S, 12)
+# A day of zeros may have gaps. With more, a quiet night and a lost day would pass for one.
+_MIN_ZERO_SHARE = 0.75
 # Rounded values do stay the same for an hour or two, and so does a standstill.
 _LOADED = _Patience(6 * HOUR_S, 12)
 # Only values that show a loaded road count: probes report one free-flow speed for days.
@@ -63,8 +74,23 @@ def stuck_history_s(interval_s: float) -> float:
 
 def mask_stuck(panel: Panel) -> Panel:
     """NaN from the step at which a value has stayed the same for too long. Give it the unmasked past."""
-    masked = {name: np.where(stuck, np.nan, panel.values[name]) for name, stuck in find_stuck(panel).items()}
+    stuck = find_stuck(panel)
+    masked = {name: np.where(found, np.nan, panel.values[name]) for name, found in stuck.items()}
+    if FLOW in stuck and stuck[FLOW].any():
+        masked[STUCK_FLOW] = np.where(stuck[FLOW], panel.values[FLOW], np.nan)
     return replace(panel, values={**panel.values, **masked})
+
+
+def zero_steps(interval_s: float) -> int:
+    """For so long a flow must have been 0 to be stuck."""
+    return _ANY_FLOW.in_steps(interval_s)
+
+
+def trailing_sums(values: Floats | Bools, steps: int) -> Floats:
+    """Over each step and those just before it, along axis 0. NaN counts as 0."""
+    sums: Floats = np.nancumsum(values, axis=0, dtype=float)
+    sums[steps:] = sums[steps:] - sums[:-steps]
+    return sums
 
 
 def find_stuck(panel: Panel) -> dict[str, Bools]:
@@ -77,6 +103,9 @@ def find_stuck(panel: Panel) -> dict[str, Bools]:
     if FLOW in values:
         is_busy = values[FLOW] * panel.interval_s >= BUSY_COUNT * HOUR_S
         stuck[FLOW] = same_for[FLOW] >= np.where(is_busy, busy_steps, any_steps)
+        zero = values[FLOW] == 0
+        if (empty := zero & (run_lengths(~(values[FLOW] > 0)) >= any_steps)).any():
+            stuck[FLOW] |= empty & (trailing_sums(zero, any_steps) >= _MIN_ZERO_SHARE * any_steps)
     for name in values.keys() - {FLOW}:
         low, high = _LOADED_RANGES[name]
         stuck[name] = (same_for[name] >= loaded_steps) & (values[name] >= low) & (values[name] <= high)

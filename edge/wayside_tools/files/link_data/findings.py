@@ -1,6 +1,9 @@
 """What was wrong with the data, as one count and one example for each kind of fault."""
 
+import logging
 from dataclasses import dataclass, replace
+
+log = logging.getLogger(__name__)
 
 _DESCRIPTIONS = {
     "skipped_files": "files in the folder that are not link data, left out",
@@ -50,3 +53,7 @@ class Findings:
 
     def all(self) -> tuple[Finding, ...]:
         return tuple(self._found[kind] for kind in _DESCRIPTIONS if kind in self._found)
+
+    def warn(self) -> None:
+        for finding in self.all():
+            log.warning("%s", finding)

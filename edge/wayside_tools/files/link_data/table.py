@@ -1,6 +1,5 @@
 """`read_links`, and the way back from its panel to the rows that were read."""
 
-import logging
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -12,8 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wayside_edge.arrays import Ints
-from wayside_edge.detectors.links.panel import Panel
-from wayside_edge.detectors.links.sensor_faults import find_stuck, stuck_history_s
+from wayside_edge.detectors.links.panel import STUCK_FLOW, Panel
+from wayside_edge.detectors.links.sensor_faults import mask_stuck, stuck_history_s
 from wayside_edge.errors import InputError
 from wayside_tools.files.link_data.files import LinkFiles
 from wayside_tools.files.link_data.filling import Filler
@@ -24,8 +23,6 @@ from wayside_tools.files.link_data.records import Records
 from wayside_tools.files.link_data.row_spacing import find_period
 from wayside_tools.files.link_data.storage import empty_grids, slabs
 from wayside_tools.files.tables.columns import Texts
-
-log = logging.getLogger(__name__)
 
 _AS_THE_HEADERS_SAY = LinkFormat()
 
@@ -103,9 +100,8 @@ def read_links(
         raise InputError(f"{paths[0]}: has no row with a time and a link")
     _note_gaps(panel, findings)
     if not link_format.keep_stuck:
-        _mask_stuck_in_place(panel, findings)
-    for finding in findings.all():
-        log.warning("%s", finding)
+        panel = leave_out_stuck(panel, findings)
+    findings.warn()
     return LinkTable(panel, findings.all(), files.records, grid)
 
 
@@ -123,16 +119,22 @@ def _note_gaps(panel: Panel, findings: Findings) -> None:
         findings.add("gaps", int(missing.sum()), f"{missing.max():,} on {panel.links[missing.argmax()]}")
 
 
-def _mask_stuck_in_place(panel: Panel, findings: Findings) -> None:
+def leave_out_stuck(panel: Panel, findings: Findings) -> Panel:
+    """`mask_stuck` in bounded memory. It changes the panel's own arrays."""
+    values = dict(panel.values)
     history = round(stuck_history_s(panel.interval_s) / panel.interval_s)
     count, example = 0, ""
     # Backwards, so that each slab's past is still as it was measured.
     for part in reversed(list(slabs(len(panel), len(panel.links)))):
         start = max(0, part.start - history)
         masked = np.zeros((part.stop - part.start, len(panel.links)), dtype=bool)
-        for name, stuck in find_stuck(panel.steps(start, part.stop)).items():
-            panel.values[name][part][stuck[part.start - start :]] = np.nan
-            masked |= stuck[part.start - start :]
+        for name, column in (
+            mask_stuck(panel.steps(start, part.stop)).steps(part.start - start).values.items()
+        ):
+            if name not in values:
+                values |= empty_grids([STUCK_FLOW], len(panel), len(panel.links))
+            masked |= np.isnan(column) & np.isfinite(values[name][part])
+            values[name][part] = column
         if masked.any():
             step, link = divmod(int(masked.argmax()), len(panel.links))
             clock = datetime.fromtimestamp(
@@ -141,3 +143,4 @@ def _mask_stuck_in_place(panel: Panel, findings: Findings) -> None:
             count, example = count + int(masked.sum()), f"{panel.links[link]} from {clock:%Y-%m-%d %H:%M}"
     if count:
         findings.add("stuck", count, example)
+    return replace(panel, values=values)

@@ -17,11 +17,12 @@ from wayside_edge.detectors.links.live.places import Places
 from wayside_edge.detectors.links.live.sightings import Judgement
 from wayside_edge.detectors.links.live.window import aggregate, on_grid, overlay
 from wayside_edge.detectors.links.model import LinkModel
-from wayside_edge.detectors.links.panel import DAY_S, OCCUPANCY, SPEED, Panel
+from wayside_edge.detectors.links.panel import DAY_S, FLOW, OCCUPANCY, SPEED, Panel
 from wayside_edge.detectors.links.sensor_faults import mask_stuck, stuck_history_s
 from wayside_edge.site import Site
 from wayside_edge.traffic.conditions import CONGESTED_SPEED_SHARE
 from wayside_edge.traffic.tallies import QUEUE_SPEED_MPS
+from wayside_edge.wording import short_list
 
 log = logging.getLogger(__name__)
 
@@ -35,6 +36,8 @@ RECENT_STEPS = 32
 QUEUE_OCCUPANCY_PCT = 25.0
 # Time to fit and deploy another.
 EXPIRY_NOTICE_S = 7 * DAY_S
+# Health stays small.
+MAX_FAULTS_LISTED = 100
 _STORED_FLOAT = "<f8"
 
 
@@ -59,6 +62,8 @@ class LiveModel:
         self._unplaced = sum(link not in places.links for link in links)
         self._judged_links = self._failures = 0
         self._failure: str | None = None
+        # By link: whether its last flow came from a sensor that has failed.
+        self._faulty = np.zeros(len(links), dtype=bool)
 
     def remember(self, past: Panel | None) -> None:
         """Fills the gaps in the window, if `past` has the model's intervals."""
@@ -87,6 +92,8 @@ class LiveModel:
     def problems(self, now_s: float | None) -> list[str]:
         name, expires_s = f"the {self.bundle.method} model", self.bundle.fitted.expires_s
         problems = [] if self._failure is None else [f"{name} fails, and gives no verdict: {self._failure}"]
+        if faulty := self._faulty_links():
+            problems.append(f"sensor fault: the flow is stuck on {short_list(faulty)}")
         if now_s is not None and expires_s is not None and now_s >= expires_s - EXPIRY_NOTICE_S:
             verb, day = "expired" if now_s >= expires_s else "expire", datetime.fromtimestamp(expires_s, UTC)
             problems.append(f"{name}'s forecasts {verb} on {day:%Y-%m-%d}: fit and deploy a new one")
@@ -99,6 +106,7 @@ class LiveModel:
             "links": len(self.bundle.fitted.links),
             "links_unplaced": self._unplaced,
             "links_judged": self._judged_links,
+            "sensor_faults": self._faulty_links()[:MAX_FAULTS_LISTED],
             "last_interval": self.gatherer.closed_s,
             "history_s": 0 if self.window is None else len(self.window) * self.bundle.interval_s,
             "history_wanted_s": self.bundle.detector.history_s,
@@ -171,7 +179,17 @@ class LiveModel:
         queued = np.where(
             np.isnan(speed_kmh), fresh.get(OCCUPANCY) >= QUEUE_OCCUPANCY_PCT, speed_kmh < self._queue_kmh
         )
-        return panel, verdicts, queued
+        return panel, self._set_faults_apart(verdicts, fresh), queued
+
+    def _set_faults_apart(self, verdicts: Verdicts, fresh: Panel) -> Verdicts:
+        """A failed sensor is a matter for health, and no reason to warn drivers."""
+        faulty = np.zeros_like(verdicts.alert) if verdicts.sensor_fault is None else verdicts.sensor_fault
+        for measured, found in zip(np.isfinite(fresh.get(FLOW)), faulty, strict=True):
+            self._faulty[measured] = found[measured]
+        return Verdicts(np.where(faulty, np.nan, verdicts.score), verdicts.alert & ~faulty)
+
+    def _faulty_links(self) -> list[str]:
+        return [self.bundle.fitted.links[index] for index in np.flatnonzero(self._faulty).tolist()]
 
     def _explain(self, panel: Panel, step: int, link: str) -> str:
         try:

@@ -42,9 +42,12 @@ def bootstrap_margins(
         # A path's lag of one step is its own last value, so errors build up through the day.
         strayed *= step_lag
         if draw == "steps":
-            strayed += pool.take(rng.integers(rows, size=paths), axis=1)
+            drawn = pool.take(rng.integers(rows, size=paths), axis=1)
         else:
-            strayed += pool.take(rng.integers(rows, size=strayed.shape) + rows * np.arange(count)[:, None])
+            drawn = pool.take(rng.integers(rows, size=strayed.shape) + rows * np.arange(count)[:, None])
+        if regressions.spread is not None:
+            drawn *= regressions.spread[slot, :, None].astype(np.float32)
+        strayed += drawn
         # `Hierarchy.reconcile`, with the sparse products that a node lacks, which are faster.
         reconciled[groups:] = strayed[groups:] + shares @ (strayed[:groups] - members @ strayed[groups:])
         reconciled[:groups] = members @ reconciled[groups:]

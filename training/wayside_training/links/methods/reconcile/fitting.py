@@ -13,9 +13,9 @@ from wayside_edge.arrays import Floats, Ints
 from wayside_edge.detectors.links.detector import Fitted
 from wayside_edge.detectors.links.methods.auto.days import fold
 from wayside_edge.detectors.links.methods.reconcile.hierarchy import Hierarchy
-from wayside_edge.detectors.links.methods.reconcile.model import Model, day_kinds
+from wayside_edge.detectors.links.methods.reconcile.model import HOLIDAY, Model, day_kinds, shape_numbers
 from wayside_edge.detectors.links.methods.reconcile.terms import Calendar
-from wayside_edge.detectors.links.panel import FLOW, Panel, weekday_of
+from wayside_edge.detectors.links.panel import FLOW, SATURDAY, Panel, weekday_of
 from wayside_edge.errors import InputError
 from wayside_edge.wording import counted, short_list
 from wayside_jobs import Workers
@@ -33,7 +33,9 @@ from wayside_training.links.methods.reconcile.regression import (
     has_enough,
     regress,
     usable_rows,
+    with_daily_spread,
 )
+from wayside_training.links.methods.reconcile.shapes import daily_shapes
 
 log = logging.getLogger(__name__)
 
@@ -65,7 +67,8 @@ def fit_model(panel: Panel, events: Sequence[LinkEvent], options: Options) -> tu
         raise InputError("reconcile needs flows, which add up across links, and the data has none")
     days = np.arange(measured_days.min(), measured_days.max() + 1)
     by_day = fold(panel, flow, days).astype(np.float64)
-    kept = _choose_links(panel.links, by_day)
+    recent = slice(None if options.terms == "paper" else -USUAL_DAYS, None)
+    kept = _choose_links(panel.links, by_day[recent])
     links, by_day = tuple(panel.links[number] for number in kept), by_day[..., kept]
     hierarchy = Hierarchy(table.of(links), len(links))
     if hierarchy.group_count * len(links) > MAX_GAIN_CELLS:
@@ -74,7 +77,13 @@ def fit_model(panel: Panel, events: Sequence[LinkEvent], options: Options) -> tu
             "fewer attributes with --group-by, or fit each region alone"
         )
     calendar = Calendar(panel.interval_s, int(days[0]), int(days[-1]) + 1, _holidays(options, days))
-    regressions = regress(hierarchy.with_groups(by_day), calendar.terms(days))
+    usual, shapes = _usual(by_day, day_kinds(days, calendar.holidays)), None
+    if options.terms == "paper":
+        regressions = regress(hierarchy.with_groups(by_day), calendar.terms(days))
+    else:
+        shapes, departures = _shapes_and_departures(by_day, shape_numbers(days, calendar.holidays), usual)
+        no_terms = np.empty((*departures.shape[:2], 0))
+        regressions = with_daily_spread(regress(hierarchy.with_groups(departures), no_terms), calendar.slots)
     gain = mint_gain(hierarchy, regressions.residuals)
     if gappy := int(np.isnan(regressions.residuals).all(axis=0).sum()):
         message = "%d of %d groups seldom have all their links measured, so their forecasts are plain sums"
@@ -84,8 +93,17 @@ def fit_model(panel: Panel, events: Sequence[LinkEvent], options: Options) -> tu
     # Counts are whole, so no interval is narrower than one vehicle.
     half_vehicle_vph = 0.5 * 3600 / panel.interval_s
     margins = np.stack([np.minimum(low, -half_vehicle_vph), np.maximum(high, half_vehicle_vph)])
-    usual = _usual(by_day, day_kinds(days, calendar.holidays))
-    return Model(links, hierarchy, calendar, regressions.coefficients, gain, margins, usual), regressions
+    model = Model(links, hierarchy, calendar, regressions.coefficients, gain, margins, usual, shapes)
+    return model, regressions
+
+
+def _shapes_and_departures(by_day: Floats, shape_of_day: Ints, usual: Floats) -> tuple[Floats, Floats]:
+    """From the recent days, and from all holidays, which are few."""
+    used = (np.arange(len(by_day)) >= len(by_day) - USUAL_DAYS) | (shape_of_day == HOLIDAY)
+    shapes, without_own = daily_shapes(by_day[used], shape_of_day[used])
+    kinds = np.clip(np.arange(len(shapes)) - SATURDAY + 1, 0, len(usual) - 1)
+    without_own = np.where(np.isnan(without_own), usual[kinds[shape_of_day[used]]], without_own)
+    return np.where(np.isnan(shapes), usual[kinds], shapes), (by_day[used] - without_own)[-USUAL_DAYS:]
 
 
 def attribute_table(options: Options) -> AttributeTable:

@@ -10,6 +10,7 @@ from wayside_edge.errors import InputError
 from wayside_tools.files.tables.options import comma_separated
 from wayside_training.links.methods.reconcile.attributes import AttributeTable
 
+TERMS = ("shapes", "paper")
 DRAWS = ("steps", "series")
 # With fewer, the edge of a 95% interval rests on two paths. More take memory and change nothing.
 PATH_LIMITS = (100, 20_000)
@@ -24,6 +25,7 @@ class Options:
     attributes: AttributeTable | Path | str | None = None
     group_by: Sequence[str] = ()
     holidays: str | None = None
+    terms: str = "shapes"
     interval_pct: float = 95.0
     bootstrap: str = "steps"
     bootstrap_paths: int = 2000
@@ -35,6 +37,8 @@ class Options:
     def __post_init__(self) -> None:
         if self.group_by and self.attributes is None:
             raise InputError("--group-by chooses among the columns of --attributes, which is not given")
+        if self.terms not in TERMS:
+            raise InputError(f"--terms must be {' or '.join(TERMS)}, not {self.terms!r}")
         if self.bootstrap not in DRAWS:
             raise InputError(f"--bootstrap must be {' or '.join(DRAWS)}, not {self.bootstrap!r}")
         if self.persistence is not None and self.persistence < 1:
@@ -58,6 +62,11 @@ def add_arguments(group: argparse._ArgumentGroup) -> None:
     )
     add("--group-by", type=comma_separated, metavar="NAME,...", help="use only these of its columns")
     add("--holidays", metavar="REGION", help="allow for public holidays, as in GB or US-MN")
+    add(
+        "--terms",
+        choices=TERMS,
+        help="forecast by a shape for each day of the week (the default), or by the paper's trend and waves",
+    )
     add(
         "--interval-pct",
         type=number_between(*INTERVAL_LIMITS_PCT),
