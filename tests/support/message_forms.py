@@ -255,6 +255,9 @@ def _location(speed, heading):
 
 
 _NAP_DENM = _denm(CAR[2:4], {"ccAndScc": {"stationaryVehicle94": 3}}, _location(27.5, 271.5))
+_NAP_DENM_2 = _NAP_DENM | {
+    "location": {"eventSpeed": {"speedValue": 27.5}, "eventPositionHeading": {"value": 2715}}
+}
 _XER_DENM = _denm((RAW_LAT, RAW_LON), {"causeCode": 94, "subCauseCode": 3}, _location(2750, 2715))
 
 # Each is CAR's DENM after a crash.
@@ -263,6 +266,7 @@ NOTICES = {
     "btp": b"\x07\xd2\x00\x00" + _DENM,
     "behind a header": bytes(range(40, 90)) + _DENM,
     "vanetza": as_json({"fields": {"header": {"stationId": 1}, "denm": _NAP_DENM}}),
+    "vanetza 1.3": as_json(_NAP_DENM_2),
     "orange 1": _orange_denm("_container", 2750, 2715),
     "orange 2": _orange_denm("", {"value": 2750}, {"value": 2715}),
     "xer": as_xml({"DENM": {"denm": _XER_DENM}}),

@@ -19,7 +19,7 @@ from support.message_forms import (
     udp,
 )
 from support.traffic import straight_site
-from support.wire import CAR, geonetworking
+from support.wire import CAR, DOCUMENTS, geonetworking
 from wayside_edge.errors import InputError
 from wayside_edge.ingest.formats import Decoder, Malformed, NotForUs, Refusal, decode, native
 from wayside_edge.ingest.formats.documents import with_topic
@@ -113,6 +113,11 @@ def test_a_bad_record_of_plain_json_loses_only_itself_and_a_time_may_be_left_out
     assert bad is native.UNREADABLE
     assert undated.time_wrap_s > 0
     assert dated.time_s == CAR.time_s
+
+
+def test_a_list_gives_each_of_its_messages():
+    forms = [FORMS["CAM in JER"], b'{"_type": "lwt"}', FORMS["Wireshark"], as_json(DOCUMENTS["ode 6"])]
+    assert [report.speed_mps for report in decode(b"[%b]" % b",".join(forms))] == [27.5] * 3
 
 
 def test_owntracks_phones_with_the_same_letters_are_told_apart_by_their_topics():

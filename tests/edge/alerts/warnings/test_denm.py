@@ -17,6 +17,7 @@ from wayside_edge.alerts.warnings.formats import WarningFormat
 from wayside_edge.alerts.warnings.meaning import Danger, DriverWarning
 from wayside_edge.alerts.warnings.schedule import Edition
 from wayside_edge.alerts.warnings.uper import encode_denm
+from wayside_edge.ingest.formats import NotForUs, decode
 from wayside_edge.site import DENM_FORMATS, Road, Site, WarningSettings
 
 V2X = SHARED / "data" / "v2x"
@@ -264,3 +265,10 @@ def test_a_trace_crosses_the_antimeridian_and_ends_where_its_steps_do_not_fit(la
     site = Site("test", (Road("main", 2, 100.0, ((lat, 180 - span_deg), (lat, span_deg - 180))),))
     (trace,) = encoded("uper", edition(at_m=1500.0), site=site)[1]["location"]["traces"]
     assert [round(p["pathPosition"]["deltaLongitude"] * 1e-7 * 106_600) for p in trace] == [-50] * steps
+
+
+@pytest.mark.parametrize("name", DENM_FORMATS)
+def test_a_node_takes_no_warning_of_a_node_for_evidence(name):
+    for one in (*map(edition, Danger), edition(cancelled=True)):
+        with pytest.raises(NotForUs, match="roadside unit"):
+            decode(WarningFormat(WarningSettings(name, 1001, None), CORNER).encode(one)[1])

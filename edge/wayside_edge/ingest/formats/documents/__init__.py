@@ -4,12 +4,12 @@ import json
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, NoReturn
 
-from wayside_edge.ingest.formats import text
+from wayside_edge.ingest.formats import native, text
 from wayside_edge.ingest.formats.documents import fleets, ode, orange, standard, vanetza_nap
 from wayside_edge.ingest.formats.documents.by_name import walk
 from wayside_edge.ingest.formats.documents.xml_tree import parse_xml
 from wayside_edge.ingest.formats.json_fields import Document
-from wayside_edge.ingest.formats.refusals import Malformed, NotForUs
+from wayside_edge.ingest.formats.refusals import Malformed, NotForUs, Refusal
 from wayside_edge.ingest.reports import Report
 from wayside_edge.site import Fleet
 
@@ -52,11 +52,7 @@ def decode(
     if own_fleets and (reports := fleets.decode(document, topic, own_fleets)):
         return reports
     try:
-        if type(document) is dict:
-            for stack in _STACKS:
-                if reports := stack(document):
-                    return reports
-        if reports := fleets.decode_known(document, topic) or standard.decode(document):
+        if reports := _read_one(document, topic) if type(document) is dict else _read_list(document, topic):
             return reports
     except NotForUs as refusal:
         # A stack's envelope may hold a message that is still encoded.
@@ -66,6 +62,34 @@ def decode(
     if reports := decode_carried(_encoded(document)):
         return reports
     raise Malformed("unknown XML format" if is_xml else UNKNOWN_JSON)
+
+
+def _read_one(document: Document, topic: str | None) -> list[Report] | None:
+    for stack in _STACKS:
+        if reports := stack(document):
+            return reports
+    return fleets.decode_known(document, topic) or standard.decode(document)
+
+
+def _read_list(items: list[Any], topic: str | None) -> list[Report] | None:
+    """Each item is a message of its own. A bad one is counted, and the others are kept."""
+    if len(items) > native.MAX_BATCH_REPORTS:
+        raise Malformed(f"batch of more than {native.MAX_BATCH_REPORTS} records")
+    reports: list[Report] = []
+    refusal: Refusal | None = None
+    for item in items:
+        try:
+            reports += (type(item) is dict and _read_one(item, topic)) or [native.UNREADABLE]
+        except NotForUs as other:
+            refusal = other
+        except Malformed as fault:
+            refusal = fault
+            reports.append(native.UNREADABLE)
+    if any(report is not native.UNREADABLE for report in reports):
+        return reports[: native.MAX_BATCH_REPORTS]
+    if refusal:
+        raise refusal
+    return None
 
 
 def _parse_json(content: str) -> Any:

@@ -38,7 +38,10 @@ def read_denm(message: Fields, time_s: float | None) -> Report:
     # A location that cannot be read loses only the speed and the heading.
     with suppress(Malformed):
         speed_mps = read(SPEED, location.scalar("speedvalue", "eventspeed"))
-        heading_deg = read(HEADING, location.scalar("headingvalue", "eventpositionheading"))
+        heading_deg = read(HEADING, location.scalar("headingvalue"))
+        if "headingvalue" not in location:
+            # Under this name even Vanetza-NAP keeps the standard's tenths.
+            heading_deg = HEADING.from_steps(location.scalar("eventpositionheading"))
         if isnan(heading_deg) or heading_deg == 360:
             heading_deg = denm.heading_along(_first_trace(location), event.lat)
         event = event._replace(speed_mps=speed_mps, heading_deg=heading_deg)

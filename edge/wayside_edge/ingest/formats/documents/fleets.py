@@ -7,6 +7,7 @@ from math import isnan, nan
 from typing import Any
 
 from wayside_edge.ingest.formats import cam, native
+from wayside_edge.ingest.formats.json_fields import Document
 from wayside_edge.ingest.formats.refusals import Malformed, NotForUs
 from wayside_edge.ingest.receive_clock import MAX_UNIX_TIME_S
 from wayside_edge.ingest.reports import Report
@@ -25,6 +26,17 @@ _PLAIN = Fleet(
     flags="flags",
 )
 _OWNTRACKS = Fleet("lat", "lon", "vel", "kmh", ("tid",), time="tst", heading="cog")
+_OTHER_OWNTRACKS_TYPES = (
+    "card",
+    "cmd",
+    "encrypted",
+    "lwt",
+    "status",
+    "steps",
+    "transition",
+    "waypoint",
+    "waypoints",
+)
 # Digitransit's high-frequency positioning. Each operator numbers its own vehicles.
 _HFP = Fleet(
     "VP.lat",
@@ -51,25 +63,17 @@ def decode(document: Any, topic: str | None, fleets: Sequence[Fleet]) -> list[Re
     return None
 
 
-def decode_known(document: Any, topic: str | None) -> list[Report] | None:
+def decode_known(document: Document, topic: str | None) -> list[Report] | None:
     """The forms that need no line in the site file."""
-    first = document[0] if type(document) is list and document else document
-    if type(first) is not dict:
-        return None
-    if "_type" in first and first is document:
-        if document["_type"] != "location":
-            raise NotForUs("OwnTracks message, not a location")
+    if "vehicle_id" in document:
+        return decode(document, None, [_PLAIN])
+    if document.get("_type") in _OTHER_OWNTRACKS_TYPES:
+        raise NotForUs("OwnTracks message, not a location")
+    if document.get("_type") == "location":
         # Two letters, which is all that `tid` has, soon recur in a fleet.
         sender = topic or document.get("topic") or document.get("tid")
         return decode(document | {"tid": sender}, None, [_OWNTRACKS])
-    if "VP" in first:
-        return decode(document, None, [_HFP])
-    is_plain = (
-        "vehicle_id" in first
-        if first is document
-        else any(_at(one, "vehicle_id") is not None for one in document)
-    )
-    return decode(document, None, [_PLAIN]) if is_plain else None
+    return decode(document, None, [_HFP])
 
 
 def _read_all(records: list[Any], topic: str | None, fleet: Fleet, document: Any) -> list[Report]:
