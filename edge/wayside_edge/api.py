@@ -43,7 +43,7 @@ class Watcher:
     def __init__(self, site: str | PathLike[str], model: str | PathLike[str] = "default") -> None:
         loaded = load_site(Path(site))
         self._pipeline = Pipeline(loaded, load_bundle(fspath(model)))
-        self._feed = Feed(Intake("receive", loaded.late_window_s), self._pipeline.add)
+        self._feed = Feed(Intake("receive", loaded.late_window_s, loaded.fleets), self._pipeline.add)
 
     def update(self, payloads: Iterable[bytes | str], now_s: float) -> list[dict[str, Any]]:
         """Takes what was received since the last call, and returns the alerts decided up to `now_s`.

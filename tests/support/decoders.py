@@ -36,6 +36,7 @@ from wayside_edge.pipeline import Pipeline
 from wayside_edge.site import WarningSettings
 from wayside_edge.site.site_file import dump_site, parse_site
 from wayside_sim.radio.encoders import encode_bsm, encode_cam
+from wayside_tools.doctor.messages import why_unusable
 from wayside_tools.files.recordings.wayrec import RecordingWriter
 from wayside_tools.files.trajectories import read_trajectories
 
@@ -50,7 +51,12 @@ paper_model = cache(lambda: load_bundle("paper"))
 
 def check_message(payload):
     for clock in ("receive", "message"):
-        assert Intake(clock, 10, logged=False).take([(CAR.time_s, payload)], CAR.time_s).usable().all()
+        assert (
+            Intake(clock, 10, [TRACKER], logged=False)
+            .take([(CAR.time_s, payload)], CAR.time_s)
+            .usable()
+            .all()
+        )
     nobody = defaultdict(bool)
     is_sieved_out = not may_be_wanted([payload], nobody)[0]
     peeked = set(nobody)
@@ -61,6 +67,9 @@ def check_message(payload):
     except (Malformed, NotForUs):
         return
     assert all(0 <= report.flags <= ALL_FLAGS for report in reports)
+    # `decode` and `doctor` must reject what a node does.
+    (intake := Intake("receive", 10, [TRACKER], logged=False)).take([(CAR.time_s, payload)], CAR.time_s)
+    assert intake.counts.rejected == sum(why_unusable(report) is not None for report in reports)
     # Shedding must find the same senders and reports as decoding does.
     assert repr(decode_wanted(DECODER, payload, defaultdict(lambda: True))) == repr((reports, 0))
     # A radio's header that starts like a bare message is taken for one, and shed by its false id.

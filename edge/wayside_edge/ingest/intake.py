@@ -13,7 +13,8 @@ from wayside_edge.ingest import formats
 from wayside_edge.ingest.clock import CLOCKS, ClockName
 from wayside_edge.ingest.formats.identity import vehicle_number
 from wayside_edge.ingest.formats.sender_first import decode_wanted, may_be_wanted
-from wayside_edge.ingest.reports import FLAGS_DTYPE, Report, Reports
+from wayside_edge.ingest.reports import FLAGS_DTYPE, NOTICE_REASON, Flag, Report, Reports
+from wayside_edge.site import Fleet
 
 log = logging.getLogger(__name__)
 
@@ -32,6 +33,8 @@ class Counts:
     skipped: int = 0
     late: int = 0
     reports: int = 0
+    # These go on to the pipeline. They are no traffic, so they count as skipped and not as reports.
+    notices: int = 0
     # Reports of vehicles that were not wanted, and messages with nothing else, which are not `received`.
     shed: int = 0
     shed_messages: int = 0
@@ -48,10 +51,12 @@ class Counts:
 class Intake:
     """Decodes, checks and dates messages. It has no sockets, and never reads the machine's time."""
 
-    def __init__(self, clock: ClockName, late_window_s: float, *, logged: bool = True) -> None:
+    def __init__(
+        self, clock: ClockName, late_window_s: float, fleets: Sequence[Fleet] = (), *, logged: bool = True
+    ) -> None:
         """`logged` is False for a caller that reports the counts itself."""
         self.counts = Counts()
-        self.decoder = formats.Decoder()
+        self._decoder = formats.Decoder(fleets)
         self.clock = CLOCKS[clock](late_window_s)
         self._logged = logged
         self._logged_reasons: set[str] = set()
@@ -89,7 +94,11 @@ class Intake:
             message, received_s = message[usable], received_s[usable]
         reports = self.clock.date(reports, wrap_s, message + self.counts.received - len(messages), received_s)
         self._count_undated()
-        self.counts.reports += len(reports)
+        if notices := int(np.count_nonzero(reports.flagged(Flag.NOTICE))):
+            self.counts.notices += notices
+            self.counts.skipped += notices
+            self.counts.note(NOTICE_REASON)
+        self.counts.reports += len(reports) - notices
         return reports
 
     def flush(self) -> None:
@@ -112,13 +121,13 @@ class Intake:
         decoded: list[Report] = []
         sizes = [0] * len(messages)
         shed = shed_messages = 0
-        decode = self.decoder.decode
+        decode = self._decoder.decode
         for index, (_, payload) in enumerate(messages):
             try:
                 if wanted is None:
                     reports = decode(payload)
                 else:
-                    reports, unwanted = decode_wanted(self.decoder, payload, wanted)
+                    reports, unwanted = decode_wanted(self._decoder, payload, wanted)
                     shed += unwanted
                     if not reports:
                         shed_messages += 1

@@ -81,7 +81,7 @@ class Node(BaseLoop):
         self._link_service = self._make_link_service(link_bundles, derive_links) if wanted else None
         self._alert_store = AlertStore(self._pipeline, site.name, state_dir, problems)
         self._warnings = WarningOutput(self._pipeline, problems)
-        feed = QueuedFeed(Intake(clock, site.late_window_s), self._add, problems)
+        feed = QueuedFeed(Intake(clock, site.late_window_s, site.fleets), self._add, problems)
         connection = Connection(broker, Topics(site), feed.inbox, problems, self._warnings.topic_filters)
         super().__init__(site.name, clock, feed, connection, reporter)
         self._clock = feed.clock

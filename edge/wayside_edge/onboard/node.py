@@ -11,7 +11,7 @@ from wayside_edge.ingest.aggregation import FULL_PAYLOAD_BYTES
 from wayside_edge.ingest.clock import ClockName
 from wayside_edge.ingest.formats import is_aggregate
 from wayside_edge.ingest.intake import Intake
-from wayside_edge.ingest.reports import Reports
+from wayside_edge.ingest.reports import Flag, Reports
 from wayside_edge.models.updates import ModelUpdates
 from wayside_edge.node.base_loop import BaseLoop
 from wayside_edge.node.feed import QueuedFeed
@@ -62,9 +62,11 @@ class VehicleNode(BaseLoop):
         self._own_pattern = filters_pattern(own_topics)
         reporter = reporter or HealthReporter()
         self._onboard = Onboard(settings.name, updates.bundle)
-        self._own_intake = Intake(options.clock, MAX_AGE_S)
+        self._own_intake = Intake(options.clock, MAX_AGE_S, settings.fleets)
         # Neighbours are always dated by this vehicle's time, whichever clock gives it that.
-        feed = QueuedFeed(Intake("receive", MAX_AGE_S), self._onboard.hear, reporter.problems)
+        feed = QueuedFeed(
+            Intake("receive", MAX_AGE_S, settings.fleets), self._onboard.hear, reporter.problems
+        )
         not_input = (self._warnings_topic, self._relay_topic)
         connection = Connection(broker, Topics(settings), feed.inbox, reporter.problems, not_input)
         super().__init__(settings.name, options.clock, feed, connection, reporter)
@@ -101,6 +103,7 @@ class VehicleNode(BaseLoop):
     def _take_control(self, topic: str, payload: bytes) -> None:
         if self._own_pattern.fullmatch(topic):
             own = self._own_intake.take([(time.time(), payload)], time.time())
+            own = own[~own.flagged(Flag.NOTICE)]
             # Once a second is enough, however fast the vehicle reports.
             if len(own) and floor(own.time_s[-1]) != self._second:
                 self._second = floor(own.time_s[-1])

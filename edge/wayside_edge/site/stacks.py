@@ -54,6 +54,15 @@ STACKS: dict[str, Stack] = {
 }
 
 
+def topic_matches(topic_filter: str, topic: str) -> bool:
+    wanted, levels = topic_filter.split("/"), topic.split("/")
+    if wanted[-1] == "#":
+        wanted, levels = wanted[:-1], levels[: len(wanted) - 1]
+    return len(wanted) == len(levels) and all(
+        one in ("+", level) for one, level in zip(wanted, levels, strict=True)
+    )
+
+
 def quadkey(lat: float, lon: float, zoom: int) -> str:
     """The web-Mercator tile that holds a position, as one digit for each level of zoom.
 

@@ -8,6 +8,7 @@ from itertools import islice
 from pathlib import Path
 
 from wayside_edge.errors import InputError
+from wayside_edge.ingest.formats import Decoder
 from wayside_edge.node.mqtt.address import BrokerAddress
 from wayside_edge.node.mqtt.controls import CONTROL_FILTERS, filters_pattern
 from wayside_edge.node.mqtt.topics import Topics
@@ -34,7 +35,7 @@ _CHECK_S = 0.1
 
 
 def examine_broker(site: Site, address: BrokerAddress, listen_s: float) -> Iterator[Finding]:
-    topics = Topics(site)
+    topics, decoder = Topics(site), Decoder(site.fleets)
     taken, ignored = filters_pattern(topics.inputs), filters_pattern((*CONTROL_FILTERS, *topics.outputs))
     filters = [
         *topics.inputs,
@@ -56,7 +57,8 @@ def examine_broker(site: Site, address: BrokerAddress, listen_s: float) -> Itera
         _wait(listener, started_s + _OWN_TOPICS_SHARE * listen_s)
         # A second connection with the same id would evict the first.
         if address.client_id is None and not any(
-            not one.retained and is_from_vehicle(one.payload) for one in listener.heard
+            not one.retained and is_from_vehicle(decoder, topics.as_input(one.topic, one.payload))
+            for one in listener.heard
         ):
             with suppress(InputError):
                 survey.open()
@@ -67,7 +69,9 @@ def examine_broker(site: Site, address: BrokerAddress, listen_s: float) -> Itera
     is_link_data = filters_pattern([topics.link_input]).fullmatch
     link_messages = sum(bool(is_link_data(one.topic)) for one in listener.heard)
     inputs = [one for one in listener.heard if not (ignored.fullmatch(one.topic) or is_link_data(one.topic))]
-    messages = [(one.received_s, one.payload) for one in inputs if not one.retained]
+    messages = [
+        (one.received_s, topics.as_input(one.topic, one.payload)) for one in inputs if not one.retained
+    ]
     yield from _check_topics(topics, inputs, link_messages, listened_s)
     others = [one for one in survey.heard if not (taken.fullmatch(one.topic) or ignored.fullmatch(one.topic))]
     if finding := check_other_topics(site, others):

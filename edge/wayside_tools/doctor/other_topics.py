@@ -4,7 +4,8 @@ import json
 from collections import defaultdict
 from collections.abc import Sequence
 
-from wayside_edge.ingest import formats
+from wayside_edge.ingest.formats import Decoder, Refusal
+from wayside_edge.ingest.reports import Flag
 from wayside_edge.node.mqtt.controls import filters_pattern
 from wayside_edge.site import Site
 from wayside_edge.site.stacks import STACKS
@@ -18,17 +19,18 @@ _MAX_SHOWN = 3
 _VEHICLE_NODES = filters_pattern(("wayside/+/own", "wayside/+/relay"))
 
 
-def is_from_vehicle(payload: bytes) -> bool:
+def is_from_vehicle(decoder: Decoder, payload: bytes) -> bool:
     try:
-        return bool(formats.decode(payload))
-    except (formats.NotForUs, formats.Malformed):
+        return any(not report.flags & Flag.NOTICE.value for report in decoder.decode(payload))
+    except Refusal:
         return False
 
 
 def check_other_topics(site: Site, heard: Sequence[Heard]) -> Finding | None:
     """`heard` is on topics that the site does not take."""
     live = [one for one in heard if not one.retained and not _VEHICLE_NODES.fullmatch(one.topic)]
-    if topics := sorted({one.topic for one in live if is_from_vehicle(one.payload)}):
+    decoder = Decoder(site.fleets)
+    if topics := sorted({one.topic for one in live if is_from_vehicle(decoder, one.payload)}):
         more = f" and {counted(len(topics) - 1, 'other topic')}" if len(topics) > 1 else ""
         return Finding(
             "note",

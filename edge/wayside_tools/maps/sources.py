@@ -5,6 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from wayside_edge.errors import InputError
+from wayside_edge.ingest.reports import Flag
 from wayside_tools.files.recordings.reading import MAGICS
 from wayside_tools.files.tables import SkippedRows, Table, open_table
 from wayside_tools.files.tables.headers import NoHeaderError
@@ -100,4 +101,5 @@ def _is_traffic(table: Table) -> bool:
 
 
 def _learn(path: Path, choice: Choice, options: TrajectoryOptions) -> Sketch:
-    return learn_roads(read_trajectories(path, None, options).reports, choice.box, str(path))
+    reports = read_trajectories(path, None, options).reports
+    return learn_roads(reports[~reports.flagged(Flag.NOTICE)], choice.box, str(path))

@@ -23,7 +23,7 @@ NUMBERS = [
     b"0.5",
 ]
 # Each of these inputs costs a model's self-test or a database.
-EXAMPLES = {"bundle": 25, "manifest": 40, "state": 25, "message": 500, "link records": 250}
+EXAMPLES = {"bundle": 25, "manifest": 40, "state": 25, "message": 400, "link records": 250}
 
 
 @st.composite

@@ -53,9 +53,7 @@ class Connection(Subscriber):
         self._link_pattern = filters_pattern((topics.link_input,))
         self._take_link_message: Callable[[bytes], None] | None = None
         self._parts = PartsCollector(super().follow, super().unfollow)
-        self._takes_topic = lru_cache(_REMEMBERED_TOPICS)(
-            lambda topic: self._is_input(topic.decode(errors="replace"))
-        )
+        self._takes_topic = lru_cache(_REMEMBERED_TOPICS)(self._needs_only_payload)
 
     @property
     def fault(self) -> str | None:
@@ -142,6 +140,10 @@ class Connection(Subscriber):
         self._followed, self._control_pattern = followed, filters_pattern(followed)
         self._takes_topic.cache_clear()
 
+    def _needs_only_payload(self, topic: bytes) -> bool:
+        name = topic.decode(errors="replace")
+        return self._is_input(name) and not self.topics.tells_sender(name)
+
     def _is_input(self, topic: str) -> bool:
         return not (
             topic in self.topics.outputs
@@ -159,7 +161,7 @@ class Connection(Subscriber):
                 self._inbox.wake()
         # A retained report is of unknown age, and would come again with every reconnection.
         elif not retained and self._is_input(topic):
-            self._inbox.put(payload)
+            self._inbox.put(self.topics.as_input(topic, payload))
 
     def _announce_change(self) -> None:
         if self.ready:

@@ -2,8 +2,9 @@
 
 from itertools import zip_longest
 
+from wayside_edge.ingest.formats.documents import with_topic
 from wayside_edge.site import Site
-from wayside_edge.site.stacks import STACKS
+from wayside_edge.site.stacks import STACKS, topic_matches
 
 
 class Topics:
@@ -21,10 +22,20 @@ class Topics:
             (self.alerts, self.open_alerts, self.segments, self.health, self.progress, self.link_records)
         )
         preset = STACKS[site.stack].inputs(site) if site.stack else []
+        fleets = [fleet.topic for fleet in site.fleets if fleet.topic is not None]
+        self._telling = (*fleets, *STACKS["owntracks"].heard_topics)
         # Some brokers deliver a message once for each filter that it matches.
-        filters = list(dict.fromkeys((f"{self.vehicles}/#", *site.topics, *preset)))
+        filters = list(dict.fromkeys((f"{self.vehicles}/#", *site.topics, *fleets, *preset)))
         self.inputs = [one for one in filters if not any(_covers(other, one) for other in filters)]
         self.inputs_cover_links = any(_covers(one, self.link_input) for one in self.inputs)
+
+    def tells_sender(self, topic: str) -> bool:
+        """Whether the topic says which fleet or vehicle a message is from."""
+        return any(topic_matches(one, topic) for one in self._telling)
+
+    def as_input(self, topic: str, payload: bytes) -> bytes:
+        """Only payloads are queued and recorded, so a topic that matters goes into its payload."""
+        return with_topic(topic, payload) if self.tells_sender(topic) else payload
 
 
 def _covers(wide: str, narrow: str) -> bool:

@@ -1,7 +1,7 @@
 """The reports in a recording or capture, decoded and dated by the node's own intake."""
 
 import logging
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Literal
 
@@ -11,6 +11,7 @@ from wayside_edge.errors import InputError
 from wayside_edge.ingest.intake import Intake
 from wayside_edge.ingest.receive_clock import FAST_FEED_RATIO, MAX_DELAY_S
 from wayside_edge.ingest.reports import Reports
+from wayside_edge.site import Fleet, Site
 from wayside_tools.files.recordings.reading import MessageFile, recognise_messages
 from wayside_tools.files.recordings.source import Message
 
@@ -23,14 +24,15 @@ _BATCH_BYTES = 1024 * 1024
 _DOUBTFUL_SHARE = 0.1
 
 
-def read_recorded(path: Path) -> Reports | None:
+def read_recorded(path: Path, site: Site | None = None) -> Reports | None:
     """The reports in order of arrival, or None if the file is neither a recording nor a capture."""
     file = recognise_messages(path)
     if file is None:
         return None
-    heard = _Playback(file, "receive")
+    fleets = site.fleets if site else ()
+    heard = _Playback(file, "receive", fleets)
     if heard.dated_on_receipt > _DOUBTFUL_SHARE * len(heard.reports):
-        followed = _Playback(file, "message")
+        followed = _Playback(file, "message", fleets)
         if _vehicle_seconds(followed.reports) > FAST_FEED_RATIO * _vehicle_seconds(heard.reports):
             log.info("%s: was sent faster than real time, so the messages' own times are used", path)
             heard = followed
@@ -41,13 +43,15 @@ def read_recorded(path: Path) -> Reports | None:
 class _Playback:
     """One pass over a file."""
 
-    def __init__(self, file: MessageFile, clock: Literal["receive", "message"]) -> None:
+    def __init__(
+        self, file: MessageFile, clock: Literal["receive", "message"], fleets: Sequence[Fleet]
+    ) -> None:
         # How many reports had a time that the clock did not believe.
         self.dated_on_receipt = 0
         self._path = file.path
         self._faults: list[str] = []
         # Nothing is late in a file, since its reports are sorted afterwards.
-        intake = Intake(clock, late_window_s=MAX_DELAY_S, logged=False)
+        intake = Intake(clock, MAX_DELAY_S, fleets, logged=False)
         batches = []
         for messages in self._batches(file):
             batches.append(reports := intake.take(messages, messages[-1][0]))

@@ -67,4 +67,4 @@ class Recorder:
     def _on_message(self, message: Message) -> None:
         # As in the node: a retained report is of unknown age.
         if not (message.retained or self._not_input.fullmatch(message.topic)):
-            self._inbox.put(message.payload)
+            self._inbox.put(self._topics.as_input(message.topic, message.payload))

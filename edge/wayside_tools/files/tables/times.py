@@ -99,7 +99,7 @@ def narrow_orders(orders: set[str], cells: Iterable[str]) -> set[str]:
 def are_compact_times(numbers: Floats) -> bool:
     """Whether all are like 20260302 or 202603020800. Unix seconds do not stay so for a minute."""
     return all(
-        number % 1 == 0 and _COMPACT.fullmatch(f"{number:.0f}") for number in numbers[~np.isnan(numbers)]
+        number.is_integer() and _COMPACT.fullmatch(f"{number:.0f}") for number in numbers[~np.isnan(numbers)]
     )
 
 

@@ -58,7 +58,7 @@ def read_trajectories(
     Positions along a road need the `site`.
     """
     source, ids = TrajectorySource(path, site, options), dict[int, str]()
-    if (recorded := read_recorded(path)) is None:
+    if (recorded := read_recorded(path, site)) is None:
         reports, accel_mps2 = _joined(list(source.read(ids)))
     else:
         reports, accel_mps2 = recorded, np.full(len(recorded), np.nan)
@@ -83,7 +83,7 @@ def stream_reports(
 
     The file is read to its end before the first block, since the earliest report may be its last row.
     """
-    if (recorded := read_recorded(path)) is not None:
+    if (recorded := read_recorded(path, site)) is not None:
         yield recorded[time_order(recorded.time_s)]
         return
     source = TrajectorySource(path, site, options)

@@ -12,6 +12,7 @@ from wayside_edge.ingest.formats.refusals import Malformed, NotForUs
 from wayside_edge.ingest.receive_clock import MAX_UNIX_TIME_S
 from wayside_edge.ingest.reports import Report
 from wayside_edge.site import HEADING_UNITS, SPEED_UNITS, Fleet
+from wayside_edge.site.stacks import topic_matches
 
 # The names of the trajectories' columns.
 _PLAIN = Fleet(
@@ -52,28 +53,30 @@ _ABSENT = object()
 
 
 def decode(document: Any, topic: str | None, fleets: Sequence[Fleet]) -> list[Report] | None:
-    """By the first fleet that has the topic, if that is known, and whose position the document has."""
+    """By the first fleet that fits: by its topic and position, or else by its position and speed."""
     for fleet in fleets:
-        if topic is not None and fleet.topic is not None and not _matches(fleet.topic, topic):
-            continue
         records = _at(document, fleet.records)
         records = records if type(records) is list else [records]
-        if any(_at(record, fleet.lat, _ABSENT) is not _ABSENT for record in records):
+        if topic is None or fleet.topic is None:
+            fits = any(_has(record, fleet.lat) and _has(record, fleet.speed) for record in records)
+        else:
+            fits = topic_matches(fleet.topic, topic) and any(_has(record, fleet.lat) for record in records)
+        if fits:
             return _read_all(records, topic, fleet, document)
     return None
 
 
 def decode_known(document: Document, topic: str | None) -> list[Report] | None:
     """The forms that need no line in the site file."""
-    if "vehicle_id" in document:
-        return decode(document, None, [_PLAIN])
+    if "vehicle_id" in document and "lat" in document:
+        return _read_all([document], None, _PLAIN, None)
     if document.get("_type") in _OTHER_OWNTRACKS_TYPES:
         raise NotForUs("OwnTracks message, not a location")
     if document.get("_type") == "location":
         # Two letters, which is all that `tid` has, soon recur in a fleet.
         sender = topic or document.get("topic") or document.get("tid")
-        return decode(document | {"tid": sender}, None, [_OWNTRACKS])
-    return decode(document, None, [_HFP])
+        return _read_all([document | {"tid": sender}], None, _OWNTRACKS, None)
+    return _read_all([document], None, _HFP, None) if _has(document, _HFP.lat) else None
 
 
 def _read_all(records: list[Any], topic: str | None, fleet: Fleet, document: Any) -> list[Report]:
@@ -138,6 +141,10 @@ def _at(value: Any, path: str, absent: Any = None) -> Any:
     return value
 
 
+def _has(record: Any, path: str) -> bool:
+    return _at(record, path, _ABSENT) is not _ABSENT
+
+
 def _number(record: Any, path: str | None) -> float:
     value = None if path is None else _at(record, path)
     if value is None or value == "":
@@ -160,12 +167,3 @@ def _unix_s(record: Any, path: str | None) -> float:
         return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
     except (TypeError, ValueError):
         raise Malformed(f"JSON {path} is neither a Unix time nor ISO 8601") from None
-
-
-def _matches(topic_filter: str, topic: str) -> bool:
-    wanted, levels = topic_filter.split("/"), topic.split("/")
-    if wanted[-1] == "#":
-        wanted, levels = wanted[:-1], levels[: len(wanted) - 1]
-    return len(wanted) == len(levels) and all(
-        one in ("+", level) for one, level in zip(wanted, levels, strict=True)
-    )
