@@ -9,6 +9,7 @@ import numpy as np
 from wayside_edge.alerts.alert import Alert
 from wayside_edge.alerts.manager import AlertManager
 from wayside_edge.arrays import Floats
+from wayside_edge.detectors.events.detector import EventDetector
 from wayside_edge.detectors.interface import Detector
 from wayside_edge.detectors.vehicles.findings import VehicleDetector
 from wayside_edge.ingest.reports import Reports
@@ -25,7 +26,8 @@ if TYPE_CHECKING:
 
 
 class Pipeline:
-    def __init__(self, site: Site, bundle: Bundle) -> None:
+    def __init__(self, site: Site, bundle: Bundle, guessed_roads: bool = False) -> None:
+        """`guessed_roads` were drawn from the traffic by a vehicle that has no site."""
         self.monitor = Monitor(site)
         self.alerts = AlertManager(site)
         self.corridor = self._join_corridor(bundle) if site.neighbours else None
@@ -34,7 +36,8 @@ class Pipeline:
             if self.corridor is None
             else self.corridor.detector
         )
-        self._detectors: list[Detector] = [self.vehicles]
+        self.events = EventDetector(self.monitor.segments, guessed_roads)
+        self._detectors: list[Detector] = [self.events, self.vehicles]
         self.links: LinkWatch | None = None
 
     @property
@@ -71,6 +74,7 @@ class Pipeline:
     def add(self, reports: Reports) -> None:
         """Reports count from the first tick that closes after both their time and this call."""
         self.monitor.add(reports)
+        self.events.add(reports)
 
     def advance(self, now_s: float) -> list[Alert]:
         """Closes every tick, and every link interval that is due, that ends at or before `now_s`."""

@@ -1,0 +1,1 @@
+"""Plain rules on what single vehicles say: that they stand, have crashed, or drive the wrong way."""

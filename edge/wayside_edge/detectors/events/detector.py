@@ -1,0 +1,114 @@
+"""The rules as one of the pipeline's detectors, with their lasting state."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import asdict
+from math import inf
+from typing import Any
+
+import numpy as np
+
+from wayside_edge.arrays import Bools
+from wayside_edge.detectors.events.lane_use import LaneUse
+from wayside_edge.detectors.events.samples import NO_ROAD, RecentSamples, Samples, flagged
+from wayside_edge.detectors.events.stopped_vehicles import Scene, StoppedVehicles
+from wayside_edge.detectors.events.wrong_way import Driver, WrongWayDrivers
+from wayside_edge.detectors.interface import EVENTS, Finding
+from wayside_edge.ingest.reports import Flag, Reports
+from wayside_edge.traffic.monitor import Tick
+from wayside_edge.traffic.segments import Segments
+
+# Hard braking by this many vehicles within this distance and two minutes marks a place...
+BRAKING_VEHICLES, BRAKING_REACH_M = 3, 150.0
+# ...unless they were at walking pace, where the flag is known to be raised for nothing.
+BRAKING_MPS = 5.0
+_HARD_BRAKING = Flag.HARD_BRAKE | Flag.ABS
+
+
+class EventDetector:
+    name = EVENTS
+
+    def __init__(self, segments: Segments, guessed_roads: bool = False) -> None:
+        self._segments = segments
+        self._recent, self._lane_use = RecentSamples(segments), LaneUse(segments)
+        self._stopped = StoppedVehicles(segments, self._recent, self._lane_use)
+        self._wrong_way = WrongWayDrivers(segments, self._recent, self._lane_use, guessed_roads)
+        # By slot: where several vehicles have lately braked hard. That is no alert, but supports the model.
+        self.hard_braking: Bools = np.zeros(segments.slots, dtype=bool)
+
+    def add(self, reports: Reports) -> None:
+        self._recent.add(reports)
+
+    def needs_ticks_from_s(self) -> float:
+        """The rules also hear senders that are no traffic on any road, for which no tick would close."""
+        return -inf if self._stopped.scenes or self._wrong_way.drivers else self._recent.next_s()
+
+    def update(self, tick: Tick) -> list[Finding]:
+        fresh = self._recent.advance(tick.end_s)
+        self._lane_use.learn(self._for_learning(fresh))
+        if self.hard_braking.any() or flagged(fresh, _HARD_BRAKING).any():
+            self._find_hard_braking(self._recent.window)
+        return self._stopped.update(tick, fresh) + self._wrong_way.update(fresh, tick.end_s)
+
+    def problems(self) -> list[str]:
+        return [
+            f"road {road.id!r} is drawn backwards: traffic drives the other way, so reverse its centerline"
+            for number, road in enumerate(self._segments.site.roads)
+            if self._lane_use.drawn_backwards(number)
+        ]
+
+    def snapshot(self) -> dict[str, Any]:
+        return {
+            road.id: {
+                "driven_m": self._lane_use.driven_m[self._slots(number)].astype("<f4").tobytes(),
+                "waited_s": self._stopped.rules.waiting_places.waited_s[self._slots(number)]
+                .astype("<f8")
+                .tobytes(),
+                "scenes": [asdict(scene) for scene in self._stopped.scenes if scene.road == number],
+                "drivers": [asdict(driver) for driver in self._wrong_way.drivers if driver.road == number],
+            }
+            for number, road in enumerate(self._segments.site.roads)
+        }
+
+    def prepare_restore(self, stored: dict[str, Any], roads: Mapping[str, int]) -> Callable[[], None]:
+        places = self._stopped.rules.waiting_places
+        driven_m, waited_s = np.zeros_like(self._lane_use.driven_m), np.full_like(places.waited_s, -inf)
+        scenes, drivers = [], []
+        for road_id, number in roads.items():
+            road, slots = stored[road_id], self._slots(number)
+            driven_m[slots] = np.frombuffer(road["driven_m"], "<f4").reshape(driven_m[slots].shape)
+            waited_s[slots] = np.frombuffer(road["waited_s"], "<f8").reshape(waited_s[slots].shape)
+            scenes += [Scene(**scene | {"road": number}) for scene in road["scenes"]]
+            drivers += [Driver(**driver | {"road": number}) for driver in road["drivers"]]
+        if not np.isfinite(driven_m).all():
+            raise ValueError("the saved state is damaged (its lane use is not numbers)")
+
+        def restore() -> None:
+            self._lane_use.driven_m[:], places.waited_s = driven_m, waited_s
+            self._stopped.scenes, self._wrong_way.drivers = scenes, drivers
+
+        return restore
+
+    def _for_learning(self, fresh: Samples) -> Samples:
+        """Wrong-way drivers count as in the road's middle, or they would pass for a carriageway."""
+        for driver in self._wrong_way.drivers:
+            fresh = fresh.copy()
+            fresh["against_right_m"][fresh["sender"] == driver.sender] = 0
+        return fresh
+
+    def _find_hard_braking(self, window: Samples) -> None:
+        braking = window[flagged(window, _HARD_BRAKING)]
+        braking = braking[(braking["road"] != NO_ROAD) & (braking["speed_mps"] >= BRAKING_MPS)]
+        # Each vehicle counts once, where it last braked.
+        places = {
+            max(sender, ~sender): (road, position_m)
+            for sender, road, position_m in braking[["sender", "road", "position_m"]].tolist()
+        }
+        vehicles = np.zeros(self._segments.slots)
+        for road, position_m in places.values():
+            vehicles[
+                self._segments.span(road, position_m - BRAKING_REACH_M / 2, position_m + BRAKING_REACH_M)
+            ] += 1
+        self.hard_braking[:] = vehicles >= BRAKING_VEHICLES
+
+    def _slots(self, road: int) -> slice:
+        return self._segments.span(road, 0, self._segments.centerlines[road].length_m)

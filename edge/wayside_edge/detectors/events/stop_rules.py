@@ -1,0 +1,185 @@
+"""Decides whether a standing sender is an incident, and whether to believe it."""
+
+from math import inf, isnan
+from statistics import fmean
+
+import numpy as np
+
+from wayside_edge.detectors.events.lane_use import CrossSection, LaneUse
+from wayside_edge.detectors.events.queues import IN_LANES, WaitingPlaces, in_queue
+from wayside_edge.detectors.events.samples import STEERING_MPS, RecentSamples
+from wayside_edge.detectors.events.stops import Passer, Stop
+from wayside_edge.ingest.reports import Flag
+from wayside_edge.site.geodesy import offsets_m, wrap_degrees
+from wayside_edge.traffic.placing import LANE_WIDTH_M, MAX_HEADING_ERROR_DEG
+from wayside_edge.traffic.segments import Segments
+
+# Said outright, so no queue explains it.
+BROKEN_DOWN = Flag.DISABLED | Flag.STATIONARY | Flag.AIRBAG | Flag.CRASH
+# Drivers also use these to warn of a queue.
+WARNING_LIGHTS = Flag.HAZARD | Flag.EMERGENCY
+# How long it must have stood. The next tick comes up to five seconds later.
+FLAGGED_S, UNFLAGGED_S = 2.5, 13.5
+# Where vehicles wait, and in a queue or at a signal: longer than a red light lasts.
+WAITING_PLACE_S, QUEUE_FLAGGED_S, QUEUE_S = 60.0, 120.0, 240.0
+# A shoulder and a GNSS error. Beyond it a vehicle is parked, or on another road.
+SHOULDER_M = 4.0
+# Without a passing vehicle, it must be this far out of the lanes, and this far from the line it drove on.
+PULLED_OVER_M, PULLED_ASIDE_M = 1.0, 2.75
+# Passing at this share of the limit, or at this speed, is free flow.
+FREE_SHARE, FREE_MPS = 0.55, 17.0
+# One that passes within this of a sender's place at this share of its own speed has driven through it.
+THROUGH_M, UNSLOWED_SHARE = 1.3, 0.85
+USUAL_BRAKING_MPS2 = 3.0
+
+
+class StopRules:
+    def __init__(self, segments: Segments, recent: RecentSamples, lane_use: LaneUse) -> None:
+        self._segments, self._recent, self._lane_use = segments, recent, lane_use
+        self.waiting_places = WaitingPlaces(segments)
+
+    def judge(self, stop: Stop, now_s: float) -> None:
+        """Confirms the stop, dismisses it, or leaves it for a later tick."""
+        across = self._lane_use.across(stop.road, stop.position_m)
+        if stop.approach is None:
+            self._trace_approach(stop)
+        outside_m, side = across.outside_m(stop.right_m), across.side(stop.right_m)
+        if self._in_zone(stop, "parking") or stop.says(Flag.ROADWORKS) or self._is_elsewhere(stop, across):
+            stop.dismissed = True
+        elif outside_m > SHOULDER_M:
+            # Nearer than this, a GNSS error may yet fade.
+            stop.dismissed = outside_m > SHOULDER_M + 1.5 and stop.samples > 2
+            if stop.dismissed and outside_m < 3 * SHOULDER_M:
+                self.waiting_places.note(stop, side)
+        elif now_s - stop.since_s >= FLAGGED_S:
+            stop.confirmed = stop.says(BROKEN_DOWN) or self._is_unexplained(
+                stop, across, now_s - stop.since_s
+            )
+
+    def learn_from(self, stop: Stop) -> None:
+        """A sender has driven on, and was no incident."""
+        if stop.dismissed or stop.last.time_s - stop.since_s < FLAGGED_S:
+            return
+        if not stop.passers:
+            self.waiting_places.note(stop, IN_LANES)
+            return
+        across = self._lane_use.across(stop.road, stop.position_m)
+        beside = across.outside_m(stop.right_m) > PULLED_OVER_M and self._free(
+            stop, self._passers(stop, across)
+        )
+        self.waiting_places.note(stop, across.side(stop.right_m) if beside else IN_LANES)
+
+    def _is_unexplained(self, stop: Stop, across: CrossSection, stood_s: float) -> bool:
+        lights, passers = stop.says(WARNING_LIGHTS), self._passers(stop, across)
+        if not lights and stood_s < UNFLAGGED_S:
+            return False
+        outside_m, side = across.outside_m(stop.right_m), across.side(stop.right_m)
+        beside_others = outside_m > -LANE_WIDTH_M / 2 and self.waiting_places.includes(stop, side)
+        if beside_others and outside_m > 0:
+            return False
+        overtaken_s = passers[-1].time_s - passers[0].time_s if len(passers) >= 3 else 0.0
+        limit_mps = self._segments.site.roads[stop.road].speed_limit_kmh / 3.6
+        if (
+            self._in_zone(stop, "signal")
+            or in_queue(stop, self._recent.window, across, limit_mps)
+            or (not lights and (beside_others or self._may_be_on_ramp(stop, across)))
+        ):
+            return overtaken_s >= (QUEUE_FLAGGED_S if lights else QUEUE_S)
+        free = self._free(stop, passers)
+        if self.waiting_places.includes(stop, IN_LANES):
+            return bool(free) and (lights or stood_s >= WAITING_PLACE_S)
+        if lights or free or overtaken_s >= UNFLAGGED_S / 2:
+            return True
+        return stop.last.time_s - stop.first.time_s >= UNFLAGGED_S / 3 and _pulled_over(stop, across)
+
+    def _passers(self, stop: Stop, across: CrossSection) -> list[Passer]:
+        """Those in the lanes that passed while it is known to have stood, and not just as it moved off."""
+        return sorted(
+            one
+            for one in stop.passers.values()
+            if stop.since_s <= one.time_s <= stop.last.time_s - 4 * (one.time_s > stop.since_s + UNFLAGGED_S)
+            and across.outside_m(one.right_m) < LANE_WIDTH_M / 2
+        )
+
+    def _free(self, stop: Stop, passers: list[Passer]) -> list[Passer]:
+        free_mps = min(FREE_SHARE * self._segments.site.roads[stop.road].speed_limit_kmh / 3.6, FREE_MPS)
+        return [one for one in passers if one.speed_mps >= free_mps]
+
+    def _may_be_on_ramp(self, stop: Stop, across: CrossSection) -> bool:
+        if across.outside_m(stop.right_m) < -LANE_WIDTH_M / 2:
+            return False
+        driven_m = _driven_outside_m(stop, across)
+        if driven_m and fmean(driven_m) > 0.5:
+            return True
+        return self._lane_use.widens(stop.road, stop.position_m, across, across.side(stop.right_m))
+
+    def _is_elsewhere(self, stop: Stop, across: CrossSection) -> bool:
+        """On the other carriageway, or on a road alongside."""
+        if not 0 <= stop.position_m <= self._segments.centerlines[stop.road].length_m:
+            return True
+        driven_m = _driven_outside_m(stop, across)
+        if driven_m and min(driven_m) > SHOULDER_M:
+            return True
+        courses_deg = [
+            one.course_deg for one in (*(stop.approach or ()), stop.first) if not isnan(one.course_deg)
+        ]
+        if courses_deg:
+            return self._turn_deg(stop, courses_deg[-1]) > 90
+        # A heading that holds still is the last one that it drove with.
+        steady = abs(wrap_degrees(np.array(stop.last.heading_deg - stop.first.heading_deg))) < 10
+        turn_deg = self._turn_deg(stop, stop.last.heading_deg) if steady else 90.0
+        if turn_deg < MAX_HEADING_ERROR_DEG:
+            return False
+        opposed = turn_deg > 180 - MAX_HEADING_ERROR_DEG and across.outside_m(stop.right_m) > -1
+        return opposed or across.clearance(stop.right_m) < 1
+
+    def _trace_approach(self, stop: Stop) -> None:
+        path = self._recent.path(stop.first.sender) if stop.first.sender >= 0 else []
+        path = [one for one in path if one.time_s < stop.first.time_s]
+        stop.approach = [one for one in path if one.speed_mps >= STEERING_MPS]
+        if path and path[-1].speed_mps >= STEERING_MPS and stop.first.time_s - path[-1].time_s <= 10:
+            # It stopped somewhere between two reports.
+            stop.since_s = min(stop.since_s, path[-1].time_s + path[-1].speed_mps / USUAL_BRAKING_MPS2)
+
+    def _turn_deg(self, stop: Stop, heading_deg: float) -> float:
+        line = self._segments.centerlines[stop.road]
+        behind, (lat, lon) = line.locate(stop.position_m - 20), line.locate(stop.position_m + 20)
+        ahead_m, right_m = offsets_m(*behind, heading_deg, np.array(lat), np.array(lon))
+        return abs(float(np.degrees(np.arctan2(right_m, ahead_m))))
+
+    def _in_zone(self, stop: Stop, kind: str) -> bool:
+        site = self._segments.site
+        zones = (zone for zone in site.zones if zone.kind == kind and zone.road == site.roads[stop.road].id)
+        return any(zone.start_m <= stop.position_m <= zone.end_m for zone in zones)
+
+
+def is_doubted(stop: Stop, across: CrossSection) -> bool:
+    """Whether it claims to stand in a lane while traffic drives through its place without reacting."""
+    if across.outside_m(stop.right_m) > -1 or _moved_aside_m(stop, across) >= PULLED_ASIDE_M:
+        return False
+    # Vehicles just before a sender that appears from nowhere would have met it too.
+    since_s = stop.since_s if stop.approach else -inf
+    passers = [one for one in stop.passers.values() if one.closely_seen and one.time_s >= since_s]
+    unslowed = [one for one in passers if one.speed_share >= UNSLOWED_SHARE]
+    through = sum(abs(one.right_m - stop.right_m) <= THROUGH_M for one in unslowed)
+    # GNSS error puts some of the next lane's vehicles there too.
+    least = max(2 if stop.approach else 1, 0.4 * len(passers) / across.lanes)
+    return through >= least and len(unslowed) >= 0.85 * len(passers)
+
+
+def _pulled_over(stop: Stop, across: CrossSection) -> bool:
+    return across.outside_m(stop.right_m) >= PULLED_OVER_M and _moved_aside_m(stop, across) >= PULLED_ASIDE_M
+
+
+def _moved_aside_m(stop: Stop, across: CrossSection) -> float:
+    """Out of the outer lane. A receiver's slow-moving error cancels in this."""
+    driven_m = _driven_outside_m(stop, across)
+    if not driven_m or across.outside_m(stop.right_m) < -LANE_WIDTH_M / 2:
+        return 0.0
+    return across.outside_m(stop.right_m) - float(np.median(driven_m))
+
+
+def _driven_outside_m(stop: Stop, across: CrossSection) -> list[float]:
+    """How far outside the lanes it drove on its last half kilometre."""
+    approach = (one for one in stop.approach or () if one.road == stop.road)
+    return [across.outside_m(one.right_m) for one in approach if 30 < stop.position_m - one.position_m < 500]

@@ -1,0 +1,146 @@
+"""Follows each sender that stands: since when, where exactly, what it says, and who drives past."""
+
+from dataclasses import dataclass, field
+from math import inf
+from typing import NamedTuple
+
+import numpy as np
+
+from wayside_edge.detectors.events.samples import NO_ROAD, STEERING_MPS, Sample, distance_m
+from wayside_edge.ingest.reports import Flag
+from wayside_edge.traffic.fixes import ALONG_M, RIGHT_M, ROAD_STRIDE_M, SPEED_MPS, TIME_S, TRACK
+from wayside_edge.traffic.placing import STANDSTILL_MPS
+from wayside_edge.traffic.steps import Steps
+
+# A standing receiver's position stays within this, and another id that begins this near is the same vehicle.
+WANDER_M, SAME_VEHICLE_M = 20.0, 6.0
+# Two reports of the slowest sender, and a little more.
+FORGET_AFTER_S = 130.0
+# A jam of every vehicle on some kilometres of motorway.
+MAX_STOPS = 4000
+# Lights come in only some of a sender's messages.
+FLAGS_LAST_S = 3.0
+MAX_PASSERS = 24
+
+
+class Passer(NamedTuple):
+    time_s: float
+    speed_mps: float
+    # The share of its own recent speed that it kept.
+    speed_share: float
+    right_m: float
+    # Whether its reports were close enough together to show a swerve.
+    closely_seen: bool
+
+
+@dataclass(eq=False)
+class Stop:
+    first: Sample
+    last: Sample
+    since_s: float
+    # Means over its samples, in which GNSS error slowly cancels.
+    position_m: float
+    right_m: float
+    samples: int = 1
+    flags: int = 0
+    flags_s: float = -inf
+    # Its moving samples before the stop. None until a rule has asked for them.
+    approach: list[Sample] | None = None
+    # By track, oldest first.
+    passers: dict[int, Passer] = field(default_factory=dict)
+    judged_s: float = -inf
+    # It is an incident, or else for good no business of this road.
+    confirmed: bool = False
+    dismissed: bool = False
+
+    @property
+    def road(self) -> int:
+        return self.first.road
+
+    def says(self, flags: Flag) -> bool:
+        return bool(self.flags & flags.value)
+
+    def hear(self, sample: Sample) -> None:
+        self.last = sample
+        if sample.flags or sample.time_s - self.flags_s > FLAGS_LAST_S:
+            self.flags, self.flags_s = sample.flags, sample.time_s
+        if sample.road == self.road and sample is not self.first:
+            self.samples += 1
+            self.position_m += (sample.position_m - self.position_m) / self.samples
+            self.right_m += (sample.right_m - self.right_m) / self.samples
+
+    def watch(self, steps: Steps) -> None:
+        """Notes the vehicles whose steps lead past it."""
+        along_m = self.road * ROAD_STRIDE_M + self.position_m
+        for row in np.flatnonzero(
+            (steps.start[ALONG_M] < along_m) & (steps.end[ALONG_M] >= along_m)
+        ).tolist():
+            start, end = steps.start[:, row], steps.end[:, row]
+            step = end - start
+            there = (start + step * (along_m - start[ALONG_M]) / step[ALONG_M]).tolist()
+            # Between two distant reports it may have stood too.
+            speed_mps = float(min(there[SPEED_MPS], 1.2 * step[ALONG_M] / step[TIME_S]))
+            if speed_mps >= STEERING_MPS:
+                share, closely = speed_mps / float(steps.own_speed_mps[row]), bool(step[TIME_S] <= 2.5)
+                self.passers[int(end[TRACK])] = Passer(
+                    there[TIME_S], speed_mps, share, there[RIGHT_M], closely
+                )
+        # The first shows for how long it has been overtaken.
+        for track in list(self.passers)[1 : 1 - MAX_PASSERS]:
+            del self.passers[track]
+
+
+class Stops:
+    def __init__(self) -> None:
+        self.by_sender: dict[int, Stop] = {}
+
+    def update(self, samples: list[Sample], now_s: float) -> list[Stop]:
+        """Takes the samples of senders that stand or stood. Returns the stops that have driven on."""
+        left = []
+        # Known senders first, so that a new id takes over only a stop that has fallen silent.
+        for sample in sorted(samples, key=lambda one: one.sender not in self.by_sender):
+            stop = self.by_sender.get(sample.sender)
+            if stop is not None and sample.time_s < stop.last.time_s:
+                continue
+            if stop is not None and _has_left(stop, sample):
+                left.append(self.by_sender.pop(sample.sender))
+                stop = None
+            if stop is None and sample.speed_mps < STANDSTILL_MPS and not sample.flags & Flag.CANCELLED.value:
+                stop = self._begin(sample)
+            if stop is not None:
+                stop.hear(sample)
+        self.by_sender = {
+            sender: stop
+            for sender, stop in self.by_sender.items()
+            if abs(now_s - stop.last.time_s) < FORGET_AFTER_S
+        }
+        return left
+
+    def _begin(self, sample: Sample) -> Stop | None:
+        stop = self._under_old_id(sample)
+        if stop is not None:
+            del self.by_sender[stop.last.sender]
+        elif sample.road == NO_ROAD or len(self.by_sender) >= MAX_STOPS:
+            return None
+        else:
+            stop = Stop(sample, sample, sample.time_s, sample.position_m, sample.right_m)
+        self.by_sender[sample.sender] = stop
+        return stop
+
+    def _under_old_id(self, sample: Sample) -> Stop | None:
+        if not np.isnan(sample.course_deg) and sample.sender >= 0:
+            # It has driven here under this id.
+            return None
+        # A degree of latitude is 111 km: this spares working out most distances.
+        near = (s for s in self.by_sender.values() if abs(s.last.lat - sample.lat) < SAME_VEHICLE_M / 1.1e5)
+        silent = [
+            s for s in near if s.last.time_s < sample.time_s and (s.last.sender < 0) == (sample.sender < 0)
+        ]
+        stop = min(silent, key=lambda stop: distance_m(stop.last, sample), default=None)
+        return stop if stop is not None and distance_m(stop.last, sample) <= SAME_VEHICLE_M else None
+
+
+def _has_left(stop: Stop, sample: Sample) -> bool:
+    if sample.speed_mps >= STEERING_MPS or sample.flags & Flag.CANCELLED.value:
+        return True
+    return sample.road == stop.road and abs(sample.position_m - stop.position_m) > WANDER_M
