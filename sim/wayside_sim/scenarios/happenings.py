@@ -36,6 +36,13 @@ def draw_incident(rng: Rng, layout: Layout, cause: str) -> Incident:
         speed_mps, stretch_m = rng.uniform(3.0, 8.0), rng.uniform(700, 900)
         start_m = rng.uniform(200, layout.length_m - 100 - stretch_m)
         return Incident("slow_vehicle", blocked.start_s, stretch_m / speed_mps, start_m, 0, False, speed_mps)
+    if cause == "crash":
+        return replace(blocked, cause="crash", seen_from_afar=False)
+    if cause == "wrong-way":
+        # Most keep to what they take for their own side, which is the overtaking lane.
+        lane = layout.lanes - 1 if rng.random() < 0.7 else blocked.lane
+        speed_mps, start_m = rng.uniform(12.0, 30.0), rng.uniform(700, layout.length_m)
+        return Incident("wrong_way", blocked.start_s, start_m / speed_mps, start_m, lane, False, speed_mps)
     return blocked
 
 

@@ -66,7 +66,16 @@ class Drivers:
 class Incident:
     """Acted out by drivers. The two causes in NOT_LOGGED look like incidents, and are none."""
 
-    cause: Literal["blocked_lane", "stopped_vehicle", "distraction", "slow_vehicle", "parked", "onlookers"]
+    cause: Literal[
+        "blocked_lane",
+        "stopped_vehicle",
+        "distraction",
+        "slow_vehicle",
+        "crash",
+        "wrong_way",
+        "parked",
+        "onlookers",
+    ]
     start_s: float
     duration_s: float
     position_m: float
@@ -74,6 +83,7 @@ class Incident:
     lane: int | None
     # Whether drivers recognise a stopped vehicle from afar, or only notice that their lane is slow.
     seen_from_afar: bool = False
+    # Of a slow vehicle, or a wrong-way driver.
     crawl_speed_mps: float = 0.0
     # This share of the drivers slows to about this share of their speed over the stretch before it.
     onlooker_share: float = 0.0

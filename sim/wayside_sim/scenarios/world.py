@@ -77,7 +77,7 @@ def _with_incidents(rng: Rng, scenario: Scenario, *incidents: Incident) -> Scena
         scenario = _queue(rng, scenario)
     end_s = max(incident.start_s + incident.duration_s for incident in incidents)
     first = min(incidents, key=lambda incident: incident.start_s)
-    if rng.random() < 0.08 and first.cause != "slow_vehicle":
+    if rng.random() < 0.08 and first.cause not in ("slow_vehicle", "wrong_way"):
         scenario = replace(scenario, recorded_from_s=round(first.start_s + 120))
     return replace(scenario, incidents=incidents, duration_s=round(end_s + AFTERMATH_S))
 
@@ -187,6 +187,8 @@ SCENARIOS: dict[str, Callable[[Rng, Scenario], Scenario]] = {
     "breakdown": _single("breakdown"),
     "distraction": _single("distraction"),
     "slow-vehicle": _single("slow-vehicle"),
+    "crash": _single("crash"),
+    "wrong-way": _single("wrong-way"),
     "two-incidents": _two_incidents,
     "queue": _queue,
     "bottleneck": _bottleneck,

@@ -9,6 +9,7 @@ from wayside_edge.arrays import Bools, Floats, starts_of_runs
 from wayside_edge.ingest.reports import Reports
 from wayside_sim.scenarios.scenario import LANE_WIDTH_M, NOT_LOGGED, Scenario
 from wayside_sim.sumo.alignment import Alignment
+from wayside_sim.sumo.flags import vehicle_flags
 from wayside_sim.sumo.labels import find_disruption_s
 from wayside_sim.sumo.run import Motion
 from wayside_sim.sumo.staging import StagedIncident
@@ -45,6 +46,8 @@ def record(
     )
     forward_m, left_m = motion.x_m - motion.x_m[previous], y_m - y_m[previous]
     yaw_deg = np.degrees(np.arctan2(left_m, forward_m)).clip(-MAX_YAW_DEG, MAX_YAW_DEG)
+    for one in (one for one in incidents if one.plan.cause == "wrong_way"):
+        yaw_deg[motion.vehicle == motion.vehicle_numbers[str(one.vehicle)]] = 180
     elapsed_s = np.maximum(motion.time_s - motion.time_s[previous], 1e-3)
     accel_mps2 = (motion.speed_mps - motion.speed_mps[previous]) / elapsed_s
     lat, lon, bearing_deg = alignment.locate(motion.x_m, y_m)
@@ -56,6 +59,7 @@ def record(
         speed_mps=motion.speed_mps.round(2),
         heading_deg=(bearing_deg - yaw_deg).round(1) % 360,
         pooled=np.zeros(len(lat), dtype=bool),
+        flags=vehicle_flags(scenario.seed, motion, accel_mps2, incidents),
     )
     kept = _reporting(scenario, motion, incidents) & (motion.x_m >= span_m[0]) & (motion.x_m <= span_m[1])
     events = [
@@ -107,7 +111,7 @@ def _event(scenario: Scenario, road: str, motion: Motion, incident: StagedIncide
     delay_s = find_disruption_s(
         motion.time_s[rows] - start_s, cause_m - motion.x_m[rows], motion.speed_mps[rows], limit_mps
     )
-    moving = incident.plan.cause == "slow_vehicle"
+    moving = incident.plan.cause in ("slow_vehicle", "wrong_way")
     times_s = np.maximum([start_s, end_s, start_s + (delay_s or 0)], scenario.recorded_from_s)
     logged_s, ended_s, disrupted_s = _unix_time_s(scenario, times_s).tolist()
     from_left = incident.lane_from_left

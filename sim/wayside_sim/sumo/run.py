@@ -18,6 +18,7 @@ from wayside_sim.scenarios.scenario import Scenario
 from wayside_sim.sumo.inputs import Section, as_arguments, cut_sections, light_id, write_network, write_routes
 from wayside_sim.sumo.slowdowns import Slowdowns
 from wayside_sim.sumo.staging import Snapshot, StagedIncident
+from wayside_sim.sumo.wrong_way import add_wrong_way_driver
 
 # Unrecorded, to fill the road.
 LEAD_IN_S = 150
@@ -74,7 +75,10 @@ def run_sumo(
                         incident.act(now, busy)
         finally:
             libsumo.close()
-    return _join(snapshots), [incident for incident in incidents if incident.start_s is not None]
+    motion, begun = _join(snapshots), [incident for incident in incidents if incident.start_s is not None]
+    for incident in (incident for incident in begun if incident.plan.cause == "wrong_way"):
+        motion = add_wrong_way_driver(motion, incident, scenario.layout.lanes, rate_hz)
+    return motion, begun
 
 
 def _snapshot(time_s: float) -> Snapshot:

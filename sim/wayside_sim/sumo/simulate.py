@@ -97,7 +97,7 @@ def _with_onlookers(opposite: Scenario, incidents: list[StagedIncident]) -> Scen
     onlookers = tuple(
         draw_onlookers(rng, one.start_s, one.plan.duration_s, opposite.layout.length_m - one.position_m)
         for one in incidents
-        if one.start_s is not None and one.plan.cause in ("blocked_lane", "stopped_vehicle")
+        if one.start_s is not None and one.plan.cause in ("blocked_lane", "stopped_vehicle", "crash")
     )
     return replace(opposite, incidents=opposite.incidents + onlookers)
 

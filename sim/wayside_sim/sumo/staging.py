@@ -16,6 +16,10 @@ LANE_PATIENCE_S = 30.0
 CASTING_STRETCH_M = 120.0
 ONLOOKERS_RECOVER_AFTER_M = 20.0
 PARKING_STOP = 1
+# No vehicle of SUMO's is the cause of these.
+UNCAST = ("distraction", "onlookers", "wrong_way")
+# Twice what brakes can do.
+CRASH_DECEL_MPS2 = 18.0
 
 
 @dataclass(frozen=True)
@@ -52,7 +56,7 @@ class StagedIncident:
         if self._over or now.time_s < self.plan.start_s:
             return
         if self.start_s is None:
-            if self.plan.cause not in ("distraction", "onlookers") and not self._cast(now, busy):
+            if self.plan.cause not in UNCAST and not self._cast(now, busy):
                 return
             self.start_s, self.end_s = now.time_s, now.time_s + round(self.plan.duration_s)
         present = self.vehicle in now.ids
@@ -85,6 +89,8 @@ class StagedIncident:
         section = self._sections.get(libsumo.vehicle.getRoadID(vehicle))
         if section is None or libsumo.vehicle.getRoute(vehicle)[-1] == "off-ramp":
             return False
+        if self.plan.cause == "crash":
+            libsumo.vehicle.setDecel(vehicle, CRASH_DECEL_MPS2)
         x_m, speed_mps = libsumo.vehicle.getPosition(vehicle)[0], libsumo.vehicle.getSpeed(vehicle)
         braking_m = speed_mps**2 / (2 * libsumo.vehicle.getDecel(vehicle))
         if self.plan.cause == "slow_vehicle":
