@@ -22,7 +22,7 @@ NEARBY_M = 800.0
 # A segment remembers about this many vehicles.
 MEMORY_PASSAGES = 300.0
 # Samples are tallied in lumps, which costs less, unless a rule needs them sooner.
-LEARN_EVERY_TICKS = 20
+LEARN_EVERY_TICKS, STALE_TICKS = 20, 6
 # A centerline is taken to be at most this far off, and exact if it seems off by less than the second.
 MAX_OFF_M, EXACT_M = 6.0, 0.5
 # Lanes can be told apart when positions bunch at their middles this strongly: a GNSS error under 0.7 m.
@@ -112,7 +112,9 @@ class LaneUse:
     def across(self, road: int, position_m: float, without: Samples | None = None) -> CrossSection:
         """`without` are learned samples to leave out, so that a suspect does not vouch for itself."""
         nearby = self._segments.span(road, position_m - NEARBY_M, position_m + NEARBY_M)
-        driven_m = self.driven_m[nearby]
+        if without is not None or len(self._unlearned) >= STALE_TICKS:
+            self._catch_up()
+        driven_m = self._driven_m[nearby]
         if without is not None:
             driven_m = np.maximum(driven_m - self._tally(without)[nearby], 0)
         with_m, against_m = driven_m.sum(axis=0)

@@ -59,6 +59,7 @@ class Sample(NamedTuple):
 Samples: TypeAlias = NDArray[Any]
 _TYPES = ("i8", *["f8"] * 3, *["f4"] * 3, "i2", "?", *["i4", "f4", "f4"] * 2)
 _SAMPLE = np.dtype(list(zip(Sample._fields, _TYPES, strict=True)))
+_PLAIN = np.dtype((np.void, _SAMPLE.itemsize))
 NO_SAMPLES: Samples = np.empty(0, _SAMPLE)
 
 
@@ -79,6 +80,7 @@ class RecentSamples:
     def __init__(self, segments: Segments) -> None:
         wide = tuple(replace(road, lanes=road.lanes + SIDE_LANES) for road in segments.site.roads)
         self._map = RoadMap(Segments(replace(segments.site, roads=wide)))
+        self._several_roads = len(wide) > 1
         self._added: list[Reports] = []
         self._added_count = 0
         self._earliest_added_s = inf
@@ -180,21 +182,26 @@ class RecentSamples:
         latest = latest[both["time_s"][latest] > reports.time_s.min() - WINDOW_S]
         new["course_deg"] = course_deg = course_deg[len(self._last) :]
         self._last = both.take(latest)
-        for prefix, turn_deg in (("", 0.0), ("against_", 180.0)):
-            # At a standstill the map would pass over the course.
-            moving = np.full(len(new), STEERING_MPS)
-            place = self._map.place(replace(reports, heading_deg=course_deg + turn_deg, speed_mps=moving))
-            new[prefix + "road"] = NO_ROAD
-            for name in ("road", "position_m", "right_m"):
-                new[prefix + name][place.rows] = getattr(place, name)
+        # At a standstill the map would pass over the course.
+        reports = replace(reports, heading_deg=course_deg, speed_mps=np.full(len(new), STEERING_MPS))
+        self._place(new, "", reports, np.arange(len(new)))
+        # What drives along a site's only road is against no other.
+        rows = np.flatnonzero((new["road"] == NO_ROAD) | np.isnan(course_deg) | self._several_roads)
+        self._place(new, "against_", replace(reports, heading_deg=course_deg + 180)[rows], rows)
         coming = joined(self._coming[:MAX_SAMPLES], new)
         self._coming = coming.take(coming["time_s"].argsort(kind="stable"))
         self._coming_s = np.ascontiguousarray(self._coming["time_s"])
 
+    def _place(self, samples: Samples, prefix: str, reports: Reports, rows: Ints) -> None:
+        place = self._map.place(reports)
+        samples[prefix + "road"] = NO_ROAD
+        for name in ("road", "position_m", "right_m"):
+            samples[prefix + name][rows[place.rows]] = getattr(place, name)
+
 
 def joined(*tables: Samples) -> Samples:
-    # Several times as fast as np.concatenate, which compares the fields of each table.
-    return np.frombuffer(bytearray().join(table.view(np.uint8).data for table in tables), _SAMPLE)
+    # As plain bytes, since numpy would compare and copy the tables field by field.
+    return np.concatenate([table.view(_PLAIN) for table in tables]).view(_SAMPLE)
 
 
 def _senders(reports: Reports) -> Ints:

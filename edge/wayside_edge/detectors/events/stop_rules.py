@@ -23,13 +23,20 @@ FLAGGED_S, UNFLAGGED_S = 2.5, 13.5
 # Where vehicles wait, and in a queue or at a signal: longer than a red light lasts.
 WAITING_PLACE_S, QUEUE_FLAGGED_S, QUEUE_S = 60.0, 120.0, 240.0
 # A shoulder and a GNSS error. Beyond it a vehicle is parked, or on another road.
-SHOULDER_M = 4.0
+SHOULDER_M = 3.75
+# One that has seemed parked must come this much nearer to be on the shoulder after all.
+PARKED_MARGIN_M = 1.5
+# A receiver's error changes over about this long.
+GNSS_MEMORY_S = 60.0
+EXCUSED_S = 20.0
 # Without a passing vehicle, it must be this far out of the lanes, and this far from the line it drove on.
 PULLED_OVER_M, PULLED_ASIDE_M = 1.0, 2.75
 # Passing at this share of the limit, or at this speed, is free flow.
 FREE_SHARE, FREE_MPS = 0.55, 17.0
 # One that passes within this of a sender's place at this share of its own speed has driven through it.
 THROUGH_M, UNSLOWED_SHARE = 1.3, 0.85
+# Faster than this, it has not yet left its lane.
+PULLING_IN_MPS = 12.0
 USUAL_BRAKING_MPS2 = 3.0
 
 
@@ -40,21 +47,23 @@ class StopRules:
 
     def judge(self, stop: Stop, now_s: float) -> None:
         """Confirms the stop, dismisses it, or leaves it for a later tick."""
-        across = self._lane_use.across(stop.road, stop.position_m)
         if stop.approach is None:
             self._trace_approach(stop)
-        outside_m, side = across.outside_m(stop.right_m), across.side(stop.right_m)
+        stood_s = now_s - stop.since_s
+        flagged = stop.says(BROKEN_DOWN | WARNING_LIGHTS)
+        if stood_s < (FLAGGED_S if flagged else UNFLAGGED_S) or now_s < stop.excused_until_s:
+            return
+        across = self._lane_use.across(stop.road, stop.position_m)
+        outside_m = across.outside_m(stop.right_m) - _gnss_error_m(stop, across, stood_s)
         if self._in_zone(stop, "parking") or stop.says(Flag.ROADWORKS) or self._is_elsewhere(stop, across):
             stop.dismissed = True
-        elif outside_m > SHOULDER_M:
-            # Nearer than this, a GNSS error may yet fade.
-            stop.dismissed = outside_m > SHOULDER_M + 1.5 and stop.samples > 2
+        elif outside_m > (SHOULDER_M - PARKED_MARGIN_M if stop.seemed_parked else SHOULDER_M):
+            stop.seemed_parked = True
+            stop.dismissed = outside_m > SHOULDER_M + PARKED_MARGIN_M / (1 + stood_s / GNSS_MEMORY_S)
             if stop.dismissed and outside_m < 3 * SHOULDER_M:
-                self.waiting_places.note(stop, side)
-        elif now_s - stop.since_s >= FLAGGED_S:
-            stop.confirmed = stop.says(BROKEN_DOWN) or self._is_unexplained(
-                stop, across, now_s - stop.since_s
-            )
+                self.waiting_places.note(stop, across.side(stop.right_m))
+        else:
+            stop.confirmed = stop.says(BROKEN_DOWN) or self._is_unexplained(stop, across, stood_s)
 
     def learn_from(self, stop: Stop) -> None:
         """A sender has driven on, and was no incident."""
@@ -71,8 +80,6 @@ class StopRules:
 
     def _is_unexplained(self, stop: Stop, across: CrossSection, stood_s: float) -> bool:
         lights, passers = stop.says(WARNING_LIGHTS), self._passers(stop, across)
-        if not lights and stood_s < UNFLAGGED_S:
-            return False
         outside_m, side = across.outside_m(stop.right_m), across.side(stop.right_m)
         beside_others = outside_m > -LANE_WIDTH_M / 2 and self.waiting_places.includes(stop, side)
         if beside_others and outside_m > 0:
@@ -84,6 +91,7 @@ class StopRules:
             or in_queue(stop, self._recent.window, across, limit_mps)
             or (not lights and (beside_others or self._may_be_on_ramp(stop, across)))
         ):
+            stop.excused_until_s = stop.since_s + stood_s + EXCUSED_S
             return overtaken_s >= (QUEUE_FLAGGED_S if lights else QUEUE_S)
         free = self._free(stop, passers)
         if self.waiting_places.includes(stop, IN_LANES):
@@ -165,6 +173,19 @@ def is_doubted(stop: Stop, across: CrossSection) -> bool:
     # GNSS error puts some of the next lane's vehicles there too.
     least = max(2 if stop.approach else 1, 0.4 * len(passers) / across.lanes)
     return through >= least and len(unslowed) >= 0.85 * len(passers)
+
+
+def _gnss_error_m(stop: Stop, across: CrossSection, stood_s: float) -> float:
+    """How far outwards its receiver errs, judged by where it drove in the outer lane just before."""
+    fast = [one for one in stop.approach or () if one.speed_mps >= PULLING_IN_MPS and one.road == stop.road]
+    driven_m = [
+        across.outside_m(one.right_m) for one in fast if stop.since_s - one.time_s < GNSS_MEMORY_S / 2
+    ]
+    if not driven_m:
+        return 0.0
+    error_m = float(np.median(driven_m[-3:])) + LANE_WIDTH_M / 2
+    # It may have been in another lane, so no more than part of that is believed.
+    return 0.75 * min(max(error_m, -2.5), 2.5) / (1 + stood_s / GNSS_MEMORY_S)
 
 
 def _pulled_over(stop: Stop, across: CrossSection) -> bool:

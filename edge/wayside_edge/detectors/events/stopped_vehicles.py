@@ -7,7 +7,13 @@ import numpy as np
 from wayside_edge.detectors.events.lane_use import LaneUse
 from wayside_edge.detectors.events.queues import next_in_line
 from wayside_edge.detectors.events.samples import NO_ROAD, RecentSamples, Sample, Samples, listed
-from wayside_edge.detectors.events.stop_rules import BROKEN_DOWN, SHOULDER_M, StopRules, is_doubted
+from wayside_edge.detectors.events.stop_rules import (
+    BROKEN_DOWN,
+    PARKED_MARGIN_M,
+    SHOULDER_M,
+    StopRules,
+    is_doubted,
+)
 from wayside_edge.detectors.events.stops import SAME_VEHICLE_M, Stop, Stops
 from wayside_edge.detectors.interface import EVENTS, EndReason, Finding
 from wayside_edge.ingest.reports import Flag
@@ -144,7 +150,7 @@ class StoppedVehicles:
             return
         across = self._lane_use.across(stop.road, stop.position_m)
         outside_m = across.outside_m(stop.right_m)
-        if outside_m > SHOULDER_M + 1.5 and not scene.is_crash:
+        if outside_m > SHOULDER_M + 2 * PARKED_MARGIN_M and not scene.is_crash:
             stop.confirmed, scene.ending = False, "ignored"
             return
         near = (one for one in stops if one.road == stop.road and abs(one.position_m - stop.position_m) < 50)

@@ -48,7 +48,12 @@ class Stop:
     approach: list[Sample] | None = None
     # By track, oldest first.
     passers: dict[int, Passer] = field(default_factory=dict)
+    # The time of the last sample that a tick has dealt with.
     judged_s: float = -inf
+    # While there is an innocent reason, it is looked at only now and then.
+    excused_until_s: float = -inf
+    # It has seemed to stand beyond the shoulder.
+    seemed_parked: bool = False
     # It is an incident, or else for good no business of this road.
     confirmed: bool = False
     dismissed: bool = False
@@ -63,6 +68,7 @@ class Stop:
     def hear(self, sample: Sample) -> None:
         self.last = sample
         if sample.flags or sample.time_s - self.flags_s > FLAGS_LAST_S:
+            self.excused_until_s = -inf if sample.flags & ~self.flags else self.excused_until_s
             self.flags, self.flags_s = sample.flags, sample.time_s
         if sample.road == self.road and sample is not self.first:
             self.samples += 1
