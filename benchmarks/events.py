@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from wayside_edge.alerts.alert import Alert
+from wayside_edge.arrays import Bools
 from wayside_edge.detectors.interface import EVENTS
 from wayside_edge.ingest.reports import Flag, Reports
 from wayside_edge.models.bundle import Bundle, load_bundle
@@ -35,7 +36,6 @@ LIMITS_S = {"stopped, no flags": 20.0, "stopped, flags": 8.0, "crash": 5.0, "wro
 PASSED_WITHIN_S = 15.0
 # The other vehicles' mean speed, as a share of the limit, under which a queue explains a stop.
 QUEUE_SHARE = 0.3
-_LIGHTS = Flag.HAZARD | Flag.DISABLED
 
 
 @dataclass(frozen=True)
@@ -53,9 +53,12 @@ def short_scenario(name: str, seed: int) -> Scenario:
     incident = replace(
         incident, start_s=LEAD_IN_S + seed % 5, duration_s=min(incident.duration_s, 2 * WATCHED_S)
     )
-    shortened = {"duration_s": LEAD_IN_S + WATCHED_S + 30, "recorded_from_s": 0.0}
-    opposite = scenario.opposite and replace(scenario.opposite, **shortened)
-    return replace(scenario, incidents=(incident, *parked), opposite=opposite, **shortened)
+    duration_s = LEAD_IN_S + WATCHED_S + 30
+    opposite = scenario.opposite and replace(scenario.opposite, duration_s=duration_s, recorded_from_s=0.0)
+    incidents = (incident, *parked)
+    return replace(
+        scenario, incidents=incidents, opposite=opposite, duration_s=duration_s, recorded_from_s=0.0
+    )
 
 
 def find_subject(run: Run, reports: Reports) -> Subject | None:
@@ -70,23 +73,17 @@ def find_subject(run: Run, reports: Reports) -> Subject | None:
         return Subject(int(reports.vehicle[row]), event.start_s, False, {})
     place = RoadMap(Segments(replace(run.site, roads=run.site.roads[:1]))).place(reports)
     reports, ahead_m = reports[place.rows], place.position_m - event.position_m
-    last = np.flatnonzero((reports.time_s == reports.time_s[-1]) & (reports.speed_mps == 0))
-    last = last[np.abs(ahead_m[last]) < 25]
-    if not len(last) or not 0 < event.position_m < line.length_m:
+    stood = reports.flagged(Flag.AIRBAG)
+    if event.cause != "crash":
+        # The cause stands from some moment to the end, and is the first there to do so.
+        moved_s = np.zeros(reports.vehicle.max() + 1)
+        np.maximum.at(moved_s, reports.vehicle, reports.time_s * (reports.speed_mps >= 0.1))
+        stood = (reports.time_s > moved_s[reports.vehicle]) & (np.abs(ahead_m) < 25)
+        stood &= np.isin(reports.vehicle, reports.vehicle[reports.time_s == reports.time_s[-1]])
+        stood &= moved_s[reports.vehicle] >= event.start_s
+    if not stood.any() or not 0 < event.position_m < line.length_m:
         return None
-    stood = (reports.speed_mps < 0.1) & (reports.time_s >= event.start_s)
-    if event.cause == "crash":
-        stood = reports.flagged(Flag.AIRBAG)
-    # Of those that stand there in the end, the one that has moved least since.
-    rows = [
-        np.flatnonzero(
-            stood
-            & (reports.vehicle == reports.vehicle[row])
-            & (np.abs(ahead_m - ahead_m[row]) < (99 if event.cause == "crash" else 1))
-        )
-        for row in last
-    ]
-    row = min(int(some[0]) for some in rows if len(some))
+    row = int(stood.argmax())
     vehicle, since_s, ahead_m = int(reports.vehicle[row]), float(reports.time_s[row]), ahead_m - ahead_m[row]
     if since_s > reports.time_s[-1] - WATCHED_S / 2:
         return None
@@ -107,8 +104,9 @@ def hear(run: Run, reports: Reports, bundle: Bundle, seed: int) -> list[Alert]:
     return alerts
 
 
-def reporting(reports: Reports, penetration: float, seed: int) -> np.ndarray:
-    return np.random.default_rng([seed, 9]).random(reports.vehicle.max() + 1) < penetration
+def reporting(reports: Reports, penetration: float, seed: int) -> Bools:
+    """By vehicle."""
+    return np.random.default_rng([seed, 9]).random(int(reports.vehicle.max()) + 1) < penetration
 
 
 def time_incidents(runs: list[Run], bundle: Bundle) -> dict[tuple[str, float], list[float]]:

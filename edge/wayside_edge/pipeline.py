@@ -9,8 +9,8 @@ import numpy as np
 from wayside_edge.alerts.alert import Alert
 from wayside_edge.alerts.manager import AlertManager
 from wayside_edge.arrays import Floats
-from wayside_edge.detectors.events.detector import EventDetector
-from wayside_edge.detectors.interface import Detector
+from wayside_edge.detectors.events.detector import EventDetector, share_doubt
+from wayside_edge.detectors.interface import Detector, Finding
 from wayside_edge.detectors.vehicles.findings import VehicleDetector
 from wayside_edge.ingest.reports import Reports
 from wayside_edge.models.bundle import Bundle
@@ -37,6 +37,7 @@ class Pipeline:
             else self.corridor.detector
         )
         self.events = EventDetector(self.monitor.segments, guessed_roads)
+        self.monitor.needed_from_s = self.events.needs_ticks_from_s
         self._detectors: list[Detector] = [self.events, self.vehicles]
         self.links: LinkWatch | None = None
 
@@ -102,8 +103,13 @@ class Pipeline:
 
     def _review(self, tick: Tick) -> list[Alert]:
         if self.corridor is not None:
-            return self.corridor.review(tick, self._detectors)
-        return self.alerts.review(tick.end_s, {one.name: one.update(tick) for one in self._detectors})
+            return self.corridor.review(tick, self._judge)
+        return self.alerts.review(tick.end_s, self._judge(tick))
+
+    def _judge(self, tick: Tick) -> dict[str, list[Finding]]:
+        from_rules = self.events.update(tick)
+        from_model = self.vehicles.update(tick, self.events.hard_braking)
+        return {self.events.name: from_rules, self.vehicles.name: share_doubt(from_rules, from_model)}
 
     def open_alerts(self) -> list[Alert]:
         """The last message of each alert that has not ended."""

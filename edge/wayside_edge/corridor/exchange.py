@@ -1,7 +1,7 @@
 """Each tick: take in what the neighbours said, have the alerts reviewed, and say what the neighbours need."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 from wayside_edge.alerts.alert import Alert
@@ -14,7 +14,7 @@ from wayside_edge.corridor.margins import WideDetector
 from wayside_edge.corridor.messages import Message, RoadEnd, encode, moved
 from wayside_edge.corridor.neighbour import LATE_AFTER_TICKS, Neighbour
 from wayside_edge.corridor.queues import with_approach
-from wayside_edge.detectors.interface import NEIGHBOURS, Detector, Finding
+from wayside_edge.detectors.interface import NEIGHBOURS, Finding
 from wayside_edge.detectors.vehicles.finder import VehicleModel
 from wayside_edge.ingest.ticks import TICK_S
 from wayside_edge.site import Site
@@ -56,11 +56,11 @@ class Corridor:
         messages, self._outbox = self._outbox, []
         return messages
 
-    def review(self, tick: Tick, detectors: Sequence[Detector]) -> list[Alert]:
+    def review(self, tick: Tick, judge: Callable[[Tick], dict[str, list[Finding]]]) -> list[Alert]:
         before = set(self._ends)
         self._listen(tick)
         self._borders.update(tick, self.joints, self._ends)
-        findings = self._borders.adjust({one.name: one.update(tick) for one in detectors})
+        findings = self._borders.adjust(judge(tick))
         self._ticks += 1
         if self._ticks <= SETTLING_TICKS:
             findings = {

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from wayside_edge.arrays import Floats, Ints
+from wayside_edge.arrays import Bools, Floats, Ints
 from wayside_edge.corridor.joints import SHARED_SEGMENTS, Joint
 from wayside_edge.corridor.messages import RoadEnd
 from wayside_edge.detectors.interface import MICRO, Finding
@@ -84,11 +84,13 @@ class WideDetector:
         """Its tallies count in the next tick."""
         self._arrived.append((joint, end))
 
-    def update(self, tick: Tick) -> list[Finding]:
+    def update(self, tick: Tick, support: Bools | None = None) -> list[Finding]:
         self._record(tick)
         conditions = read_conditions(self._segments, self._history)
         wide = replace(tick, steps=self._shifted(tick.steps), history=self._history, conditions=conditions)
-        findings = self._detector.update(wide)
+        wide_support = np.zeros(self._segments.slots, dtype=bool)
+        wide_support[self._wide_slots] = False if support is None else support[self._own_slots]
+        findings = self._detector.update(wide, wide_support)
         return [self._in_own_positions(finding) for finding in findings]
 
     def snapshot(self) -> dict[str, Any]:

@@ -305,7 +305,7 @@ class Node(BaseLoop):
     def _health_fields(self) -> dict[str, object]:
         updates, monitor = self._models.health(), self._pipeline.monitor
         coverage = asdict(read_coverage(monitor.segments, monitor.history))
-        for problem in coverage.pop("problems"):
+        for problem in (*coverage.pop("problems"), *self._pipeline.events.problems()):
             self._problems.note(problem)
         links = {} if self._link_service is None else {"links": self._link_service.health()}
         return {

@@ -7,6 +7,7 @@ import numpy as np
 from wayside_edge.arrays import Floats
 from wayside_edge.ingest.reports import Reports
 from wayside_edge.models.bundle import Bundle
+from wayside_edge.onboard import trail
 from wayside_edge.onboard.pose import Pose
 from wayside_edge.pipeline import Pipeline
 from wayside_edge.site import Site
@@ -83,7 +84,7 @@ class RoadAhead:
     def __init__(self, site: Site, bundle: Bundle, heard: Reports, normal: Floats | None = None) -> None:
         """`heard` is what the vehicle knows of the traffic, and `normal` what a roadside node does."""
         self.site, self.bundle = site, bundle
-        self.pipeline = Pipeline(site, bundle)
+        self.pipeline = Pipeline(site, bundle, guessed_roads=site.name == trail.NAME)
         if normal is not None:
             self.pipeline.monitor.history.normal = normal.copy()
         self.pipeline.add(heard)
@@ -102,7 +103,9 @@ class RoadAhead:
                 alert.cause,
             )
             for alert in self.pipeline.open_alerts()
-            if alert.road == self.site.roads[where.road].id and alert.position_m > where.position_m
+            if alert.road == self.site.roads[where.road].id
+            and alert.position_m > where.position_m
+            and not alert.doubted
         ]
         slow = conditions.congested & (conditions.speed_mps < pose.speed_mps - CLOSING_SPEED_MPS)
         for slot in np.flatnonzero(

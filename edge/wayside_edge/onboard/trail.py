@@ -5,14 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from wayside_edge.ingest.reports import Reports
+from wayside_edge.ingest.reports import Flag, Reports
 from wayside_edge.onboard.pose import Pose
 from wayside_edge.site import Road, Site
-from wayside_edge.site.geodesy import wrap_degrees
+from wayside_edge.site.geodesy import displace, wrap_degrees
 
 NAME = "trail"
 BEHIND_M, AHEAD_M = 400.0, 2000.0
-POINT_SPACING_M = 40.0
+POINT_SPACING_M, BEYOND_M = 40.0, 50.0
 # With few vehicles reporting there are stretches that nobody was heard on.
 MAX_GAP_M = 400.0
 # Neighbours on this road lie within a carriageway's width of the line, which a bend widens with distance.
@@ -25,6 +25,8 @@ LANES, LOWEST_LIMIT_KMH = 3, 80.0
 def draw_trail(path: Sequence[Pose], heard: Reports) -> Site | None:
     """`path` ends with the vehicle's present pose. None if nobody has been heard ahead."""
     here = path[-1]
+    # Of notices, only those about a vehicle that stands show where the road runs.
+    heard = heard[~heard.flagged(Flag.NOTICE) | heard.flagged(Flag.STATIONARY | Flag.CRASH)]
     points = [here]
     for pose in reversed(path):
         if here.distance_m(pose.lat, pose.lon) > BEHIND_M:
@@ -37,6 +39,12 @@ def draw_trail(path: Sequence[Pose], heard: Reports) -> Site | None:
         points.append(following)
     if len(points) == behind:
         return None
+    # The last one heard may be a vehicle that stands, which must lie on the road and not at its end.
+    last, course = points[-1], np.radians(points[-1].heading_deg)
+    lat, lon = displace(
+        np.array(last.lat), np.array(last.lon), BEYOND_M * np.cos(course), BEYOND_M * np.sin(course)
+    )
+    points.append(replace(last, lat=float(lat), lon=float(lon)))
     ours = np.abs(here.turns_deg(heard.heading_deg)) < 90
     fast_mps = np.quantile([*heard.speed_mps[ours], here.speed_mps], 0.85)
     limit_kmh = max(3.6 * float(fast_mps), 3.6 * max(pose.speed_mps for pose in path), LOWEST_LIMIT_KMH)

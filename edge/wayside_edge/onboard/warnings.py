@@ -47,7 +47,10 @@ def _find(warnings: list[_Open], hazard: Hazard) -> _Open | None:
     same = (
         w
         for w in warnings
-        if w.hazard.type == hazard.type and there.distance_m(w.hazard.lat, w.hazard.lon) < SAME_HAZARD_M
+        if w.hazard.type == hazard.type
+        # A wrong-way driver is news of its own, whatever it passes.
+        and (w.hazard.cause == "wrong_way") == (hazard.cause == "wrong_way")
+        and there.distance_m(w.hazard.lat, w.hazard.lon) < SAME_HAZARD_M
     )
     return next(same, None)
 

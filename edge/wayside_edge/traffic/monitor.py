@@ -2,7 +2,7 @@
 
 import math
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
@@ -56,6 +56,8 @@ class Monitor:
         self.placed = np.zeros(len(site.roads), dtype=np.int64)
         self.off_road = 0
         self.last_tick_s: float | None = None
+        # From when ticks must close even though no report is placed on a road.
+        self.needed_from_s: Callable[[], float] = lambda: math.inf
         self._map = RoadMap(self.segments)
         self._roads, self._tracks, self._silences = RoadChoice(self.segments), Tracks(), Silences()
         self._waiting = Waiting()
@@ -90,7 +92,7 @@ class Monitor:
         self._waiting.sort()
         while True:
             if self._silent_ticks >= IDLE_TICKS:
-                self._skip_to(self._waiting.fixes[Fix.TIME, :1].min(initial=now_s))
+                self._skip_to(self._waiting.fixes[Fix.TIME, :1].min(initial=min(now_s, self.needed_from_s())))
             assert self.last_tick_s is not None
             if self.last_tick_s + TICK_S > now_s:
                 return
@@ -103,9 +105,9 @@ class Monitor:
 
     def idle_until_s(self, now_s: float) -> float | None:
         """The time up to which ticks would be skipped for lack of reports. None if they are running."""
-        return (
-            float(self._waiting.sort()[:1].min(initial=now_s)) if self._silent_ticks >= IDLE_TICKS else None
-        )
+        if self._silent_ticks < IDLE_TICKS:
+            return None
+        return float(self._waiting.sort()[:1].min(initial=min(now_s, self.needed_from_s())))
 
     def conditions(self) -> Conditions:
         """As of the last tick."""

@@ -31,7 +31,7 @@ def vehicle_flags(seed: int, motion: Motion, accel_mps2: Floats, incidents: list
             if (motion.speed_mps[rows[(since_s < 0) & (since_s > -SLOWING_S)]] > AT_SPEED_MPS).any():
                 flags[rows[(since_s >= 0) & (since_s < QUEUE_HAZARD_S)]] |= Flag.HAZARD.value
     for vehicle, incident in actors.items():
-        acting = (motion.vehicle == vehicle) & (motion.time_s > incident.start_s)
+        acting = (motion.vehicle == vehicle) & (motion.time_s > (incident.start_s or 0))
         acting &= motion.time_s <= incident.end_s
         cause, luck = incident.plan.cause, rng.random()
         if cause == "crash":

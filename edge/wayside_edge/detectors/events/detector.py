@@ -1,7 +1,7 @@
 """The rules as one of the pipeline's detectors, with their lasting state."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from math import inf
 from typing import Any
 
@@ -22,6 +22,19 @@ BRAKING_VEHICLES, BRAKING_REACH_M = 3, 150.0
 # ...unless they were at walking pace, where the flag is known to be raised for nothing.
 BRAKING_MPS = 5.0
 _HARD_BRAKING = Flag.HARD_BRAKE | Flag.ABS
+# The model places what it makes of one standing sender within this distance of it.
+DOUBT_REACH_M = 300.0
+
+
+def share_doubt(from_rules: list[Finding], from_model: list[Finding]) -> list[Finding]:
+    """The model believes every sender. Without a queue, it has no more than a doubted one's word."""
+    doubted = [one for one in from_rules if one.doubted]
+
+    def is_tainted(finding: Finding) -> bool:
+        near_m = (abs(one.position_m - finding.position_m) for one in doubted if one.road == finding.road)
+        return finding.queue_tail_m is None and min(near_m, default=inf) <= DOUBT_REACH_M
+
+    return [replace(one, doubted=True) if is_tainted(one) else one for one in from_model]
 
 
 class EventDetector:
@@ -32,6 +45,7 @@ class EventDetector:
         self._recent, self._lane_use = RecentSamples(segments), LaneUse(segments)
         self._stopped = StoppedVehicles(segments, self._recent, self._lane_use)
         self._wrong_way = WrongWayDrivers(segments, self._recent, self._lane_use, guessed_roads)
+        self._end_s = inf
         # By slot: where several vehicles have lately braked hard. That is no alert, but supports the model.
         self.hard_braking: Bools = np.zeros(segments.slots, dtype=bool)
 
@@ -40,9 +54,10 @@ class EventDetector:
 
     def needs_ticks_from_s(self) -> float:
         """The rules also hear senders that are no traffic on any road, for which no tick would close."""
-        return -inf if self._stopped.scenes or self._wrong_way.drivers else self._recent.next_s()
+        return self._end_s if self._stopped.scenes or self._wrong_way.drivers else self._recent.next_s()
 
     def update(self, tick: Tick) -> list[Finding]:
+        self._end_s = tick.end_s
         fresh = self._recent.advance(tick.end_s)
         self._lane_use.learn(self._for_learning(fresh))
         if self.hard_braking.any() or flagged(fresh, _HARD_BRAKING).any():

@@ -162,7 +162,7 @@ class LaneUse:
         sums = np.bincount(
             np.concatenate(cells).astype(np.int64), np.concatenate(weights), self._driven_m.size
         )
-        return sums.reshape(self._driven_m.shape)
+        return sums.astype(np.float32).reshape(self._driven_m.shape)
 
 
 def _middle_m(with_m: Floats, lanes: int) -> float:

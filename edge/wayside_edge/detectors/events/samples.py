@@ -20,8 +20,8 @@ from wayside_edge.traffic.segments import Segments
 
 # Three reports of a sender that reports once a minute.
 WINDOW_S = 125.0
-# Roads are taken to be this many lanes wider, to see the other carriageway and where a vehicle came from.
-SIDE_LANES = 9
+# Far enough beside the lanes to see the other carriageway, and where a vehicle came from.
+SIDE_MARGIN_M = 24.0
 # From this speed a heading can be believed, and from this distance one can be had from two positions.
 STEERING_MPS, BASELINE_M = 2.0, 12.0
 # Two minutes of some 2,000 senders. With more, the window is shorter.
@@ -78,9 +78,8 @@ def distance_m(one: Sample, other: Sample) -> float:
 
 class RecentSamples:
     def __init__(self, segments: Segments) -> None:
-        wide = tuple(replace(road, lanes=road.lanes + SIDE_LANES) for road in segments.site.roads)
-        self._map = RoadMap(Segments(replace(segments.site, roads=wide)))
-        self._several_roads = len(wide) > 1
+        self._map = RoadMap(segments, SIDE_MARGIN_M)
+        self._several_roads = len(segments.site.roads) > 1
         self._added: list[Reports] = []
         self._added_count = 0
         self._earliest_added_s = inf

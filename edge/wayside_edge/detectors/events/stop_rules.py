@@ -79,6 +79,7 @@ class StopRules:
         self.waiting_places.note(stop, across.side(stop.right_m) if beside else IN_LANES)
 
     def _is_unexplained(self, stop: Stop, across: CrossSection, stood_s: float) -> bool:
+        stop.watch_probes(self._recent.window)
         lights, passers = stop.says(WARNING_LIGHTS), self._passers(stop, across)
         outside_m, side = across.outside_m(stop.right_m), across.side(stop.right_m)
         beside_others = outside_m > -LANE_WIDTH_M / 2 and self.waiting_places.includes(stop, side)

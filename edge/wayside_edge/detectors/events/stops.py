@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wayside_edge.detectors.events.samples import NO_ROAD, STEERING_MPS, Sample, distance_m
+from wayside_edge.detectors.events.samples import NO_ROAD, STEERING_MPS, Sample, Samples, distance_m, listed
 from wayside_edge.ingest.reports import Flag
-from wayside_edge.traffic.fixes import ALONG_M, RIGHT_M, ROAD_STRIDE_M, SPEED_MPS, TIME_S, TRACK
+from wayside_edge.traffic.fixes import ROAD_STRIDE_M, Fix
 from wayside_edge.traffic.placing import STANDSTILL_MPS
-from wayside_edge.traffic.steps import Steps
+from wayside_edge.traffic.steps import HISTORY_S, Steps
 
 # A standing receiver's position stays within this, and another id that begins this near is the same vehicle.
 WANDER_M, SAME_VEHICLE_M = 20.0, 6.0
@@ -79,21 +79,32 @@ class Stop:
         """Notes the vehicles whose steps lead past it."""
         along_m = self.road * ROAD_STRIDE_M + self.position_m
         for row in np.flatnonzero(
-            (steps.start[ALONG_M] < along_m) & (steps.end[ALONG_M] >= along_m)
+            (steps.start[Fix.ALONG] < along_m) & (steps.end[Fix.ALONG] >= along_m)
         ).tolist():
             start, end = steps.start[:, row], steps.end[:, row]
             step = end - start
-            there = (start + step * (along_m - start[ALONG_M]) / step[ALONG_M]).tolist()
+            there = (start + step * (along_m - start[Fix.ALONG]) / step[Fix.ALONG]).tolist()
             # Between two distant reports it may have stood too.
-            speed_mps = float(min(there[SPEED_MPS], 1.2 * step[ALONG_M] / step[TIME_S]))
+            speed_mps = float(min(there[Fix.SPEED], 1.2 * step[Fix.ALONG] / step[Fix.TIME]))
             if speed_mps >= STEERING_MPS:
-                share, closely = speed_mps / float(steps.own_speed_mps[row]), bool(step[TIME_S] <= 2.5)
-                self.passers[int(end[TRACK])] = Passer(
-                    there[TIME_S], speed_mps, share, there[RIGHT_M], closely
+                share, closely = speed_mps / float(steps.own_speed_mps[row]), bool(step[Fix.TIME] <= 2.5)
+                self.passers[int(end[Fix.TRACK])] = Passer(
+                    there[Fix.TIME], speed_mps, share, there[Fix.RIGHT], closely
                 )
         # The first shows for how long it has been overtaken.
         for track in list(self.passers)[1 : 1 - MAX_PASSERS]:
             del self.passers[track]
+
+    def watch_probes(self, window: Samples) -> None:
+        """Notes those that pass it between two reports which are too far apart to make a step."""
+        moving = window[(window["road"] == self.road) & (window["speed_mps"] >= STEERING_MPS)]
+        moving = moving[np.lexsort((moving["time_s"], moving["sender"]))]
+        past, same = moving["position_m"] > self.position_m, np.diff(moving["sender"]) == 0
+        for row in np.flatnonzero(same & past[1:] & ~past[:-1] & (np.diff(moving["time_s"]) > HISTORY_S)):
+            start, end = listed(moving[row : row + 2])
+            speed_mps = (end.position_m - start.position_m) / (end.time_s - start.time_s)
+            time_s = start.time_s + (self.position_m - start.position_m) / speed_mps
+            self.passers[~abs(end.sender)] = Passer(time_s, speed_mps, 1.0, end.right_m, False)
 
 
 class Stops:

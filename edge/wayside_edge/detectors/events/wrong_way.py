@@ -94,9 +94,8 @@ class WrongWayDrivers:
         samples = samples[near]
         off_own = np.abs(samples["right_m"]) - self._half_width_m[samples["road"]] > OFF_OWN_ROAD_M
         driving = (samples["speed_mps"] >= STEERING_MPS) & (samples["sender"] >= 0) & ~samples["pooled"]
-        return samples[
-            (off_own & driving & ~np.isnan(samples["course_deg"])) | flagged(samples, Flag.WRONG_WAY)
-        ]
+        driving &= off_own & ~np.isnan(samples["course_deg"])
+        return samples.compress(driving | flagged(samples, Flag.WRONG_WAY))
 
     def update(self, fresh: Samples, now_s: float) -> list[Finding]:
         suspects = self.suspects(fresh)
@@ -108,12 +107,12 @@ class WrongWayDrivers:
                 self._follow(driver, sample)
         latest = {sample.sender: sample for sample in listed(suspects)}
         for sample in list(latest.values())[:MAX_JUDGED]:
-            driver = next((d for d in self.drivers if d.sender == sample.sender or d.could_be(sample)), None)
-            if driver is not None and driver.unheard_s:
-                driver.sender = sample.sender
-                self._follow(driver, sample)
+            known = next((d for d in self.drivers if d.sender == sample.sender or d.could_be(sample)), None)
+            if known is not None and known.unheard_s:
+                known.sender = sample.sender
+                self._follow(known, sample)
             elif (
-                driver is None
+                known is None
                 and len(self.drivers) < MAX_DRIVERS
                 and self._is_wrong_way(sample, latest, now_s)
             ):
@@ -161,7 +160,9 @@ class WrongWayDrivers:
         if across.outside_m(right_m) > MEAN_OUTSIDE_M or across.clearance(right_m) < 1:
             return False
         alike = [one for one in suspects.values() if one.against_road == road and one.sender >= 0]
-        if sum(across.outside_m(one.against_right_m) < 0 for one in alike) >= CONTRAFLOW_SENDERS:
+        # Until traffic has been seen going the right way, two are enough to doubt the site file.
+        too_many = CONTRAFLOW_SENDERS if across.with_m.sum() >= SOME_M else 2
+        if sum(across.outside_m(one.against_right_m) < MEAN_OUTSIDE_M for one in alike) >= too_many:
             return False
         if across.near(across.against_m, right_m) > 0.5 * across.with_m.sum() + 10:
             return False
@@ -226,4 +227,4 @@ def _is_one_way(across: CrossSection, right_m: float) -> bool:
     if across.with_m.sum() < 3 * SOME_M:
         return False
     leftmost_m, rightmost_m = quantiles_m(across.with_m, 0.25, 0.75)
-    return rightmost_m - leftmost_m >= 0.8 * LANE_WIDTH_M and leftmost_m - 1 <= right_m <= rightmost_m + 1
+    return rightmost_m - leftmost_m >= 0.7 * LANE_WIDTH_M and leftmost_m - 1 <= right_m <= rightmost_m + 1

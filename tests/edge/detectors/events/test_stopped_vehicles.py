@@ -74,6 +74,11 @@ def test_a_probe_that_reports_once_a_minute_is_found_by_its_second_standing_repo
     assert only_alert(rule_alerts(PASSING, stopping(every_s=60.0, stand_s=150))).time == 285
 
 
+def test_such_probes_show_that_traffic_passes():
+    passing = stream(headway_s=20.0, every_s=40.0)
+    assert only_alert(rule_alerts(passing, stopping())).time <= 250
+
+
 def test_alone_in_a_lane_it_waits_for_the_next_vehicle():
     # The other passes 800 m at 260.4 s.
     assert 260 < only_alert(rule_alerts(stopping(), cruising(1, 230))).time <= 270
@@ -154,6 +159,14 @@ def test_a_sender_that_traffic_drives_through_is_doubted(heard_from_s):
     doubted = next(alert for alert in alerts if alert.doubted)
     assert doubted.time <= (205 if heard_from_s else 220)
     assert "doubted" in doubted.evidence
+
+
+def test_it_stays_doubted_when_the_model_believes_it():
+    traffic = merged(drive(400), stopping(stand_s=200, flags=Flag.HAZARD))
+    last = [alert for alert in alerts_for(traffic, speed_rule()) if alert.detectors == ["events", "micro"]][
+        -1
+    ]
+    assert (last.doubted, last.cause) == (True, "stopped_vehicle")
 
 
 def test_one_that_traffic_goes_round_is_not_doubted():
