@@ -2,6 +2,7 @@
 
 import json
 import subprocess
+from contextlib import closing
 
 import pytest
 
@@ -11,6 +12,8 @@ from support.message_forms import FLAGGED, FORMS, NOTICES, TRACKER, as_json, tra
 from support.traffic import straight_site
 from support.wire import CAR
 from wayside_edge.cli import main
+from wayside_tools.files.recordings.reading import recognise_messages
+from wayside_tools.files.recordings.wayrec import RecordingWriter
 from wayside_tools.files.trajectories import read_trajectories
 
 
@@ -49,7 +52,10 @@ def test_all_agree_on_every_form_and_on_ids_from_topics(tmp_path, broker, capsys
     assert f"{reports} of {len(feed)} messages are from vehicles" in said
     assert f"{len(bad)} of {len(feed)} messages cannot be read" in said
 
-    replayed = read_trajectories(recording, bench.site).reports
+    # As if heard at the time that the messages state.
+    with closing(RecordingWriter(tmp_path / "then.wayrec", max_bytes=10**6)) as writer:
+        writer.append([(CAR.time_s, payload) for _, payload in recognise_messages(recording)])
+    replayed = read_trajectories(tmp_path / "then.wayrec", bench.site).reports
     assert len(replayed) == reports + len(NOTICES)
     assert (replayed.flags != 0).sum() == len(FLAGGED) + len(NOTICES)
     assert abs(replayed.lat - CAR.lat).max() < 1e-9

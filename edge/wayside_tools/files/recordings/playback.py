@@ -10,7 +10,7 @@ import numpy as np
 from wayside_edge.errors import InputError
 from wayside_edge.ingest.intake import Intake
 from wayside_edge.ingest.receive_clock import FAST_FEED_RATIO, MAX_DELAY_S
-from wayside_edge.ingest.reports import Reports
+from wayside_edge.ingest.reports import Flag, Reports
 from wayside_edge.site import Fleet, Site
 from wayside_tools.files.recordings.reading import MessageFile, recognise_messages
 from wayside_tools.files.recordings.source import Message
@@ -55,7 +55,9 @@ class _Playback:
         batches = []
         for messages in self._batches(file):
             batches.append(reports := intake.take(messages, messages[-1][0]))
-            self.dated_on_receipt += int(np.isin(reports.time_s, [time_s for time_s, _ in messages]).sum())
+            # A notice has no time of its own to doubt.
+            own_times_s = reports.time_s[~reports.flagged(Flag.NOTICE)]
+            self.dated_on_receipt += int(np.isin(own_times_s, [time_s for time_s, _ in messages]).sum())
         self.reports, self._counts = Reports.concatenate(batches), intake.counts
 
     def explain(self) -> None:
