@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta, timezone
 from typing import Any
 
+from wayside_tools.dashboard.messages import writable
+
 # A sentence or two, as the page shows it on an alert.
 MAX_DESCRIPTION_CHARS = 200
 _DAY_S = 86_400
@@ -75,7 +77,7 @@ def read_time(text: Any) -> datetime:
 
 
 def short_description(text: Any) -> str:
-    words = " ".join(text.encode(errors="replace").decode().split()) if isinstance(text, str) else ""
+    words = " ".join(writable(text).split()) if isinstance(text, str) else ""
     if len(words) > MAX_DESCRIPTION_CHARS:
         return words[: MAX_DESCRIPTION_CHARS - 1] + "…"
     return words or "Planned roadworks"
