@@ -5,13 +5,16 @@ import { byId, option, show } from "./dom.js";
 import { multiples } from "./figures.js";
 
 const STEP_M = 100;
+// A corridor of over 200 km gets coarser steps.
+const MAX_CHOICES = 2000;
 
 const form = byId("mute-form");
 const { elements } = form;
 elements.cancel.onclick = () => byId("mute-dialog").close();
 
 export function offerMute(corridor, [fromM, toM], send) {
-  const positionsM = [...multiples(0, corridor.length_m - STEP_M / 2, STEP_M), corridor.length_m];
+  const stepM = STEP_M * Math.max(Math.ceil(corridor.length_m / STEP_M / MAX_CHOICES), 1);
+  const positionsM = [...multiples(0, corridor.length_m - stepM / 2, stepM), corridor.length_m];
   const choices = () => positionsM.map((atM) => option(atM, placeText(corridor, atM)));
   form.reset();
   show(byId("mute-title"), `Mute ${corridor.name}`);
