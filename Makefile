@@ -35,8 +35,9 @@ lint: $(VENV)/.installed-dev
 
 models: $(VENV)/.installed-all
 	$(BIN)/wayside simulate --suite train --out $(WORK)/train
+	$(BIN)/wayside simulate --suite validation --out $(WORK)/validation
 	$(BIN)/wayside train $(WORK)/train/0000* $(WORK)/train/0001[0-3]* --method paper --steps 800 --out $(MODELS)/paper.wayside
-	$(BIN)/wayside train $(WORK)/train --out $(MODELS)/default.wayside
+	$(BIN)/wayside train $(WORK)/train --validation $(WORK)/validation --out $(MODELS)/default.wayside
 
 results: $(VENV)/.installed-all
 	$(BIN)/wayside simulate --suite test --out $(WORK)/test

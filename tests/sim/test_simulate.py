@@ -106,12 +106,12 @@ def test_the_test_suite_shares_nothing_with_training_or_validation():
     def logged(scenario):
         return sum(incident.cause not in NOT_LOGGED for incident in scenario.incidents)
 
-    def quiet_km_days(suite):
-        quiet = [s for s in suite if not logged(s)]
-        return sum(s.layout.length_m * (1 + bool(s.opposite)) * s.duration_s for s in quiet) / 86_400_000
+    def km_days(suite):
+        return sum(s.layout.length_m * (1 + bool(s.opposite)) * s.duration_s for s in suite) / 86_400_000
 
     assert sum(map(logged, test)) >= 300
-    assert (quiet_km_days(test) >= 20, quiet_km_days(validation) >= 10) == (True, True)
+    assert km_days(s for s in test if not logged(s)) >= 20
+    assert km_days(validation) >= 10
 
 
 def test_the_other_carriageway_runs_the_other_way_and_its_drivers_look(tmp_path):

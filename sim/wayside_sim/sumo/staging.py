@@ -99,10 +99,14 @@ class StagedIncident:
             # Only the lane changes that the route needs.
             libsumo.vehicle.setLaneChangeMode(vehicle, 0b10_0000_0001)
             return True
-        if self.plan.lane is None or self.plan.seen_from_afar:
+        planned = self.plan.lane is None or self.plan.seen_from_afar
+        stop_m = x_m + braking_m + planned * (speed_mps + 10)
+        # An incident before the site's start is not the site's.
+        if stop_m < 0:
+            return False
+        if planned:
             # It may be in the middle of a slowdown of its own.
             libsumo.vehicle.setSpeed(vehicle, -1)
-            stop_m = x_m + braking_m + speed_mps + 10
             if self.plan.cause == "parked":
                 stop_m = max(stop_m, self.plan.position_m)
             there = next((s for s in self._sections.values() if s.end_m > stop_m), None)
@@ -116,7 +120,6 @@ class StagedIncident:
             except libsumo.TraCIException:
                 return False
         else:
-            stop_m = x_m + braking_m
             libsumo.vehicle.setSpeed(vehicle, 0)
         if self.plan.lane is not None:
             libsumo.vehicle.setLaneChangeMode(vehicle, 0)
