@@ -16,7 +16,7 @@ from wayside_edge.errors import InputError
 BENCHMARKS = sorted(
     path.stem
     for path in Path(__file__).parent.glob("*.py")
-    if re.search(r"^def report\(", path.read_text(encoding="utf-8"), re.MULTILINE)
+    if re.search(r"^def measure_all\(", path.read_text(encoding="utf-8"), re.MULTILINE)
 )
 
 
@@ -33,7 +33,7 @@ def main() -> int:
     status = 0
     for name in args.names or BENCHMARKS:
         try:
-            text = import_module(f"benchmarks.links.{name}").report(args.folder)
+            text = import_module(f"benchmarks.links.{name}").measure_all(args.folder)
         except InputError as error:
             # One missing data set does not hold up the others.
             print(f"{name}: {error}", file=sys.stderr)

@@ -31,7 +31,7 @@ USUAL_GAME = timedelta(hours=3)
 
 
 @dataclass(frozen=True)
-class Outcome:
+class ContextFigures:
     """Each pair is for event days and holidays, and for other days."""
 
     false_alerts: list[int]
@@ -40,7 +40,7 @@ class Outcome:
     detection: list[list[float]]
 
 
-def report(folder: Path) -> str:
+def measure_all(folder: Path) -> str:
     return "\n\n".join(
         [
             "### dodgers",
@@ -107,11 +107,11 @@ def compare(panel: Panel, event_days: Sequence[int], variants: Mapping[str, dict
     return "\n".join(lines)
 
 
-def _judge(bundle: LinkBundle, test: Panel, special: Bools) -> Outcome:
+def _judge(bundle: LinkBundle, test: Panel, special: Bools) -> ContextFigures:
     """Neither data set marks incidents, so every alert on the data as it is counts as false."""
     found = Truth(test, []).match(bundle.detect(test))
     kinds = (special, ~special)
-    return Outcome(
+    return ContextFigures(
         false_alerts=[int(steps[found.false.first].sum()) for steps in kinds],
         far_of_intervals=[found.alert[steps].sum() / found.scored_free[steps].sum() for steps in kinds],
         detection=[_detection(bundle, test, special, factor) for factor in DROP_FACTORS.values()],

@@ -15,7 +15,7 @@ from wayside_tools.files.link_data.agencies import PEMS_ZONE
 from wayside_tools.files.tables import Column, Kind, TableOptions, read_table
 from wayside_training.links.event_files import (
     LABEL_THRESHOLD,
-    ReportedEvent,
+    LoggedEvent,
     events_from_labels,
     read_link_events,
 )
@@ -64,10 +64,10 @@ class Pems:
     stations: dict[str, Station]
     # Each freeway's stations in the order of travel.
     corridors: dict[str, tuple[str, ...]]
-    reports: list[ReportedEvent]
+    reports: list[LoggedEvent]
 
     @property
-    def collisions(self) -> list[ReportedEvent]:
+    def collisions(self) -> list[LoggedEvent]:
         return [report for report in self.reports if "Collision" in report.description]
 
 

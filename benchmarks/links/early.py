@@ -56,7 +56,7 @@ class Attempt:
         return alerts
 
 
-def report(folder: Path) -> str:
+def measure_all(folder: Path) -> str:
     data = pems_d12_orange(folder)
     links = data.corridors[CORRIDOR]
     panel = data.panel.select(links)

@@ -48,7 +48,7 @@ def fitting_s(method: str, panel: Panel, events: list[LinkEvent], options: dict[
     return time.process_time() - started_s
 
 
-def report(folder: Path) -> str:
+def measure_all(folder: Path) -> str:
     links, rows = [made_up_link(seed) for seed in range(LINKS)], []
     for name, (method, options) in CASES.items():
         plain_s = [fitting_s(method, panel, [], options) for panel, _ in links]

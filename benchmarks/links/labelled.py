@@ -30,7 +30,7 @@ PEER_SETTINGS = {"rolling": (True, False), "static": (False, False), "static, GE
 HEADER = ("Method", "Mean AUC", "Lowest AUC", "F1, best threshold", "F1, own threshold", "Scored", "CPU s")
 
 
-def report(folder: Path) -> str:
+def measure_all(folder: Path) -> str:
     # The test shares are those of the published results.
     parts = [
         _compare("tpfds-melbourne", tpfds_melbourne(folder), 0.2, MELBOURNE_METHODS),

@@ -12,8 +12,8 @@ from wayside_training.links.comparison import compare
 from wayside_training.links.evaluation import Split, try_method
 from wayside_training.links.events import LinkEvent
 from wayside_training.links.metrics import LinkFigures, LinkScores, Truth, measure
-from wayside_training.links.report import HEADER as FIGURES_HEADER
-from wayside_training.links.report import PAIRED_HEADER, figure_cells, paired_rows
+from wayside_training.links.summary import HEADER as FIGURES_HEADER
+from wayside_training.links.summary import PAIRED_HEADER, figure_cells, paired_rows
 from wayside_training.text_tables import format_cell, format_table
 
 # The longest line of stations in the data. All 81 take three times as long.
@@ -27,7 +27,7 @@ WEEK_S = 7 * DAY_S
 _SHOWN = ("Detected", "DR", "FAR, % of intervals", "False/link-day", "Mean min", "PI", "AUC")
 
 
-def report(folder: Path) -> str:
+def measure_all(folder: Path) -> str:
     data = pems_d12_orange(folder)
     panel = data.panel.select(data.corridors[CORRIDOR])
     split = Split(panel.step_at(panel.start_s + FITTING_DAYS * DAY_S))

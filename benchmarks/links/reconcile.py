@@ -60,7 +60,7 @@ def reference_mint(
     return found
 
 
-def report(folder: Path) -> str:
+def measure_all(folder: Path) -> str:
     panel = taiwan_hourly(folder)
     options = Options(taiwan_attributes(panel.links), bootstrap_paths=PATH_LIMITS[0])
     errors: dict[str, dict[tuple[str, ...], list[Floats]]] = defaultdict(lambda: defaultdict(list))

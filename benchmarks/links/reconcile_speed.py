@@ -76,7 +76,7 @@ def _with_peak_gb(job: Callable[[], float]) -> tuple[float, float]:
     return job(), resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e9
 
 
-def report(folder: Path) -> str:
+def measure_all(folder: Path) -> str:
     jobs: dict[str, Callable[[], float]] = {f"`--bootstrap {d}`": partial(wayside_s, d) for d in DRAWS}
     if find_spec("hierarchicalforecast"):
         jobs["`hierarchicalforecast`, given the regressions"] = reference_s

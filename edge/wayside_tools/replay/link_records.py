@@ -2,6 +2,7 @@
 
 import logging
 import math
+import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import asdict
 from datetime import UTC, datetime
@@ -21,6 +22,8 @@ from wayside_tools.files.tables import TableOptions, write_csv
 from wayside_tools.replay.reports import Backlog
 
 log = logging.getLogger(__name__)
+
+_LINK_FLAGS = re.compile(r"--(\w+-columns?|(flow|speed|density|occupancy)-unit|link-lengths|interval-s)\b")
 
 # Detectors are quicker on many intervals at once, and this many records take some tens of megabytes.
 BATCH_RECORDS = 50_000
@@ -44,7 +47,15 @@ def replay_with_links(
         link_format = LinkFormat(
             **asdict(data_options), keep_stuck=True, further_columns=tuple(sorted(further))
         )
-        panel = read_links([data], link_format).panel
+        try:
+            panel = read_links([data], link_format).panel
+        except InputError as error:
+            if not _LINK_FLAGS.search(str(error)):
+                raise
+            raise InputError(
+                f"{error}. Only the link commands have all of these options. Here, use --column with the "
+                "unit in the name, as in --column link=Station,flow_count=Volume"
+            ) from error
         _check_links(bundles, panel.links, f"in {data}")
         yield from play_panel(pipeline, reports, panel)
     else:

@@ -13,6 +13,7 @@ from wayside_edge.detectors.links.panel import SPEED, Panel
 from wayside_edge.errors import InputError
 from wayside_edge.traffic.segments import Segments
 from wayside_tools.files.events import Event
+from wayside_training.links.cleaning.cleaned_events import cleaned_events
 from wayside_training.links.cleaning.labels import (
     LEAST_ABNORMAL_KMH,
     MOST_PCT,
@@ -22,7 +23,6 @@ from wayside_training.links.cleaning.labels import (
     search_top_pct,
     top_slowdowns_kmh,
 )
-from wayside_training.links.cleaning.outcomes import outcomes_of
 from wayside_training.links.event_files import read_link_events
 from wayside_training.links.events import LinkEvent, mark_events
 from wayside_training.links.road_network import network_for, read_network, sub_graphs
@@ -91,9 +91,9 @@ def test_the_search_moves_either_way_and_is_bounded(reports, expected_pct):
 def test_the_cleaned_events_are_the_labels(ahead):
     panel = Panel(0.0, 60.0, ("a",), {SPEED: SLOWDOWN})
     events = [LinkEvent(60.0 * a, 60.0 * b, ("a",)) for a, b in ((0, 3), (5, 7), (22, 24), (26, 28))]
-    outcomes = outcomes_of(panel, events, LABELS, ahead)
-    assert [o.result for o in outcomes] == ["kept", "dropped", "unreported", "extended", "unchecked"]
-    kept = [LinkEvent(o.start_s, o.end_s, (o.link,)) for o in outcomes if o.result != "dropped"]
+    cleaned = cleaned_events(panel, events, LABELS, ahead)
+    assert [o.result for o in cleaned] == ["kept", "dropped", "unreported", "extended", "unchecked"]
+    kept = [LinkEvent(o.start_s, o.end_s, (o.link,)) for o in cleaned if o.result != "dropped"]
     assert text(mark_events(panel, kept)) == text(label_ahead(LABELS.anomalous, ahead) | LABELS.unchecked)
 
 

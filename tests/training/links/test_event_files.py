@@ -6,7 +6,7 @@ import pytest
 from wayside_edge.detectors.links.panel import Panel
 from wayside_edge.errors import InputError
 from wayside_tools.files.tables import TableOptions
-from wayside_training.links.event_files import ReportedEvent, events_from_labels, read_link_events
+from wayside_training.links.event_files import LoggedEvent, events_from_labels, read_link_events
 from wayside_training.links.events import LinkEvent
 from wayside_training.links.stations import read_stations
 
@@ -39,7 +39,7 @@ def read(tmp_path):
 )
 def test_spellings_of_an_event(read, text):
     options = TableOptions(zone="Europe/Berlin", header=("time", "count"))
-    assert read(text, options=options) == [ReportedEvent(600, 900, ("007",), "crash")]
+    assert read(text, options=options) == [LoggedEvent(600, 900, ("007",), "crash")]
 
 
 @pytest.mark.parametrize(
@@ -66,8 +66,8 @@ def test_patrol_reports_find_their_stations(read, tmp_path, caplog):
     )
     start_s = datetime(2026, 1, 2, 8, tzinfo=UTC).timestamp()
     assert events == [
-        ReportedEvent(start_s, start_s + 600, ("down", "up"), "crash"),
-        ReportedEvent(start_s, start_s, ("other way",), "debris"),
+        LoggedEvent(start_s, start_s + 600, ("down", "up"), "crash"),
+        LoggedEvent(start_s, start_s, ("other way",), "debris"),
     ]
     assert "left out 1 of 3" in caplog.text
     assert [s.id for s in read_stations(stations)] == [

@@ -13,8 +13,14 @@ from wayside_tools.files.link_data import format_from
 from wayside_tools.files.link_data.local_times import format_moment
 from wayside_tools.files.tables import write_csv
 from wayside_training.commands.link_inputs import add_input_arguments, prepare_result, read_inputs
+from wayside_training.links.cleaning.cleaned_events import (
+    DROPPED,
+    KEPT,
+    RESULTS,
+    CleanedEvent,
+    cleaned_events,
+)
 from wayside_training.links.cleaning.labels import Labels
-from wayside_training.links.cleaning.outcomes import DROPPED, KEPT, RESULTS, Outcome, outcomes_of
 from wayside_training.links.cleaning.survey import (
     CleaningOptions,
     add_cleaning_arguments,
@@ -22,7 +28,7 @@ from wayside_training.links.cleaning.survey import (
     survey,
 )
 from wayside_training.links.evaluation import known_before
-from wayside_training.links.event_files import ReportedEvent
+from wayside_training.links.event_files import LoggedEvent
 from wayside_training.links.road_network import network_for
 from wayside_training.text_tables import format_table
 
@@ -49,13 +55,13 @@ def run(args: argparse.Namespace) -> None:
     network = network_for(options.network, inputs.panel.links, format_from(args))
     panel = links_with_speeds(known_before(inputs.panel, [], len(inputs.panel), args.window_days)[0])
     labels = survey(panel, inputs.events, network, options).labels
-    outcomes = outcomes_of(panel, inputs.events, labels, options.ahead_steps)
+    cleaned = cleaned_events(panel, inputs.events, labels, options.ahead_steps)
     if args.out:
-        write_csv(args.out, HEADER, (_cells(o, panel.zone) for o in outcomes if o.result != DROPPED))
-    if listed := [_cells(outcome, panel.zone) for outcome in outcomes if outcome.result != KEPT]:
+        write_csv(args.out, HEADER, (_cells(o, panel.zone) for o in cleaned if o.result != DROPPED))
+    if listed := [_cells(entry, panel.zone) for entry in cleaned if entry.result != KEPT]:
         print(format_table(HEADER, [list(map(without_controls, row)) for row in listed]), end="\n\n")
     summary = {"out": args.out and str(args.out), "reports": len(inputs.events)}
-    print(json.dumps(summary | _counts(outcomes, labels)))
+    print(json.dumps(summary | _counts(cleaned, labels)))
 
 
 def _prepare(out: Path, args: argparse.Namespace) -> None:
@@ -64,18 +70,18 @@ def _prepare(out: Path, args: argparse.Namespace) -> None:
     prepare_result(out, args)
 
 
-def _cells(outcome: Outcome, zone: str | None) -> list[str]:
-    report = outcome.report
+def _cells(entry: CleanedEvent, zone: str | None) -> list[str]:
+    logged = entry.logged
     return [
-        *(format_moment(time_s, zone) for time_s in (outcome.start_s, outcome.end_s)),
-        outcome.link,
-        outcome.result,
-        "" if report is None else format_moment(report.start_s, zone),
-        report.description if isinstance(report, ReportedEvent) else "",
+        *(format_moment(time_s, zone) for time_s in (entry.start_s, entry.end_s)),
+        entry.link,
+        entry.result,
+        "" if logged is None else format_moment(logged.start_s, zone),
+        logged.description if isinstance(logged, LoggedEvent) else "",
     ]
 
 
-def _counts(outcomes: Sequence[Outcome], labels: Labels) -> dict[str, float]:
-    counts = Counter(outcome.result for outcome in outcomes)
+def _counts(cleaned: Sequence[CleanedEvent], labels: Labels) -> dict[str, float]:
+    counts = Counter(entry.result for entry in cleaned)
     shares = {"removed_share": round(labels.removed_share, 3), "added_share": round(labels.added_share, 3)}
     return {result: counts[result] for result in RESULTS} | shares

@@ -25,7 +25,7 @@ from wayside_training.commands.link_inputs import (
 from wayside_training.commands.method_flags import add_method_flags, method_options
 from wayside_training.links.evaluation import Split, Trial, step_of_share, try_bundles, try_method
 from wayside_training.links.metrics import Truth, measure
-from wayside_training.links.report import PAIRED_HEADER, Evaluation, paired_rows
+from wayside_training.links.summary import PAIRED_HEADER, Evaluation, paired_rows
 from wayside_training.reports.options import add_report_arguments
 from wayside_training.text_tables import format_table
 

@@ -36,14 +36,14 @@ _FREEWAY, _POSTMILE = Column("Freeway", Kind.TEXT), Column("Abs PM", Kind.NUMBER
 
 
 @dataclass(frozen=True)
-class ReportedEvent(LinkEvent):
+class LoggedEvent(LinkEvent):
     # What the file calls it, such as "1182-Trfc Collision-No Inj".
     description: str = ""
 
 
 def read_link_events(
     path: Path, options: TableOptions = NO_OPTIONS, stations: Path | None = None
-) -> list[ReportedEvent]:
+) -> list[LoggedEvent]:
     """The events in the file's order. A PeMS incident export needs the export of `stations` too.
 
     `options` may be those of the link data: what describes only that data's own files is not applied.
@@ -79,7 +79,7 @@ def events_from_labels(panel: Panel, column: str) -> list[LinkEvent]:
     ]
 
 
-def _events(path: Path, chunk: Chunk) -> Iterator[ReportedEvent]:
+def _events(path: Path, chunk: Chunk) -> Iterator[LoggedEvent]:
     """A wrong row is an error, because leaving it out would change the scores."""
     for index, (start_s, end_s) in enumerate(_spans(chunk)):
         link = link_id(chunk.texts[_LINK.name][index])
@@ -91,10 +91,10 @@ def _events(path: Path, chunk: Chunk) -> Iterator[ReportedEvent]:
         }
         if fault := next((fault for fault, holds in faults.items() if holds), None):
             raise InputError(f"{path}, {chunk.place(index)}: {fault}")
-        yield ReportedEvent(start_s, end_s, (link,), chunk.texts[_DESCRIPTION.name][index])
+        yield LoggedEvent(start_s, end_s, (link,), chunk.texts[_DESCRIPTION.name][index])
 
 
-def _pems_events(table: Table, columns: list[Column], stations: Sequence[Station]) -> list[ReportedEvent]:
+def _pems_events(table: Table, columns: list[Column], stations: Sequence[Station]) -> list[LoggedEvent]:
     """The patrol's log is taken as it is: a report that was closed at once, or never, has no duration."""
     table.options = replace(
         table.options, zone=table.options.zone or PEMS_ZONE, usual_date_order=PEMS_DATE_ORDER
@@ -107,7 +107,7 @@ def _pems_events(table: Table, columns: list[Column], stations: Sequence[Station
             )
             if links and np.isfinite(start_s):
                 description = chunk.texts[_DESCRIPTION.name][index]
-                events.append(ReportedEvent(start_s, float(np.fmax(start_s, end_s)), links, description))
+                events.append(LoggedEvent(start_s, float(np.fmax(start_s, end_s)), links, description))
             else:
                 unplaced.append(chunk.place(index))
     if unplaced:

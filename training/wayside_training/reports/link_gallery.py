@@ -12,7 +12,7 @@ from tqdm import tqdm
 from wayside_edge.detectors.links.detector import Verdicts
 from wayside_tools.files.output import replace_file
 from wayside_training.links.matching import Case
-from wayside_training.links.report import Evaluation
+from wayside_training.links.summary import Evaluation
 from wayside_training.reports.link_plots import Excerpt, draw_contour, draw_overview, draw_series
 from wayside_training.reports.page import Picture
 from wayside_training.reports.plotting import render

@@ -1,6 +1,6 @@
 """The page of `wayside link evaluate --report`."""
 
-from wayside_training.links.report import PAIRED_HEADER, Evaluation, paired_rows
+from wayside_training.links.summary import PAIRED_HEADER, Evaluation, paired_rows
 from wayside_training.reports.link_gallery import Gallery
 from wayside_training.reports.page import Block, Page, Section, Table, left_out_note
 

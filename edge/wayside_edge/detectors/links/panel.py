@@ -99,6 +99,11 @@ class Panel:
         return replace(self, links=tuple(links), values=values)
 
 
+def period_of_week(panel: Panel, periods_a_day: int) -> Ints:
+    """Each step's period, counted from Monday's midnight on the wall clock."""
+    return panel.weekday * periods_a_day + (panel.time_of_day_s * periods_a_day // DAY_S).astype(np.int64)
+
+
 def weekday_of(day: Ints) -> Ints:
     """For days since 1970. Monday is 0."""
     return (day + _EPOCH_WEEKDAY) % 7

@@ -1,11 +1,9 @@
-"""Which column of one file holds what, and in which unit."""
+"""Which columns of one file hold its times and its links, and what else is read from it."""
 
-import re
 from dataclasses import dataclass
-from fnmatch import fnmatchcase
 from pathlib import Path
 
-from wayside_edge.detectors.links.panel import QUANTITIES, SPEED
+from wayside_edge.detectors.links.panel import QUANTITIES
 from wayside_edge.errors import InputError
 from wayside_tools.files.link_data.agencies import (
     NATIONAL_HIGHWAYS_COLUMNS,
@@ -14,11 +12,19 @@ from wayside_tools.files.link_data.agencies import (
     FileFormat,
 )
 from wayside_tools.files.link_data.findings import Findings
+from wayside_tools.files.link_data.measures import (
+    Measure,
+    NotLinkDataError,
+    find_measures,
+    find_series,
+    holds,
+    named_column,
+)
 from wayside_tools.files.link_data.options import LinkFormat
 from wayside_tools.files.link_data.travel_times import LENGTHS_KM, TRAVEL_TIME, find_length
-from wayside_tools.files.link_data.units import KNOWN_QUANTITIES, Quantity, Unit
+from wayside_tools.files.link_data.units import KNOWN_QUANTITIES, Unit
 from wayside_tools.files.tables import Column, Header, Kind
-from wayside_tools.files.tables.headers import DATE_NAMES, TIME_NAMES, name_key
+from wayside_tools.files.tables.headers import DATE_NAMES, TIME_NAMES
 from wayside_tools.files.tables.split_times import has_time_of_day
 
 # Beside a date, these hold the time of day.
@@ -37,19 +43,6 @@ TABLE_SUFFIXES = (
     *(".csv", ".tsv", ".txt", ".dat", ".data", ".gz"),
     *(".parquet", ".xlsx", ".xlsm", ".xls", ".ods", ".xml"),
 )
-_LANE = re.compile(r"(?i)^\s*lane[\W_]*\d+")
-
-
-class NotLinkDataError(InputError):
-    """A table about something else."""
-
-
-@dataclass(frozen=True)
-class Measure:
-    column: str
-    unit: Unit
-    # Whether it is a travel time in hours, which the link's length turns into a speed.
-    is_travel_time: bool = False
 
 
 @dataclass(frozen=True)
@@ -120,9 +113,9 @@ def find_columns(header: Header, path: Path, file_format: FileFormat, findings: 
     taken = {time.name, header.find(*time.dates), *links, observed}
     free = [name for name in map(str.strip, header.names) if name and name not in taken]
     if link_format.series_columns:
-        series = _wide_series(header, [name for name in free if not _holds(further, name)], link_format)
+        series = find_series(header, [name for name in free if not holds(further, name)], link_format)
     else:
-        series = {"": _measures(header, free, further, link_format, findings)}
+        series = {"": find_measures(header, free, further, link_format, findings)}
     link_name = (
         link_format.link_name or file_format.site or ("" if link_format.series_columns else _stem(path))
     )
@@ -151,7 +144,7 @@ def find_columns(header: Header, path: Path, file_format: FileFormat, findings: 
 
 
 def _stated_links(header: Header, link_format: LinkFormat) -> tuple[str, ...]:
-    named = tuple(_named(header, name) for name in link_format.link_columns)
+    named = tuple(named_column(header, name) for name in link_format.link_columns)
     return named or tuple(filter(None, [header.find(*LINK_NAMES)]))
 
 
@@ -166,13 +159,15 @@ def link_columns(header: Header, link_format: LinkFormat, time: str) -> tuple[st
 
 
 def find_date(header: Header, link_format: LinkFormat) -> str | None:
-    return _named(header, link_format.date_column) if link_format.date_column else header.find(*DATE_NAMES)
+    return (
+        named_column(header, link_format.date_column) if link_format.date_column else header.find(*DATE_NAMES)
+    )
 
 
 def find_clock(header: Header, link_format: LinkFormat) -> str | None:
     """The column of times, unless that is the date's."""
     if link_format.time_column:
-        return _named(header, link_format.time_column)
+        return named_column(header, link_format.time_column)
     if name := header.find(*TIME_NAMES):
         return name
     date = find_date(header, link_format)
@@ -189,95 +184,6 @@ def _time_column(header: Header, link_format: LinkFormat) -> Column:
     if name == date or date is None:
         return Column(name, Kind.TIME, verbatim=True, is_date=name == date)
     return Column(name, Kind.TIME, dates=(date,), verbatim=True)
-
-
-def _measures(
-    header: Header, free: list[str], further: dict[str, Measure], link_format: LinkFormat, findings: Findings
-) -> dict[str, Measure]:
-    chosen = {q.name: getattr(link_format, f"{q.word}_column") for q in KNOWN_QUANTITIES}
-    claimed = {_named(header, name) for name in chosen.values() if name}
-    free = [name for name in free if name not in claimed]
-    measures = {}
-    for quantity in KNOWN_QUANTITIES:
-        if (column := chosen[quantity.name]) is None:
-            column = _guess_column(header, free, further, quantity, findings)
-        if column:
-            column = _named(header, column)
-            measures[quantity.name] = Measure(column, _unit(header, column, quantity, link_format))
-    if SPEED not in measures and chosen[SPEED] is None:
-        for column in free:
-            unit = TRAVEL_TIME.unit_named(TRAVEL_TIME.after_word(column) or "")
-            # Beside other quantities, it may be there for another purpose.
-            if unit and (not measures or link_format.link_lengths or find_length(header)):
-                measures.setdefault(SPEED, Measure(column, unit, is_travel_time=True))
-    if not measures:
-        raise NotLinkDataError(
-            f"{header.lacks('flow_vph', 'speed_kmh')}, or name density_vpkm, occupancy_pct or travel_time_s. "
-            "One is enough, and a name may end in another unit, as flow_count and speed_mph do. "
-            "If each link has a column of its own, give --series-columns"
-        )
-    return measures
-
-
-def _guess_column(
-    header: Header, free: list[str], further: dict[str, Measure], quantity: Quantity, findings: Findings
-) -> str | None:
-    given = [
-        name for name in free if name_key(name) in header.given and quantity.after_word(name) is not None
-    ]
-    if own := next(iter(given), header.find(quantity.name)):
-        return own
-    endings = {name: ending for name in free if (ending := quantity.after_word(name)) is not None}
-    with_unit = [name for name, ending in endings.items() if quantity.unit_named(ending)]
-    others = {
-        name: ending for name, ending in endings.items() if quantity.is_in(name) and not _holds(further, name)
-    }
-    # A bracket holds a unit, if not a known one. Any other ending may make it something else: speed_limit.
-    fitting = with_unit or [name for name, ending in others.items() if not ending or name[-1] in ")]"]
-    lanes = [name for name in free if _LANE.match(name) and quantity.after_word(_LANE.sub("", name))]
-    if not fitting and len(lanes) == 1 and quantity.unit_of(lanes[0]):
-        return lanes[0]
-    if len(fitting) > 1:
-        raise InputError(
-            f"{header.place}: {' and '.join(fitting)} may each be the {quantity.word}: "
-            f"choose with --{quantity.word}-column"
-        )
-    if others and not fitting:
-        findings.add("unread_columns", 1, f"{header.place}: {next(iter(others))} (--{quantity.word}-column)")
-    return fitting[0] if fitting else None
-
-
-def _wide_series(header: Header, free: list[str], link_format: LinkFormat) -> dict[str, dict[str, Measure]]:
-    quantity = next(quantity for quantity in KNOWN_QUANTITIES if quantity.word == link_format.series_quantity)
-    columns = []
-    for pattern in link_format.series_columns:
-        matching = [name for name in free if fnmatchcase(name.casefold(), pattern.casefold())]
-        columns += matching or [_named(header, pattern)]
-    return {
-        name: {quantity.name: Measure(name, _unit(header, name, quantity, link_format))} for name in columns
-    }
-
-
-def _unit(header: Header, column: str, quantity: Quantity, link_format: LinkFormat) -> Unit:
-    stated = getattr(link_format, f"{quantity.word}_unit")
-    unit = quantity.units[stated] if stated else quantity.unit_of(column)
-    if unit is None:
-        raise InputError(
-            f"{header.place}: the unit of the column {column!r} is not known: set --{quantity.word}-unit to "
-            + " or ".join(quantity.units)
-        )
-    return unit
-
-
-def _named(header: Header, name: str) -> str:
-    column = header.find(name)
-    if column is None:
-        raise NotLinkDataError(f"{header.place}: no column named {name}; {header.describe()}")
-    return column
-
-
-def _holds(measures: dict[str, Measure], column: str) -> bool:
-    return any(measure.column == column for measure in measures.values())
 
 
 def _stem(path: Path) -> str:

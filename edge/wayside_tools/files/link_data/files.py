@@ -17,7 +17,6 @@ from wayside_tools.files.link_data.columns import (
     LINK_NAMES,
     TABLE_SUFFIXES,
     LinkColumns,
-    NotLinkDataError,
     find_clock,
     find_columns,
     find_date,
@@ -28,6 +27,7 @@ from wayside_tools.files.link_data.columns import (
 from wayside_tools.files.link_data.day_rows import CLOCK, VALUE, DayRows, find_intervals
 from wayside_tools.files.link_data.findings import Findings
 from wayside_tools.files.link_data.local_times import second_passes
+from wayside_tools.files.link_data.measures import NotLinkDataError
 from wayside_tools.files.link_data.options import LinkFormat
 from wayside_tools.files.link_data.records import Block, Records
 from wayside_tools.files.link_data.travel_times import read_lengths_km

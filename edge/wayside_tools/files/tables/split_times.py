@@ -49,7 +49,9 @@ def join_dates(cells: Cells, columns: Sequence[Column], unit_of: Callable[[Colum
         undated = np.array([bool(_TIME_OF_DAY.fullmatch(text)) for text in clocks], dtype=bool)[clock]
         undated &= dates != times
         days, day = factorize(dates[undated])
-        prefixes = np.array([_MIDNIGHT.sub("", text.strip()) + " " for text in days], dtype=object)
+        prefixes = np.array(
+            [_MIDNIGHT.sub("", text.strip().removesuffix(".0")) + " " for text in days], dtype=object
+        )
         clocks, clock = factorize(times[undated])
         clocks = [
             _as_clock(int(number[1]), unit_of(column, cells))
@@ -77,10 +79,10 @@ def settle_clock_unit(cells: Iterable[str], place: str, options: TableOptions) -
     filling = [unit for unit in fitting if _fills_a_day(readings_s[unit])]
     if len(found_units := filling or fitting) == 1:
         return found_units[0]
-    span = f"{place} holds the numbers {numbers[0]:.0f} to {numbers[-1]:.0f} beside a date"
-    if not fitting:
-        raise InputError(f"{span}, which are no times of day: write them as 08:15")
-    raise InputError(f"{span}, which may count several things: set {setting} to {' or '.join(found_units)}")
+    raise InputError(
+        f"{place} holds the numbers {numbers[0]:.0f} to {numbers[-1]:.0f} beside a date, and does not show "
+        f"what they count: set {setting} to {' or '.join(found_units or CLOCK_UNITS)}"
+    )
 
 
 def _fills_a_day(seconds: Floats) -> bool:

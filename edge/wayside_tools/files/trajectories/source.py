@@ -131,7 +131,8 @@ class TrajectorySource:
 
                 return AlongRoadColumns(self._path, header, self._site, self._options)
             if not (has(header, LAT) or has(header, LON)):
-                raise InputError(f"{header.lacks(*_missing(header), 'lat', 'lon')}. {POSITION_HINT}")
+                hint = f". {POSITION_HINT}" if self._site else ""
+                raise InputError(header.lacks(*_missing(header), "lat", "lon") + hint)
         return columns_in_degrees(self._path, header, self._options)
 
 

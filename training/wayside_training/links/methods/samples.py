@@ -6,8 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from wayside_edge.arrays import Bools, Ints
-from wayside_edge.detectors.links.methods.periods import period_of_week
-from wayside_edge.detectors.links.panel import DAY_S, FLOW, Panel
+from wayside_edge.detectors.links.panel import DAY_S, FLOW, Panel, period_of_week
 from wayside_training.links.fitting import UnfitLinkError
 
 # Fewer say little about a distribution's tails, and a shorter time holds either no peak or no lull.

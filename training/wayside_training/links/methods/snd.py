@@ -10,9 +10,8 @@ import numpy as np
 from wayside_edge.arrays import Bools, Floats
 from wayside_edge.commands.arguments import number_between
 from wayside_edge.detectors.links.detector import Fitted, run_lengths
-from wayside_edge.detectors.links.methods.periods import period_of_week
 from wayside_edge.detectors.links.methods.snd import deviates
-from wayside_edge.detectors.links.panel import DAY_S, FLOW, SPEED, Panel
+from wayside_edge.detectors.links.panel import DAY_S, FLOW, SPEED, Panel, period_of_week
 from wayside_edge.errors import InputError
 from wayside_jobs import Workers
 from wayside_training.links.events import LinkEvent

@@ -4,8 +4,7 @@ import numpy as np
 
 from wayside_edge.arrays import Bools, Floats, Ints
 from wayside_edge.detectors.links.detector import Fitted, Verdicts, run_lengths
-from wayside_edge.detectors.links.methods.periods import period_of_week
-from wayside_edge.detectors.links.panel import FLOW, SPEED, Panel
+from wayside_edge.detectors.links.panel import FLOW, SPEED, Panel, period_of_week
 
 _WORDS = {SPEED: ("speed", "km/h"), FLOW: ("flow", "vehicles/h")}
 

@@ -14,8 +14,7 @@ from wayside_edge.detectors.links.detector import Fitted, run_lengths
 from wayside_edge.detectors.links.methods.dftb import locate_each, raise_alerts
 from wayside_edge.detectors.links.methods.dftb.geometry import Region
 from wayside_edge.detectors.links.methods.diagram import diagram_points
-from wayside_edge.detectors.links.methods.periods import period_of_week
-from wayside_edge.detectors.links.panel import DENSITY, OCCUPANCY, Panel
+from wayside_edge.detectors.links.panel import DENSITY, OCCUPANCY, Panel, period_of_week
 from wayside_jobs import Workers
 from wayside_training.links.events import LinkEvent
 from wayside_training.links.fitting import UnfitLinkError, fit_each_link

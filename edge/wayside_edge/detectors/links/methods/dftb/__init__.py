@@ -10,8 +10,7 @@ from wayside_edge.arrays import Bools, Floats, Ints
 from wayside_edge.detectors.links.detector import Fitted, Verdicts, run_lengths
 from wayside_edge.detectors.links.methods.dftb.geometry import Region
 from wayside_edge.detectors.links.methods.diagram import describe_missing, describe_point, diagram_points
-from wayside_edge.detectors.links.methods.periods import period_of_week
-from wayside_edge.detectors.links.panel import Panel
+from wayside_edge.detectors.links.panel import Panel, period_of_week
 
 
 class Detector:
