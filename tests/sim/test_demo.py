@@ -99,3 +99,15 @@ def test_the_verdict_follows_the_alerts(tmp_path, capsys, traffic, logged_m, ver
     assert succeeded == (verdict != "missed it")
     assert verdict in output
     assert f"Other alerts: {others}." in output
+
+
+@pytest.mark.slow
+def test_a_corridor_of_three_nodes_raises_one_alert_for_an_incident_on_a_border(tmp_path, capsys):
+    bench = Bench(tmp_path, broker=None)
+    plain = write_csv(tmp_path / "plain.csv", incident_traffic(headway_s=7.0, duration_s=600))
+    (tmp_path / "trajectories.csv.gz").write_bytes(gzip.compress(plain.read_bytes()))
+    write_events(tmp_path / "events.csv", [Event(START_S + 400, START_S + 650, "precursor", "main", 800)])
+    assert show(tmp_path, str(bench.model_path), Playback("batch", speed=0, times="file"), as_corridor=True)
+    printed = capsys.readouterr().out
+    assert re.search(r"test-02 from \d+ to 800 m, test-03 from 800 to 1,500 m", printed)
+    assert (printed.count("ALERT"), "Other alerts: 0." in printed) == (1, True)

@@ -44,6 +44,13 @@ def embedded_broker(port: int | None = None) -> Iterator[BrokerAddress]:
         loop.close()
 
 
+class _Subscriptions(dict[str, object]):
+    """amqtt awaits while it iterates over these, and drops a new client if another subscribes meanwhile."""
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(list(super().__iter__()))
+
+
 async def _start(address: BrokerAddress) -> Broker:
     broker = Broker(
         {
@@ -51,6 +58,7 @@ async def _start(address: BrokerAddress) -> Broker:
             "plugins": {"amqtt.plugins.authentication.AnonymousAuthPlugin": {"allow_anonymous": True}},
         }
     )
+    broker._subscriptions = _Subscriptions()
     await broker.start()
     return broker
 

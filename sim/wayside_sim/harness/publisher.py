@@ -91,8 +91,10 @@ class Publisher:
         elif message.topic == self._topics.health:
             health = _json_object(message.payload)
             self.node_clock = None if health.get("status") == "down" else health.get("clock")
-        elif isinstance(received := _json_object(message.payload).get("received"), int):
-            self._node_received = received
+        # amqtt also sends a new client what is retained for other sites.
+        elif message.topic == self._topics.progress:
+            received = _json_object(message.payload).get("received")
+            self._node_received = received if isinstance(received, int) else self._node_received
 
     def _on_change(self) -> None:
         self._fault = self._fault or self._subscriber.trouble

@@ -3,9 +3,10 @@
 import json
 from contextlib import ExitStack
 
-from support.brokers import Listener, NodeProcess
+from support.brokers import Listener
 from support.corridors import row_of_sites
-from support.live import batches
+from support.forks import EAGER, ForkedNode
+from support.live import Bench, batches
 from support.models import speed_rule_bundle
 from support.traffic import drive, write_csv
 from wayside_edge.cli import main
@@ -22,7 +23,7 @@ def test_nodes_send_the_alerts_of_a_replay(tmp_path, broker, capsys):
     options = ("--model", model, "--broker", broker, "--clock", "message")
     with ExitStack() as stack:
         listeners = [stack.enter_context(Listener(broker, site.name)) for site in SITES]
-        nodes = [stack.enter_context(NodeProcess("--site", path, *options)) for path in paths]
+        nodes = [stack.enter_context(ForkedNode("--site", path, *options)) for path in paths]
         sites = [f"--site={path}" for path in paths]
         assert main(["replay", str(write_csv(tmp_path / "t.csv", TRAFFIC)), *sites, f"--model={model}"]) == 0
         replayed = [json.loads(line) for line in capsys.readouterr().out.splitlines()]
@@ -38,3 +39,15 @@ def test_nodes_send_the_alerts_of_a_replay(tmp_path, broker, capsys):
     assert sent == replayed
     assert [one["roads"] for one in health["neighbours"].values()] == [["main"], ["main"]]
     assert all(0 < one["sent_bytes"] < 4000 * 720 for one in health["neighbours"].values())
+
+
+def test_a_node_whose_neighbour_is_down_alerts_alone_and_says_so(tmp_path, broker):
+    bench = Bench(tmp_path, broker, row_of_sites(((0, 1500), (1500, 2400)))[0])
+    impatient = "from wayside_edge.node import neighbours; neighbours.PATIENCE_S = 0.2"
+    with bench.listen() as listener, bench.fork_node("--clock=message", prepare=impatient, environment=EAGER):
+        listener.wait_for("health", status="up")
+        listener.send(batches(TRAFFIC))
+        listener.wait_for("alerts", state="end")
+        health = listener.wait_for("health", status="degraded")
+    assert health["neighbours"]["b"]["state"] == "down"
+    assert "the neighbour b: its site has not been announced on this broker" in health["problems"]
