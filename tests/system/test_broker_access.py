@@ -182,7 +182,7 @@ def test_the_example_acl_lets_nobody_speak_for_another(tmp_path):
         "a12-north/site": "a12-north",
         "a12-north/health": "a12-north",
         "a12-north/corridor/a12-south": "a12-north",
-        "a12-south/corridor/a12-north": None,
+        "a12-south/corridor/a12-north": "a12-south",
         "a12-north/links/x": "a12-north-links",
         "a12-north/deploy": "deployer",
         "a12-north/vehicles/x": "a12-north-stack",

@@ -19,7 +19,7 @@ log = logging.getLogger(__name__)
 # How long a node that a harness feeds waits for a neighbour, which is less than the harness waits for it.
 PATIENCE_S = 10.0
 # While it waits, the harness may get this far ahead, in the road's time.
-_MAX_LEAD_S = 120.0
+_MAX_LEAD_S = 30.0
 # It says this often that it is waiting, so that a neighbour that is down does not stop the whole corridor.
 _REMIND_S = 2.0
 _POLL_S = 0.005
@@ -105,7 +105,11 @@ class NeighbourTopics:
         report, problems = self._corridor.health(), set()
         settled = self._monitor.last_tick_s is not None and time.monotonic() - self._started_s > _GRACE_S
         for name, neighbour in report.items():
-            if (problem := neighbour.pop("problem")) and (settled or name in self._given_up):
+            problem = neighbour.pop("problem")
+            # A harness can feed one node later than another, which matters only once it is not waited for.
+            if self._paced and neighbour["state"] == "late" and name not in self._given_up:
+                neighbour["state"] = "up"
+            elif problem and (settled or name in self._given_up):
                 problems.add(f"the neighbour {name}: {problem}")
         for text in self._noted - problems:
             self._problems.end(text)

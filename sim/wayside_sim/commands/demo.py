@@ -137,6 +137,9 @@ def _nodes(
             (path := Path(folder, f"{site.name}.toml")).write_text(dump_site(site), encoding="utf-8")
             nodes.append(running.enter_context(_node(path, model, broker, on_alert)))
         yield nodes
+        # Together, since each finishes in step with its neighbours.
+        for node in nodes:
+            node.terminate()
 
 
 @contextmanager

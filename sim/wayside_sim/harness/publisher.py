@@ -8,6 +8,7 @@ the broker has passed on, and of what a message-clock node says it has received.
 import json
 import secrets
 from collections.abc import Callable
+from math import nan
 from typing import Any
 
 from wayside_edge.errors import InputError
@@ -39,6 +40,7 @@ class Publisher:
         # As its health names it; None without a node that runs.
         self.node_clock: str | None = None
         self._node_received: int | None = None
+        self._node_tick_s: object = None
         filters = (topics.health, topics.progress)
         self._subscriber = Subscriber(address, filters, self._on_message, on_change=self._on_change)
         self._connect()
@@ -75,7 +77,12 @@ class Publisher:
             self._fault = f"passes nothing on: may this client write and read {self._topic}/#?"
         if self._fault is None and self._node_start is not None:
             wanted = self._node_start + self.sent - window
-            self._wait_for(lambda: (self._node_received or 0) >= wanted or not self._node_follows)
+            # A node that keeps in step with its neighbours holds its count back while it closes ticks.
+            tick_s: object = nan
+            while tick_s != self._node_tick_s:
+                tick_s = self._node_tick_s
+                if self._wait_for(lambda: (self._node_received or 0) >= wanted or not self._node_follows):
+                    break
             if self._fault is None and (self._node_received or 0) < wanted:
                 taken = max(0, (self._node_received or 0) - self._node_start)
                 raise PublishError(f"the node stopped receiving after {taken} of {self.sent} messages")
@@ -91,6 +98,7 @@ class Publisher:
         elif message.topic == self._topics.health:
             health = _json_object(message.payload)
             self.node_clock = None if health.get("status") == "down" else health.get("clock")
+            self._node_tick_s = health.get("last_tick")
         # amqtt also sends a new client what is retained for other sites.
         elif message.topic == self._topics.progress:
             received = _json_object(message.payload).get("received")
