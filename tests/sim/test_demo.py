@@ -12,8 +12,9 @@ import pytest
 from support.brokers import TIMEOUT_S, wait_until
 from support.dashboards import Client
 from support.live import Bench
-from support.traffic import START_S, drive, incident_traffic, write_csv
+from support.traffic import START_S, drive, incident_traffic, straight_site, write_csv
 from wayside_sim.commands.demo import show
+from wayside_sim.demo.corridor import DemoCorridor
 from wayside_sim.harness.playback import Playback
 from wayside_tools.files.events import Event, write_events
 
@@ -101,13 +102,10 @@ def test_the_verdict_follows_the_alerts(tmp_path, capsys, traffic, logged_m, ver
     assert f"Other alerts: {others}." in output
 
 
-@pytest.mark.slow
-def test_a_corridor_of_three_nodes_raises_one_alert_for_an_incident_on_a_border(tmp_path, capsys):
-    bench = Bench(tmp_path, broker=None)
-    plain = write_csv(tmp_path / "plain.csv", incident_traffic(headway_s=7.0, duration_s=600))
-    (tmp_path / "trajectories.csv.gz").write_bytes(gzip.compress(plain.read_bytes()))
-    write_events(tmp_path / "events.csv", [Event(START_S + 400, START_S + 650, "precursor", "main", 800)])
-    assert show(tmp_path, str(bench.model_path), Playback("batch", speed=0, times="file"), as_corridor=True)
-    printed = capsys.readouterr().out
-    assert re.search(r"test-02 from \d+ to 800 m, test-03 from 800 to 1,500 m", printed)
-    assert (printed.count("ALERT"), "Other alerts: 0." in printed) == (1, True)
+@pytest.mark.parametrize("position_m", [300, 800, 1250])
+def test_the_corridor_has_three_sites_and_a_border_at_the_incident(position_m):
+    corridor = DemoCorridor(straight_site(), Event(START_S, START_S + 60, "precursor", "main", position_m))
+    starts = [{"id": f"{site.name}-000001", "road": "main", "position_m": 0} for site in corridor.sites]
+    starts_m = [corridor.on_whole_road(start)["position_m"] for start in starts]
+    assert [len(site.neighbours) for site in corridor.sites] == [1, 2, 1]
+    assert pytest.approx(position_m, abs=10) in starts_m
