@@ -86,10 +86,14 @@ def _stream_payloads(stream: ByteStream, name: str, decoder: Decoder) -> Iterato
         log.info("%s: is not text, a recording or a capture, so it is read as one message", name)
         yield stream.read(MAX_PAYLOAD_BYTES + 1)
         return
-    with io.TextIOWrapper(stream, encoding="utf-16" if is_utf16 else "utf-8", errors="replace") as lines:
+    # Bytes that are not UTF-8 reach the decoder as they would in a node.
+    encoding, errors = ("utf-16", "replace") if is_utf16 else ("utf-8", "surrogateescape")
+    with io.TextIOWrapper(stream, encoding, errors) as lines:
         for line in _join_documents(_lines(lines)):
             # A node would refuse so long a text, but take the message that it stands for.
-            yield (len(line) > MAX_PAYLOAD_BYTES and text.to_bytes(line)) or line.strip().encode()
+            yield (len(line) > MAX_PAYLOAD_BYTES and text.to_bytes(line)) or line.strip().encode(
+                errors=errors
+            )
 
 
 def _is_binary(start: bytes, decoder: Decoder) -> bool:

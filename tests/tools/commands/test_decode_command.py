@@ -98,3 +98,8 @@ def test_a_binary_file_is_one_message(tmp_path, capsys):
     (path := tmp_path / "message").write_bytes(b"\n\n\n" + encode_bsm(CAR))
     assert main(["decode", str(path)]) == 0
     assert json.loads(capsys.readouterr().out)["vehicle_id"] == "0000AB12"
+
+
+def test_json_in_a_code_page_is_refused_as_a_node_refuses_it(tmp_path, capsys):
+    line = json.dumps(PLAIN | {"vehicle_id": "é7"}, ensure_ascii=False)
+    assert decode_lines(tmp_path, capsys, [line], "cp1252") == [{"skipped": "JSON that is not in UTF-8"}]

@@ -125,7 +125,8 @@ class Decoder:
         try:
             content = payload.decode().lstrip("\ufeff \t\r\n")
         except UnicodeDecodeError:
-            raise Malformed(UNKNOWN_FORMAT) from None
+            is_json = payload.startswith((b'{"', b'[{"'))
+            raise Malformed("JSON that is not in UTF-8" if is_json else UNKNOWN_FORMAT) from None
         if content.startswith(documents.STARTS):
             try:
                 return documents.decode(content, self._fleets, self._decode_carried)

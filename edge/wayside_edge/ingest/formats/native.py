@@ -1,5 +1,6 @@
 """Wayside's own MessagePack messages: one record, a batch of records, and a cluster head's aggregate."""
 
+import re
 from collections.abc import Mapping, Sequence
 from math import isfinite, nan
 from typing import Any, TypeAlias
@@ -114,7 +115,7 @@ def read_flags(value: Any) -> int:
     if type(value) is int:
         return value if 0 <= value <= ALL_FLAGS else 0
     if type(value) is str:
-        return flags_named(value.replace(",", " ").split())
+        return flags_named(re.findall(r"\w+", value))
     return flags_named(value) if type(value) is list else 0
 
 
