@@ -52,7 +52,11 @@ def decode(
     if own_fleets and (reports := fleets.decode(document, topic, own_fleets)):
         return reports
     try:
-        if reports := _read_one(document, topic) if type(document) is dict else _read_list(document, topic):
+        if (
+            reports := _read_one(document, topic)
+            if isinstance(document, dict)
+            else _read_list(document, topic)
+        ):
             return reports
     except NotForUs as refusal:
         # A stack's envelope may hold a message that is still encoded.
