@@ -108,7 +108,7 @@ class WideDetector:
 
     def _record(self, tick: Tick) -> None:
         own, wide, history = self._own_slots, self._wide_slots, self._history
-        if tick.index != self._last_tick + 1:
+        if is_first := tick.index != self._last_tick + 1:
             history.forget_recent()
         self._last_tick = tick.index
         changed = tick.history.last_ticks(tick.index + 1 - tick.first_changed)
@@ -128,6 +128,11 @@ class WideDetector:
         self._arrived = []
         tallies[-1, Tally.WATCHED_S] = changed[-1, Tally.WATCHED_S].max() * self._segments.real
         history.record(tick.index, tallies)
+        if is_first:
+            # The site's own history may have been resumed after a restart.
+            rows = history.recent_rows()
+            rows[:, wide] = tick.history.recent_rows()[:, own]
+            history.resume(rows, keeps_last_tick=True)
         for slots, normal in [(wide, tick.history.normal[:, own]), *normals]:
             history.normal[:, slots] = normal
 

@@ -20,6 +20,8 @@ PROBATION_TICKS = 48
 NORMAL_MEMORY_S = 1200.0
 # ...but never rests on fewer vehicles than this, so quiet roads and outages forget nothing.
 NORMAL_PASSAGES = 80.0
+# The series that the wavelet filter reads, and that a restart must therefore keep.
+_FILTERED = (Tally.VEHICLE_S, Tally.PASSAGES)
 
 _FADING = (
     np.exp(-np.arange(MAX_KEPT_TICKS)[:, None] * TICK_S / WINDOWS_S)
@@ -52,10 +54,13 @@ class History:
         self._ring: Floats = np.zeros((max(late_ticks + 1, MIN_KEPT_TICKS), TALLIES, slots), dtype=np.float32)
         self._held_ticks = np.zeros(slots, dtype=np.int64)
         self._tick = 0
+        # Series from before a restart, and the ticks since. In the ring, a late report would replace them.
+        self._earlier: dict[Tally, Floats] = {}
+        self._ticks_since = 0
 
     def record(self, last_tick: int, tallies: Floats) -> None:
         """Moves on to `last_tick`. Late reports make `tallies` reach back over ticks already recorded."""
-        self._tick = last_tick
+        self._tick, self._ticks_since = last_tick, self._ticks_since + 1
         self._ring[last_tick % len(self._ring)] = 0
         windows = self.windows * _FADING[1]
         self.unseen_s += TICK_S
@@ -87,6 +92,8 @@ class History:
     def series(self, name: Tally, ticks: int) -> Floats:
         """One tally as (tick, slot), oldest first."""
         values: Floats = self._ring[np.arange(self._tick + 1 - ticks, self._tick + 1) % len(self._ring), name]
+        if name in self._earlier and (missing := min(ticks, MIN_KEPT_TICKS) - self._ticks_since) > 0:
+            values[: ticks - self._ticks_since][-missing:] += self._earlier[name][-missing:]
         return values
 
     def last_ticks(self, ticks: int) -> Floats:
@@ -94,7 +101,25 @@ class History:
         values: Floats = self._ring[np.arange(self._tick + 1 - ticks, self._tick + 1) % len(self._ring)]
         return values
 
+    def recent_rows(self) -> Floats:
+        """What detectors read of the last minutes, as (row, slot). All are finite."""
+        sums = np.array([self.windows, self.recent]).reshape(-1, self.normal.shape[1])
+        since_s = np.minimum([self.unseen_s, self.silent_s], NORMAL_MEMORY_S)
+        return np.vstack([sums, since_s, *(self.series(name, MIN_KEPT_TICKS) for name in _FILTERED)])
+
+    def resume(self, rows: Floats, *, keeps_last_tick: bool = False) -> None:
+        """Goes on from `recent_rows` as if no time had passed. Their last tick may be in the ring."""
+        sums, since_s, series = np.split(
+            rows.astype(np.float32), np.array([0, 2]) + 2 * len(WINDOWS_S) * TALLIES
+        )
+        self.windows, self.recent = sums.reshape(2, *self.windows.shape)
+        self.unseen_s[:], self.silent_s[:] = since_s
+        self._ticks_since = int(keeps_last_tick)
+        for name, values in zip(_FILTERED, np.split(series, len(_FILTERED)), strict=True):
+            self._earlier[name] = values[: MIN_KEPT_TICKS - self._ticks_since]
+
     def forget_recent(self) -> None:
+        self._earlier = {}
         self._ring.fill(0)
         self.windows, self.recent = np.zeros_like(self.windows), np.zeros_like(self.recent)
         self._owed_fading.fill(0)

@@ -118,14 +118,14 @@ class Monitor:
         if self._resumed is not None:
             time_s, sums = self._resumed
         else:
-            time_s, sums = self.last_tick_s or 0.0, np.array([self.history.windows, self.history.recent])
+            time_s, sums = self.last_tick_s or 0.0, self.history.recent_rows()
         packed = np.clip(sums, -_HALF_FLOAT_MAX, _HALF_FLOAT_MAX).astype("<f2").tobytes()
         return {"time_s": time_s, "sums": zlib.compress(packed, 1)}
 
     def restore_recent(self, state: dict[str, Any]) -> None:
         """Call before the first tick. A state that is damaged or does not fit the site is left out."""
         with suppress(LookupError, TypeError, ValueError, zlib.error):
-            shape = (2, *self.history.windows.shape)
+            shape = self.history.recent_rows().shape
             packed = zlib.decompressobj().decompress(state["sums"], 2 * math.prod(shape))
             sums = np.frombuffer(packed, "<f2").astype(np.float32).reshape(shape)
             self._resumed = (float(state["time_s"]), sums) if np.isfinite(sums).all() else None
@@ -157,7 +157,7 @@ class Monitor:
         if self._resumed is not None:
             (saved_s, sums), self._resumed = self._resumed, None
             if abs(self.last_tick_s - saved_s) <= MAX_RESUMED_GAP_S:
-                self.history.windows, self.history.recent = sums
+                self.history.resume(sums)
                 self._silent_ticks = 0
 
     def _restart(self, now_s: float) -> None:
