@@ -62,7 +62,9 @@ class Monitor:
         self._roads, self._tracks, self._silences = RoadChoice(self.segments), Tracks(), Silences()
         self._waiting = Waiting()
         self._silent_ticks = IDLE_TICKS
-        self._resumed: tuple[float, Floats] | None = None
+        self._resumed: tuple[float, Floats, Tracks] | None = None
+        # Reports from before this are in the resumed sums, or lost.
+        self._resumed_until_s = -math.inf
 
     def add(self, reports: Reports) -> None:
         usable = reports.usable() & ~reports.flagged(Flag.NOTICE)
@@ -116,22 +118,26 @@ class Monitor:
     def recent_state(self) -> dict[str, Any]:
         """The last minutes' traffic as plain values, so that a restart need not wait to see it again."""
         if self._resumed is not None:
-            time_s, sums = self._resumed
+            time_s, sums, tracks = self._resumed
         else:
-            time_s, sums = self.last_tick_s or 0.0, self.history.recent_rows()
+            time_s, sums, tracks = self.last_tick_s or 0.0, self.history.recent_rows(), self._tracks
         packed = np.clip(sums, -_HALF_FLOAT_MAX, _HALF_FLOAT_MAX).astype("<f2").tobytes()
-        return {"time_s": time_s, "sums": zlib.compress(packed, 1)}
+        ticks = range(round(time_s / TICK_S) - HISTORY_TICKS, round(time_s / TICK_S))
+        return {"time_s": time_s, "sums": zlib.compress(packed, 1), "tracks": tracks.packed(ticks)}
 
     def restore_recent(self, state: dict[str, Any]) -> None:
         """Call before the first tick. A state that is damaged or does not fit the site is left out."""
-        with suppress(LookupError, TypeError, ValueError, zlib.error):
+        with suppress(LookupError, TypeError, AttributeError, ValueError, zlib.error):
             shape = self.history.recent_rows().shape
             packed = zlib.decompressobj().decompress(state["sums"], 2 * math.prod(shape))
             sums = np.frombuffer(packed, "<f2").astype(np.float32).reshape(shape)
-            self._resumed = (float(state["time_s"]), sums) if np.isfinite(sums).all() else None
+            (tracks := Tracks()).resume(state["tracks"])
+            self._resumed = (float(state["time_s"]), sums, tracks) if np.isfinite(sums).all() else None
 
     def _close(self, index: int) -> Tick:
-        arrived = self._waiting.take((index - self._late_ticks) * TICK_S, (index + 1) * TICK_S)
+        arrived = self._waiting.take(
+            max((index - self._late_ticks) * TICK_S, self._resumed_until_s), (index + 1) * TICK_S
+        )
         self._silent_ticks = 0 if len(arrived[0]) else self._silent_ticks + 1
         changed = self._tracks.add(*self._roads.choose(index, *arrived))
         first_changed = index if changed is None else changed
@@ -155,15 +161,17 @@ class Monitor:
         self._silent_ticks = IDLE_TICKS
         self.history.forget_recent()
         if self._resumed is not None:
-            (saved_s, sums), self._resumed = self._resumed, None
+            (saved_s, sums, tracks), self._resumed = self._resumed, None
             if abs(self.last_tick_s - saved_s) <= MAX_RESUMED_GAP_S:
                 self.history.resume(sums)
                 self._silent_ticks = 0
+                if saved_s <= self.last_tick_s:
+                    self._tracks, self._resumed_until_s = tracks, saved_s
 
     def _restart(self, now_s: float) -> None:
         # What waits from before the jump would otherwise come back as the future.
         self._waiting.sort()
         self._waiting.drop_from((self.last_tick_s or 0) - MAX_CLOCK_SLIP_S / 2)
         self._tracks, self._silences = Tracks(), Silences()
-        self.last_tick_s = None
+        self.last_tick_s, self._resumed_until_s = None, -math.inf
         self.wake(now_s)

@@ -26,6 +26,8 @@ MAX_HANDOVER_CANDIDATES = 48
 FORGET_IDS_EVERY_TICKS = 12
 # Old ticks are kept only for late reports. Those of some 300 vehicles or more are worth packing.
 MIN_PACKED_FIXES = 1500
+# Half a minute of 200 vehicles, in 170 kB. Where there are more, evidence comes quickly again.
+MAX_SAVED_FIXES = 6000
 
 
 class Tracks:
@@ -52,6 +54,25 @@ class Tracks:
 
     def between(self, first_tick: int, last_tick: int) -> Floats:
         return np.concatenate([self._at(tick) for tick in range(first_tick, last_tick + 1)], 1)
+
+    def packed(self, ticks: range) -> dict[int, bytes]:
+        """For a restart, without ids: as many of the last of these ticks as fit."""
+        kept, room = {}, MAX_SAVED_FIXES
+        for tick in reversed(ticks):
+            fixes = self._at(tick)
+            if (room := room - fixes.shape[1]) < 0:
+                break
+            kept[tick] = pack(fixes, tick).astype("<f4").tobytes()
+        return kept
+
+    def resume(self, packed: dict[int, bytes]) -> None:
+        """The vehicles then continue these tracks as they would after a change of id."""
+        self._by_tick = {
+            tick: unpack(np.frombuffer(data, "<f4").reshape(Fix.FIT, -1), tick)
+            for tick, data in packed.items()
+        }
+        highest = max((fixes[Fix.TRACK].max(initial=0) for fixes in self._by_tick.values()), default=0)
+        self._next_track = int(highest + 1) % MAX_TRACKS
 
     def pack(self, ticks: range) -> None:
         for tick in ticks:
