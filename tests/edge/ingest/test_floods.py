@@ -56,8 +56,7 @@ def openings(model, road, name=None):
 @pytest.mark.slow
 def test_the_same_alerts_open_with_and_without_it(model, road, name):
     honest, attacked = openings(model, road), openings(model, road, name)
-    if model == "speed rule":
-        assert len(honest) == (road == "incident")
+    assert len(honest) == (road == "incident")
     assert len(attacked) == len(honest), attacked
     for (time_s, position_m), (honest_s, honest_m) in zip(attacked, honest, strict=True):
         assert time_s == pytest.approx(honest_s, abs=15)

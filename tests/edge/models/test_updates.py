@@ -1,6 +1,7 @@
 """Keys, signed bundles, and which of them a node takes."""
 
 import base64
+import tracemalloc
 from dataclasses import replace
 
 import pytest
@@ -11,6 +12,7 @@ from support.traffic import straight_site
 from wayside_edge.cli import main
 from wayside_edge.errors import InputError
 from wayside_edge.models.bundle import MAX_SIGNED_BYTES, load_bundle, pack_bundle
+from wayside_edge.models.return_orders import ReturnOrder
 from wayside_edge.models.signing import create_key, sign
 from wayside_edge.models.updates import ModelUpdates
 from wayside_edge.site.site_file import dump_site, parse_site
@@ -26,7 +28,10 @@ class Keys:
 
     def node(self, version=5, shipped=False, trusted=None):
         trusted = (self.public,) if trusted is None else trusted
-        return ModelUpdates(replace(speed_rule(), version=version), trusted, self.state, shipped)
+        return ModelUpdates(replace(speed_rule(), version=version), trusted, self.state, shipped, "test")
+
+    def order(self, to, issued_s, site="test", link_method=None):
+        return sign(ReturnOrder(to, site, link_method, issued_s).pack(), self.path)
 
 
 @pytest.fixture
@@ -146,3 +151,51 @@ def test_a_failed_switch_or_save_keeps_the_model(keys):
     assert not node.offer(keys.signed(8))
     assert "cannot save" in node.health()["last_refusal"]["cause"]
     assert node.bundle.version == keys.node().bundle.version == 6
+
+
+@pytest.mark.parametrize(("to", "version"), [("previous", 6), ("built-in", 5)])
+def test_an_order_goes_back_for_good_and_lets_no_old_bundle_or_order_in(keys, to, version):
+    node, order, switched = keys.node(), keys.order(to, 100.0), []
+    assert [node.offer(keys.signed(one)) for one in (6, 8)] == [True, True]
+    assert node.offer(order, switched.append)
+    assert [bundle.version for bundle in switched] == [version]
+    for one in (node, keys.node()):
+        assert [one.offer(payload) for payload in (keys.signed(7), keys.signed(8), order)] == [
+            False,
+            False,
+            True,
+        ]
+        assert (one.bundle.version, one.signed) == (version, order)
+    assert node.offer(keys.signed(9))
+    for one in (node, keys.node()):
+        assert (one.offer(order), one.bundle.version) == (False, 9)
+    assert node.offer(keys.order("previous", 101.0))
+    assert node.bundle.version == keys.node().bundle.version == version
+
+
+def test_orders_that_are_refused(keys):
+    (node := keys.node()).offer(keys.signed(50))
+    for payload, cause in (
+        (keys.order("previous", 100.0, site="other"), "another site"),
+        (keys.order("previous", 100.0, link_method="auto"), "another of its models"),
+        (keys.order("previous", 49.0), "before version 50 was trained"),
+        (keys.order("yesterday", 100.0), "cannot read"),
+        (sign(ReturnOrder("previous", "test", None, 100.0).pack(), keys.other_path), "not among"),
+    ):
+        assert not node.offer(payload)
+        assert cause in node.health()["last_refusal"]["cause"]
+    assert node.bundle.version == keys.node().bundle.version == 50
+
+
+def test_an_oversized_file_is_refused_by_its_size(keys):
+    keys.state.mkdir()
+    with (path := keys.state / "model.signed").open("wb") as file:
+        file.truncate(MAX_SIGNED_BYTES + 1)
+    tracemalloc.start()
+    try:
+        with pytest.raises(InputError, match="at most 16 MiB"):
+            load_bundle(path)
+        assert "larger than" in keys.node().health()["last_refusal"]["cause"]
+        assert tracemalloc.get_traced_memory()[1] < MAX_SIGNED_BYTES / 4
+    finally:
+        tracemalloc.stop()
