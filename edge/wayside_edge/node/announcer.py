@@ -33,13 +33,13 @@ class Announcer:
         """Call on connecting and when the model changes."""
         topic, signed = control_topic(self._site.name, "model"), self._models.signed or b""
         outputs = self._connection.outputs
-        if len(signed) > min(PART_BYTES, outputs.limits.room_bytes(topic)):
+        if in_parts := len(signed) > min(PART_BYTES, outputs.limits.room_bytes(topic)):
             parts, index = split_model(topic, signed, outputs.limits)
             for part_topic, part in parts.items():
                 outputs.send(part_topic, part, retain=True, kind=f"{topic}/parts")
             self._connection.retain(topic, index)
         # Any MQTT client can use a whole bundle. Where the broker does not take that, the index stays.
-        if outputs.is_safe(topic, len(signed)):
+        if not in_parts or outputs.is_safe(topic, len(signed)):
             self._connection.retain(topic, signed)
         self._due_s = -inf
 

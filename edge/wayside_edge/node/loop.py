@@ -179,10 +179,12 @@ class Node(BaseLoop):
             self._models.offer(payload, self._pipeline.switch_model)
         elif payload:
             (self._link_service or self._start_link_service()).offer(topic.rpartition("/")[2], payload)
-        if self._models.signed is not signed:
-            self._announcer.resend()
         # Whoever sent it is waiting for the answer.
         self._health_due_s = -inf
+        if self._models.signed is not signed:
+            # The answer goes first, as the broker may hang up on the model.
+            self._report_health(time.monotonic())
+            self._announcer.resend()
 
     def _end_forgotten(self, last_messages: list[Alert]) -> None:
         if ends := self._pipeline.alerts.end_forgotten(last_messages, round(self._clock.time_s or 0.0, 3)):

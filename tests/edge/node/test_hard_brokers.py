@@ -15,7 +15,7 @@ from support.forks import EAGER, ForkedNode
 from support.live import Bench, batches
 from support.models import speed_rule
 from support.proxy import CONNECT, PUBACK, PUBLISH, SUBACK, SUBSCRIBE, Proxy, take_packets
-from support.traffic import alerts_for, drive, incident_traffic, straight_site
+from support.traffic import alerts_for, drive, straight_site
 from wayside_edge.cli import main
 from wayside_edge.models.bundle import pack_bundle
 from wayside_edge.models.signing import create_key
@@ -29,7 +29,8 @@ from wayside_edge.node.status import read_status
 
 pytestmark = [needs_mosquitto, pytest.mark.slow]
 
-TRAFFIC = incident_traffic(headway_s=7.0)
+# One short incident, which has ended by the last report.
+TRAFFIC = drive(duration_s=330, headway_s=7.0, slowdowns=[(60, 110, 900, 5.0)])
 IMPATIENT = """
 from wayside_edge.node import alert_store
 from wayside_edge.node.mqtt import outbox

@@ -6,6 +6,7 @@ import shutil
 from contextlib import closing
 from itertools import pairwise
 
+import numpy as np
 import pytest
 
 from support.brokers import Listener
@@ -19,7 +20,6 @@ from wayside_edge.node.alert_store import AlertStore
 from wayside_edge.node.health import HealthReporter, Problems
 from wayside_edge.node.status import read_status
 from wayside_edge.pipeline import Pipeline
-from wayside_tools.replay.reports import deliveries
 
 TRAFFIC = incident_traffic(headway_s=7.0)
 # From a kill until the node hears again.
@@ -30,14 +30,14 @@ def part(from_s, to_s):
     return TRAFFIC[(TRAFFIC.time_s >= START_S + from_s) & (TRAFFIC.time_s < START_S + to_s)]
 
 
-def first_alert_s(bundle, folder, kills_s):
+def first_alert_s(bundle, folder, kills_s, from_s=280):
     """Each life saves what a node's loop saves with every tick, and nothing as it ends."""
-    for from_s, to_s in pairwise([280, *kills_s, 640]):
+    for start_s, to_s in pairwise([from_s, *kills_s, 640]):
         pipeline = Pipeline(straight_site(), bundle)
         with closing(AlertStore(pipeline, "test", folder, Problems())) as store:
-            for reports, now_s in deliveries(part(from_s + DOWN_S, to_s)):
-                pipeline.add(reports)
-                if alerts := pipeline.advance(min(now_s, START_S + to_s)):
+            for now_s in np.arange((start_s + DOWN_S) // 5 * 5 + 5, to_s, 5):
+                pipeline.add(part(max(now_s - 5, start_s + DOWN_S), now_s))
+                if alerts := pipeline.advance(START_S + now_s):
                     return alerts[0].time - START_S
                 store.save_recent()
     return None
@@ -53,9 +53,9 @@ def test_a_kill_just_before_the_alert_costs_at_most_15_s_and_repeated_kills_do_n
 
 
 def test_a_real_kill_just_before_the_alert(tmp_path, broker):
-    bench, usual = Bench(tmp_path, broker), alerts_for(TRAFFIC, speed_rule())[0]
+    bench, usual = Bench(tmp_path, broker), alerts_for(part(280, 500), speed_rule())[0]
     kill_s = usual.time - START_S - 1
-    for payloads in (batches(part(0, kill_s), 200), batches(part(kill_s + DOWN_S, kill_s + 40), 200)):
+    for payloads in (batches(part(280, kill_s), 200), batches(part(kill_s + DOWN_S, kill_s + 40), 200)):
         with bench.listen() as listener, bench.fork_node("--clock=message", "--state-dir", tmp_path):
             listener.wait_for("progress", received=0)
             listener.send(payloads)
@@ -65,7 +65,7 @@ def test_a_real_kill_just_before_the_alert(tmp_path, broker):
 
 @pytest.mark.parametrize("damage", [lambda data: data[:-9], lambda data: data[:200] + b"torn" + data[204:]])
 def test_torn_recent_evidence_is_passed_over(tmp_path, damage):
-    assert first_alert_s(speed_rule(), tmp_path, []) is not None
+    assert first_alert_s(speed_rule(), tmp_path, [], from_s=385) is not None
     (tmp_path / "recent").write_bytes(damage((tmp_path / "recent").read_bytes()))
     with closing(
         AlertStore(pipeline := Pipeline(straight_site(), speed_rule()), "test", tmp_path, Problems())
@@ -80,7 +80,7 @@ def test_a_late_reader_learns_the_open_alert_and_a_node_without_its_state_ends_i
     with bench.listen(levels=levels) as listener:
         with bench.fork_node(*options) as node:
             listener.wait_for("health", status="up")
-            listener.send(batches(part(0, 500), 200))
+            listener.send(batches(part(340, 500), 200))
             listener.wait_for("open-alerts", lambda now: now["alerts"])
             last = node.stop()[-1]
         with Listener(broker, "test", ("open-alerts",)) as late:

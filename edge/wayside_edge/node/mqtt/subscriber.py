@@ -136,7 +136,9 @@ class Subscriber:
         sent = client.publish(topic, payload, qos=1, retain=retain)
         if sent.rc == MQTTErrorCode.MQTT_ERR_QUEUE_SIZE:
             client.disconnect()
-        return None if sent.rc else sent.is_published
+            return None
+        # Even after an error it may have been written, and be what ended the connection.
+        return lambda: not sent.rc and sent.is_published()
 
     def close(self, *, goodbye: bool = True) -> None:
         """Without a goodbye, the broker publishes the last will once this process has ended."""
