@@ -4,13 +4,15 @@ VENV ?= .venv
 WORK ?= work
 # The speed benchmarks to run, if not all.
 BENCH ?=
+# Smaller sizes for the soak, as in "--kills 100 --hours 2 --payloads 100000".
+SOAK ?=
 # Holds a folder for each real link data set.
 DATA ?= ../shared/data/link
 
 BIN := $(VENV)/bin
 MODELS := edge/wayside_edge/models
 
-.PHONY: demo test test-quick test-arm bench lint models results link-results demo-traffic
+.PHONY: demo test test-quick test-arm bench soak lint models results link-results demo-traffic
 
 demo: $(VENV)/.installed-demo
 	$(BIN)/wayside demo
@@ -26,6 +28,9 @@ test-arm: $(VENV)/.installed-demo
 
 bench: $(VENV)/.installed-all
 	$(BIN)/python -m benchmarks.speed --work $(WORK)/bench $(BENCH)
+
+soak: $(VENV)/.installed-dev
+	PYTHONPATH=tests $(BIN)/python -m soak $(SOAK)
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .

@@ -11,12 +11,11 @@ from benchmarks.rig.feeds import RATE_HZ, SETTLE_S, SINGLES, in_batches, send_fa
 from benchmarks.rig.fleet import Fleet, Slowdown, full_site
 from benchmarks.rig.node import RunningNode, require_on_road, start_node
 from benchmarks.targets import Figure
-from benchmarks.targets.memory import extra_memory
 
 from wayside_edge.traffic.fixes import TICK_S
 from wayside_sim.sumo.simulate import START_TIME_S
 
-MAX_DELAY_MS, MAX_IDLE_PERCENT = 50.0, 1.0
+MAX_DELAY_MS, MAX_IDLE_PERCENT, MAX_PEAK_MB = 50.0, 1.0, 100.0
 TICKS, IDLE_TICKS = 16, 2
 # Every 10 ms, up to the end of each tick.
 BURSTS = 10
@@ -53,7 +52,12 @@ def load(work: Path) -> Iterator[Figure]:
         "1,000 vehicles at 10 Hz, lost or shed", "none", f"{lost:,} of {node.sender.sent:,}", lost == 0
     )
     yield _delay(node, start_s, end_s)
-    yield extra_memory("Peak memory in that run", peak_mb)
+    yield Figure(
+        "The whole node's peak memory",
+        f"under {MAX_PEAK_MB:g} MB",
+        f"{peak_mb:.1f} MB",
+        peak_mb < MAX_PEAK_MB,
+    )
     measured = f"{idle_percent:.2f}%"
     yield Figure(
         "Idle CPU after it", f"under {MAX_IDLE_PERCENT:g}%", measured, idle_percent < MAX_IDLE_PERCENT

@@ -1,0 +1,1 @@
+"""The tests' proofs at a scale that is too slow for the suite. Run them with `make soak`."""
