@@ -67,7 +67,7 @@ def send_bad_payloads(count):
     for feed in feeds.values():
         counts.update({name: feed.counts()[name] for name in ("received", "rejected", "skipped", "reports")})
     return (
-        f"{counts['received']:,} damaged vehicle messages from {len(samples)} samples ({counts['rejected']:,} "
-        f"rejections, {counts['skipped']:,} skipped, {counts['reports']:,} reports) "
-        f"and {counts['link']:,} of link records: none raised"
+        f"{counts['received']:,} damaged vehicle messages from {len(samples)} samples "
+        f"({counts['rejected']:,} rejections, {counts['skipped']:,} skipped, "
+        f"{counts['reports']:,} reports) and {counts['link']:,} of link records: none raised"
     )

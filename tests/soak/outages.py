@@ -24,9 +24,12 @@ output_guard._WITHHELD_S = (0.2,)
 
 
 def alert_through_outages(folder, hours):
-    rng, address = random.Random(0), BrokerAddress(LOOPBACK, free_port())
+    rng, luck, address = random.Random(0), random.Random(1), BrokerAddress(LOOPBACK, free_port())
     arrived, faults, sent = [], Counter(), 0
     with ExitStack() as broker, Proxy(address) as proxy:
+
+        def drops_some(kind, _):
+            return kind == PUBACK and luck.random() < 0.5
 
         def restart_broker():
             broker.close()
@@ -47,7 +50,7 @@ def alert_through_outages(folder, hours):
             reader.wait_for("progress", received=0)
             for number in range(round(hours * 3600 / ROUND_S)):
                 faults[fault := rng.choice(FAULTS)] += 1
-                proxy.drops = lambda kind, _: kind == PUBACK and rng.random() < 0.3
+                proxy.drops = drops_some if fault == FAULTS[0] else lambda *_: False
                 proxy.swallowing, proxy.swallowed = fault != FAULTS[0], b""
                 reader.send(payloads := batches(shifted(INCIDENT, number * ROUND_S), 400))
                 sent += len(payloads)

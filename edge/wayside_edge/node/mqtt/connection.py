@@ -104,9 +104,15 @@ class Connection(Subscriber):
 
         Bytes go as they are, and empty ones clear the topic. Anything else goes as JSON.
         """
-        self.outputs.send(
-            topic, value if isinstance(value, bytes) else json.dumps(value).encode(), retain=True
+        payload, limits = (
+            value if isinstance(value, bytes) else json.dumps(value).encode(),
+            self.outputs.limits,
         )
+        # Health must not be withheld on suspicion, as it tells of what is.
+        if topic == self.topics.health and len(payload) <= limits.room_bytes(topic):
+            self.publish(topic, payload, retain=limits.retains)
+        else:
+            self.outputs.send(topic, payload, retain=True)
 
     def broadcast(self, topic: str, payload: bytes) -> bool:
         """Publish now or never, and return which."""
