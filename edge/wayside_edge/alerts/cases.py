@@ -192,7 +192,9 @@ def _ranked(findings: Sequence[Finding]) -> list[Finding]:
     def rank(one: Finding) -> tuple[bool, int, bool, float]:
         # A sender's own word goes before the model's, and the node in charge of a place before its neighbour.
         specific = 0 if one.detector == MICRO else CAUSES_BY_RANK.index(one.cause)
-        return one.doubted, -specific, one.wait_s > TICK_S, -one.position_m
+        # A queue's cause is at its head, and a wrong-way driver is where it was seen furthest upstream.
+        behind_m = one.position_m if one.cause == "wrong_way" else -one.position_m
+        return one.doubted, -specific, one.wait_s > TICK_S, behind_m
 
     return sorted((finding for finding in findings if finding.link is None), key=rank)
 

@@ -143,7 +143,7 @@ class AlertManager:
         """Adds a finding to the case of its incident, or opens one. Another site's opens none."""
         if finding.for_alert is not None:
             cases = [case for case in self._cases if case.alert and case.alert.id == finding.for_alert]
-            cases = [case for case in cases if case.lasting]
+            cases = [case for case in cases if case.lasting or case.leader.end_reason == "left_site"]
         # A wrong-way driver is news of its own, whatever it passes.
         elif finding.cause != "wrong_way" and (nearest := self._nearest([finding], self._cases)):
             cases = [nearest]

@@ -1,12 +1,13 @@
 """What a border does to this node's own findings: who alerts first, whole queues, and drivers crossing."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 
 from wayside_edge.corridor.joints import Joint
 from wayside_edge.corridor.messages import RoadEnd
 from wayside_edge.corridor.queues import queue_tails_m
+from wayside_edge.detectors.events.queues import AHEAD_M, RECOVERY_M
 from wayside_edge.detectors.interface import MICRO, Finding
 from wayside_edge.ingest.ticks import TICK_S
 from wayside_edge.traffic.monitor import Tick
@@ -24,8 +25,9 @@ HANDOVER_M = 500.0
 
 
 class Borders:
-    def __init__(self, segments: Segments) -> None:
-        self._segments = segments
+    def __init__(self, segments: Segments, is_congested: Callable[[Joint, float, float], bool]) -> None:
+        """`is_congested` tells of a neighbour's traffic between two positions."""
+        self._segments, self._is_congested = segments, is_congested
         # By road. Only roads with a joint have any.
         self.tails_m: dict[int, list[float | None]] = {}
         # Wrong-way drivers on their way to the next site, with the ticks for which they are still held.
@@ -52,6 +54,12 @@ class Borders:
             else:
                 finding = replace(finding, wait_s=self._wait_s(finding), spot=self._spot(finding))
                 adjusted[finding.detector].append(self._with_whole_queue(finding))
+        taken_over = {
+            joint.road_id
+            for joint, end in self._ends.items()
+            if not joint.downstream and any(one.cause == "wrong_way" for one in end.findings)
+        }
+        self._leaving = [(one, 0 if one.road in taken_over else ticks) for one, ticks in self._leaving]
         for finding, ticks in self._leaving:
             held = replace(
                 finding, end_reason=None, evidence="The vehicle is driving on towards the next site."
@@ -79,6 +87,10 @@ class Borders:
                 return math.inf
             if end is None:
                 continue
+            # A queue ahead explains a standing vehicle, but the rules cannot see past the border.
+            standing = finding.detector != MICRO and finding.cause == "stopped_vehicle"
+            if standing and joint.downstream and self._is_congested(joint, at_m + RECOVERY_M, at_m + AHEAD_M):
+                return math.inf
             if beyond_m > 0:
                 ignored = any(start_m <= at_m <= end_m for start_m, end_m in end.ignored_m)
                 waits_s.append(math.inf if ignored else YIELD_S)

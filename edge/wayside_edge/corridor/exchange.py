@@ -32,7 +32,7 @@ class Corridor:
         self.detector = WideDetector(model, monitor.segments, monitor.history)
         self.neighbours = {name: Neighbour(name) for name in self._site.neighbours}
         self.joints: list[Joint] = []
-        self._borders = Borders(monitor.segments)
+        self._borders = Borders(monitor.segments, self.detector.is_congested)
         # What the neighbours that are in step last said, in this site's positions.
         self._ends: dict[Joint, RoadEnd] = {}
         # The tick in which each joint's tallies last came.

@@ -63,6 +63,7 @@ class WideDetector:
         self._history = _WideHistory(self._segments, history, self._own_slots, self._wide_slots)
         self._arrived: list[tuple[Joint, RoadEnd]] = []
         self._last_tick = 0
+        self._congested = np.zeros(self._segments.slots, dtype=bool)
         # (tally, slot of the site): what the last tick added, with what late reports added to earlier ones.
         self.counted: Floats = np.zeros_like(history.normal)
 
@@ -87,11 +88,18 @@ class WideDetector:
     def update(self, tick: Tick, support: Bools | None = None) -> list[Finding]:
         self._record(tick)
         conditions = read_conditions(self._segments, self._history)
+        self._congested = conditions.congested
         wide = replace(tick, steps=self._shifted(tick.steps), history=self._history, conditions=conditions)
         wide_support = np.zeros(self._segments.slots, dtype=bool)
         wide_support[self._wide_slots] = False if support is None else support[self._own_slots]
         findings = self._detector.update(wide, wide_support)
         return [self._in_own_positions(finding) for finding in findings]
+
+    def is_congested(self, joint: Joint, from_m: float, to_m: float) -> bool:
+        """Whether any of the neighbour's segments between two of this site's positions is."""
+        theirs, slots = self._slots(joint, joint.received)
+        middle_m = (joint.received.start + theirs + 0.5) * joint.their_segment_m + joint.offset_m
+        return bool(self._congested[slots[(middle_m >= from_m) & (middle_m <= to_m)]].any())
 
     def snapshot(self) -> dict[str, Any]:
         return self._detector.snapshot()
