@@ -60,6 +60,19 @@ def test_node_state_opens_whole(tmp_path):
     assert pipeline.segments()["segments"][2]["normal_speed_mps"] == pytest.approx(28, abs=1)
 
 
+def test_node_state_of_format_2_opens_whole(tmp_path):
+    # The same traffic, and a vehicle on the shoulder at 150 m with its hazard lights on.
+    shutil.copy(STORED.with_name("format-2") / "state.sqlite", tmp_path)
+    store = AlertStore(pipeline := stored_pipeline(), "test", tmp_path, problems := Problems())
+    store.close()
+    assert problems.current() == []
+    assert pipeline.advance(START_S + 375) == []
+    assert [(alert.id, alert.detectors) for alert in pipeline.open_alerts()] == [
+        ("test-000001", ["events", "micro"]),
+        ("test-000002", ["micro"]),
+    ]
+
+
 @pytest.mark.parametrize("method", ["auto", "snd"])
 def test_a_link_bundle_finds_the_incident_in_a_stored_history(method):
     # Four hours of one link, with an incident from 02:00 to 03:00.

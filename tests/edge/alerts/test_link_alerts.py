@@ -3,6 +3,7 @@
 import csv
 import json
 from dataclasses import replace
+from pathlib import Path
 
 import msgpack
 import numpy as np
@@ -174,6 +175,20 @@ def test_a_restart_keeps_vehicles_and_links_in_one_alert():
     later = play(restarted(pipeline, fitted()), panel.steps(73), TRAFFIC[TRAFFIC.time_s >= START_S + 550])
     assert alerts[-1]["detectors"] == ["micro", "snd"]
     assert story(later, "id", "state") == [("test-000071", "update"), ("test-000071", "end")]
+
+
+def test_alerts_that_links_held_in_state_of_format_1_go_on_and_end_when_they_did_then():
+    stored = Path(__file__).parents[2] / "stored" / "format-1-links" / "snapshot.msgpack"
+    (pipeline := watching(fitted())).restore(msgpack.unpackb(stored.read_bytes()))
+    assert [alert.detectors for alert in pipeline.open_alerts()] == [["micro", "snd"], ["snd"]]
+    panel = monday(("b", 5.5, 7), ("elsewhere", 5.5, 7.5), hours=8)
+    later = play(pipeline, panel.steps(73), TRAFFIC[TRAFFIC.time_s >= START_S + 550])
+    assert [
+        (one["id"], one["state"], one["time"] - MONDAY_S) for one in later if one["state"] != "update"
+    ] == [
+        ("test-000001", "end", 25800),
+        ("test-000002", "end", 27600),
+    ]
 
 
 @pytest.mark.parametrize(
