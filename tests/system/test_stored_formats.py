@@ -9,6 +9,7 @@ import pytest
 from support.dashboards import Dashboard
 from support.link_traffic import MONDAY_S
 from support.traffic import START_S, feed
+from wayside_edge.detectors.links.panel import Panel
 from wayside_edge.detectors.vehicles.features import FeatureSettings, make_features
 from wayside_edge.detectors.vehicles.wavelet import WaveletFilter
 from wayside_edge.models.bundle import load_bundle
@@ -81,6 +82,16 @@ def test_a_link_bundle_finds_the_incident_in_a_stored_history(method):
     alerted_h = (panel.time_s[alert] - MONDAY_S) / 3600
     assert 2 <= alerted_h.min() <= 2.5
     assert 2.75 <= alerted_h.max() <= 3.5
+
+
+@pytest.mark.parametrize("terms", ["paper", "shapes"])
+def test_a_reconcile_bundle_of_either_format_finds_a_drop(terms):
+    # Both were fitted to a fortnight of this wave. The first was written before there were shapes.
+    flow = np.tile(1200 - 600 * np.cos(2 * np.pi * np.arange(48)[:, None] / 24), 2)
+    flow[34:38, 1] *= 0.3
+    panel = Panel(MONDAY_S + 14 * 86_400, 3600.0, ("a", "b"), {"flow_vph": flow}, "UTC")
+    bundle = load_link_bundle(STORED.with_name("format-2") / f"reconcile-{terms}.wayside")
+    assert np.argwhere(bundle.detect(panel).alert).tolist() == [[35, 1], [36, 1], [37, 1]]
 
 
 def test_marks_open_whole(tmp_path):

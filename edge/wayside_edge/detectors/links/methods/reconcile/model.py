@@ -119,7 +119,7 @@ class Model:
             fitted.links,
             Hierarchy(settings["attributes"], len(fitted.links)),
             Calendar(settings["interval_s"], settings["first_day"], settings["stop_day"], arrays["holidays"]),
-            *(arrays[name] for name in _ARRAYS),
+            **{name: arrays[name] for name in _ARRAYS},
             shapes=arrays.get("shapes"),
         )
 
