@@ -130,6 +130,16 @@ def test_a_corridor_is_drawn_across_its_sites_and_unknown_never_looks_clear(page
         assert set(page.states()) == {"unknown"}
 
 
+def test_an_unknown_segment_shows_on_a_corridor_too_long_to_draw_it(page):
+    dashboard = Dashboard()
+    dashboard.hear("health", UP)
+    dashboard.hear("segments", segments(["clear"] * 1500 + ["unknown"] + ["clear"] * 1500))
+    with page.showing(dashboard):
+        page.wait_for(".segment")
+        drawn = page.each(".segment", "[element.classList[1], element.getBBox().width]")
+        assert drawn[-1] == ["unknown", pytest.approx(3, abs=0.2)]
+
+
 def test_a_page_that_loses_its_dashboard_shows_nothing_as_clear(page, dashboard):
     with serving(dashboard.room) as url:
         page.browser.get(url)

@@ -9,8 +9,22 @@ const METRES_PER_UNIT = { km: 1000, mile: 1609.344 };
 const Y = { sites: 2, pins: 41, road: 66, works: 80, mutes: 85, ticks: 88 };
 const ARROW_WIDTH = 16;
 const CHARACTER_WIDTH = 6.8;
-// Where sites overlap, the later of these is on top.
-export const STATE_ORDER = ["unknown", "clear", "congested", "anomaly"];
+const LEAST_WIDTH = 3;
+
+// Stretches that are [start, end, state], in the order in which to draw them. Where sites overlap, a known
+// state covers an unknown one. But only a clear stretch may be too short to see, so the others are drawn out.
+export function inLayers(stretches, metresPerPixel) {
+  const leastM = LEAST_WIDTH * metresPerPixel;
+  const layer = ([startM, endM, state]) =>
+    ({ unknown: endM - startM < leastM ? 2 : 0, clear: 1, congested: 3, anomaly: 4 })[state];
+  return stretches
+    .map((one) => {
+      const [startM, endM, state] = one;
+      const shortM = state === "clear" ? 0 : Math.max(leastM - (endM - startM), 0);
+      return { startM: startM - shortM / 2, endM: endM + shortM / 2, state, layer: layer(one) };
+    })
+    .sort((one, other) => one.layer - other.layer);
+}
 
 export const pieceOf = (corridor, { site, road }) =>
   corridor.pieces.find((piece) => piece.site === site && piece.road === road);
@@ -85,10 +99,10 @@ export function drawStrip(view) {
         .map(([, startM, endM, value]) => [piece.offset_m + startM, piece.offset_m + endM, value])
         .filter(([startM, endM]) => startM < toM && endM > fromM),
     );
-  const band = (style, y, [startM, endM], text, leastWidth = 2) => {
+  const band = (style, y, [startM, endM], text) => {
     const d = pathThrough([
       [x(startM), y],
-      [Math.max(x(endM), x(startM) + leastWidth), y],
+      [x(endM), y],
     ]);
     const where = `${placeText(corridor, startM)} to ${placeText(corridor, endM)}`;
     return svg("path", { class: style, d }, svg("title", {}, `${where}: ${text}`));
@@ -115,10 +129,8 @@ export function drawStrip(view) {
     svg(
       "g",
       {},
-      STATE_ORDER.map((name) =>
-        stretches
-          .filter((one) => one[2] === name)
-          .map((one) => band(`segment ${name}`, Y.road, one, STATES[name], name === "clear" ? 0 : 2)),
+      inLayers(stretches, (toM - fromM) / width).map(({ startM, endM, state }) =>
+        band(`segment ${state}`, Y.road, [startM, endM], STATES[state]),
       ),
       placed((piece) => sites.get(piece.site)?.roadworks ?? []).map((one) =>
         band("band works", Y.works, one, one[2]),

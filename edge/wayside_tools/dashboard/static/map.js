@@ -1,6 +1,6 @@
 // All sites on a map with north at the top, over the operator's own tiles if there are any.
 
-import { STATE_ORDER } from "./corridor.js";
+import { inLayers } from "./corridor.js";
 import { byId, show, svg } from "./dom.js";
 import { clamp, label, line, pin, roundStep } from "./figures.js";
 import { boxAround, isNear, locate, project, roadsOf, shifted, stretchOf, worldM } from "./map_geometry.js";
@@ -92,34 +92,30 @@ function paint() {
 
 function paintRoads(context, visible) {
   const style = getComputedStyle(canvas);
-  const stroke = (colour, width, dashes, stretchesOf, aside = 0) => {
+  const colours = {};
+  const stroke = (road, [startM, endM], colour, width, dashes = [], aside = 0) => {
+    const points = stretchOf(road.line, startM, endM).map(toScreen);
     context.beginPath();
-    for (const road of visible) {
-      for (const [, startM, endM] of stretchesOf(road.piece).filter(([id]) => id === road.piece.road)) {
-        const points = stretchOf(road.line, startM, endM).map(toScreen);
-        const moved = shifted(points, road.side * APART + (road.side || 1) * aside);
-        moved.forEach((point, index) => (index ? context.lineTo(...point) : context.moveTo(...point)));
-      }
-    }
-    Object.assign(context, {
-      strokeStyle: style.getPropertyValue(colour),
-      lineWidth: width,
-      lineJoin: "round",
-    });
+    for (const point of shifted(points, road.side * APART + (road.side || 1) * aside))
+      context.lineTo(...point);
+    colours[colour] ??= style.getPropertyValue(`--${colour}`);
+    Object.assign(context, { strokeStyle: colours[colour], lineWidth: width, lineJoin: "round" });
     context.setLineDash(dashes);
     context.stroke();
   };
-  const whole = (piece) => [[piece.road, 0, piece.length_m]];
-  const site = (piece) => view.sites.get(piece.site) ?? { stretches: [], roadworks: [] };
-  stroke("--card", WIDTHS.clear + 4, [], whole);
-  // Every road is unknown wherever no other state is drawn over it.
-  stroke("--unknown", WIDTHS.unknown, [3, 3], whole);
-  for (const state of STATE_ORDER.slice(1)) {
-    stroke(`--${state}`, WIDTHS[state], [], (piece) =>
-      site(piece).stretches.filter((one) => one[3] === state),
-    );
+  const on = ({ piece }, part) =>
+    (view.sites.get(piece.site)?.[part] ?? []).filter(([id]) => id === piece.road).map((one) => one.slice(1));
+  for (const road of visible) stroke(road, [0, road.piece.length_m], "card", WIDTHS.clear + 4);
+  const stretches = visible.flatMap((road) => {
+    const known = on(road, "stretches");
+    const all = known.length ? known : [[0, road.piece.length_m, "unknown"]];
+    return inLayers(all, worldM(camera.y) / scale()).map((one) => ({ road, ...one }));
+  });
+  for (const { road, startM, endM, state } of stretches.sort((one, other) => one.layer - other.layer)) {
+    stroke(road, [startM, endM], state, WIDTHS[state], state === "unknown" ? [3, 3] : []);
   }
-  stroke("--works", 4, [8, 3], (piece) => site(piece).roadworks, 9);
+  for (const road of visible)
+    for (const works of on(road, "roadworks")) stroke(road, works, "works", 4, [8, 3], 9);
 }
 
 // Returns whether any has failed.
