@@ -258,6 +258,7 @@ class Node(BaseLoop):
         """Returns them with the ids under which they have gone."""
         alerts = self._alert_store.record(alerts)
         self._alert_store.deliver(self._connection.send_alert)
+        self._connection.flush()
         self._open_alerts.touch(alerts)
         for output in self._outputs:
             for alert in alerts:

@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
-import pywt
 
 from wayside_edge.arrays import Bools, Floats
 
@@ -35,6 +34,9 @@ class WaveletFilter:
 @cache
 def _transform(name: str, levels: int, samples: int) -> tuple[Floats, Floats, int, int]:
     """The transform and its inverse as matrices, which filter all segments in two products."""
+    # Here, as it takes 4 MB that a model without the filter does not need.
+    import pywt
+
     bands = pywt.wavedec(np.eye(samples), name, mode="symmetric", level=levels, axis=0)
     edges = np.cumsum([len(band) for band in bands])
     # An odd length comes back one sample longer.

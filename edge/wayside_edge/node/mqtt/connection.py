@@ -99,6 +99,12 @@ class Connection(Subscriber):
     def send_alert(self, text: str) -> Receipt | None:
         return self.publish_confirmed(self.topics.alerts, text.encode())
 
+    def flush(self) -> None:
+        """Pause briefly while the network thread writes. Beside a busy loop it waits for the GIL."""
+        client, deadline_s = self._client, time.monotonic() + _POLL_S
+        while client is not None and client.want_write() and time.monotonic() < deadline_s:
+            time.sleep(_POLL_S / 25)
+
     def retain(self, topic: str, value: object) -> None:
         """Publish a current state. It is not kept for a later connection, when it would be stale.
 
