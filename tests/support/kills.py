@@ -83,7 +83,7 @@ def kill_at_random(folder, broker, kills):
             snapshot, unsent = on_disk(state, folder / "copy")
             assert passages(snapshot) >= min(learned, 80) * 0.9
             decided.update(unsent)
-            caught_open += bool(snapshot["roads"]["main"]["incidents"])
+            caught_open += bool(snapshot["alerts"])
             caught_unsent += bool(unsent)
         play_through(shifted(drive(duration_s=700, headway_s=7.0), (kills + 3) * ROUND_S))
         wait_until(lambda: decided <= {one.payload for one in listener.messages["alerts"]}, "every alert")

@@ -14,6 +14,7 @@ from wayside_edge.detectors.vehicles.features import FeatureSettings, make_featu
 from wayside_edge.detectors.vehicles.wavelet import WaveletFilter
 from wayside_edge.models.bundle import load_bundle
 from wayside_edge.models.link_bundle import load_link_bundle
+from wayside_edge.models.updates import ModelUpdates
 from wayside_edge.node.alert_store import AlertStore
 from wayside_edge.node.health import Problems
 from wayside_edge.node.links.history_files import parse_history
@@ -92,6 +93,14 @@ def test_a_reconcile_bundle_of_either_format_finds_a_drop(terms):
     panel = Panel(MONDAY_S + 14 * 86_400, 3600.0, ("a", "b"), {"flow_vph": flow}, "UTC")
     bundle = load_link_bundle(STORED.with_name("format-2") / f"reconcile-{terms}.wayside")
     assert np.argwhere(bundle.detect(panel).alert).tolist() == [[35, 1], [36, 1], [37, 1]]
+
+
+def test_a_return_to_the_previous_model_stays_in_force():
+    key, folder = (
+        "ed25519:WDpYb9miuq8cFUjQ9OkIDgI2eSC170HOKNT6takkOQk=",
+        STORED.with_name("format-2") / "returned",
+    )
+    assert ModelUpdates(load_bundle("paper"), [key], folder, True, "test").bundle.version == 2
 
 
 def test_marks_open_whole(tmp_path):
