@@ -21,6 +21,7 @@ def files(tmp_path):
     return traffic, tmp_path / "site.toml", speed_rule_bundle(tmp_path / "model")
 
 
+@pytest.mark.slow
 def test_replay_gives_the_commands_alerts(files, capsys):
     traffic, site, model = map(str, files)
     assert main(["replay", traffic, "--site", site, "--model", model]) == 0
@@ -29,6 +30,7 @@ def test_replay_gives_the_commands_alerts(files, capsys):
     assert list(replay(*files)) == printed
 
 
+@pytest.mark.slow
 def test_a_watcher_fed_messages_gives_replays_alerts(files):
     watcher, reports, alerts = Watcher(*files[1:]), incident_traffic(), []
     for now_s in np.unique(reports.time_s).tolist():

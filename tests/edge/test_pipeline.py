@@ -100,6 +100,7 @@ def test_a_clock_that_jumps_back_neither_stalls_nor_alerts(traffic, alerts):
     assert feed(pipeline, traffic)[0].time == alerts[0].time
 
 
+@pytest.mark.slow
 def test_a_long_incident_is_not_learned_as_normal():
     pipeline = Pipeline(straight_site(), speed_rule())
     found = feed(pipeline, drive(3000, headway_s=8, slowdowns=[(400, 3000, 900, 5.0)]))

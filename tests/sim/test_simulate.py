@@ -73,6 +73,7 @@ def test_a_distraction_slows_drivers_only_while_it_lasts(tmp_path):
     assert after / before > 0.85
 
 
+@pytest.mark.slow
 def test_a_queue_arrives_from_beyond_the_site_and_is_no_event(tmp_path):
     scenario = small(
         1700, duration_s=420, exit_restrictions=(Spell(0, 999, 1.0),), outages=(Spell(50, 80, 0.0),)
@@ -84,6 +85,7 @@ def test_a_queue_arrives_from_beyond_the_site_and_is_no_event(tmp_path):
 
 
 @pytest.mark.parametrize("model", MODELS)
+@pytest.mark.slow
 def test_every_model_drives_a_road_with_ramps(tmp_path, model):
     ramps = (Feature("on-ramp", 250, 150, 0.2, 10, zipper=True), Feature("off-ramp", 650, 150, 0.2, 10, 60))
     _, _, position_m, speed_mps = run(tmp_path, small(700, model=model, features=ramps, duration_s=100))
@@ -97,6 +99,7 @@ def test_a_disruption_needs_enough_vehicles_for_long_enough(seconds, vehicles, e
     assert find_disruption_s(age_s, age_s * 0 + 100, age_s * 0 + 5, limit_mps=30) == expected
 
 
+@pytest.mark.slow
 def test_the_test_suite_shares_nothing_with_training_or_validation():
     train, validation, test = (SUITES[name]() for name in ("train", "validation", "test"))
     assert len({s.seed for s in train + validation + test}) == len(train + validation + test)
@@ -160,6 +163,7 @@ def test_a_run_of_several_days_may_begin_after_its_incident(tmp_path):
     assert (time_s.min(), event.start_s - START_TIME_S, time_s.max()) == (90, 90, 86400 + 59)
 
 
+@pytest.mark.slow
 def test_the_command_repeats_itself_and_resumes(tmp_path):
     def files(name):
         assert main(["simulate", "--scenario", "night", "--seed", "4", "--out", str(tmp_path / name)]) == 0

@@ -10,6 +10,7 @@ from wayside_sim.sumo import simulate as module
 from wayside_training.vehicles.runs import find_runs
 
 
+@pytest.mark.slow
 def test_a_half_written_folder_is_no_run_and_is_simulated_again(tmp_path, monkeypatch):
     scenario = replace(draw_scenario("night", 4, None), duration_s=120, incidents=())
 

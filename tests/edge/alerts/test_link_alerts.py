@@ -100,6 +100,7 @@ def test_a_calm_link_parts_two_incidents():
 
 
 @pytest.mark.parametrize("link", ["b", "elsewhere"])
+@pytest.mark.slow
 def test_two_methods_make_one_alert_that_lasts_until_both_let_go(link):
     panel, bundles = monday((link, 9, 10)).select([link]), (fitted(), fitted("dftb"))
     alone = [
@@ -115,6 +116,7 @@ def test_two_methods_make_one_alert_that_lasts_until_both_let_go(link):
     assert (["dftb", "snd"],) in story(alerts, "detectors")
 
 
+@pytest.mark.slow
 def test_vehicles_join_a_links_alert_and_pinpoint_it():
     alerts = play(watching(fitted()), monday(("b", 5.5, 7), hours=8), TRAFFIC)
     assert story(alerts, "id", "detector") == [("test-000001", "snd")]
@@ -124,6 +126,7 @@ def test_vehicles_join_a_links_alert_and_pinpoint_it():
     assert alerts[-1]["time"] == MONDAY_S + 7 * HOUR_S + 600
 
 
+@pytest.mark.slow
 def test_a_link_joins_the_vehicles_alert_and_outlasts_it():
     traffic = drive(1800, 7.0, slowdowns=[(400, 1500, 900, 5.0)])
     alerts = play(watching(fitted()), monday(("b", 6.1, 7), hours=8), traffic)
@@ -132,6 +135,7 @@ def test_a_link_joins_the_vehicles_alert_and_outlasts_it():
     assert (alerts[-1]["state"], alerts[-1]["time"]) == ("end", MONDAY_S + 7 * HOUR_S + 600)
 
 
+@pytest.mark.slow
 def test_an_alert_that_no_link_joins_is_unchanged():
     alerts = play(watching(fitted()), monday(("elsewhere", 5.5, 7), hours=8), TRAFFIC)
     alone = [replace(alert, id="test-000002").as_dict() for alert in alerts_for(TRAFFIC, speed_rule())]
@@ -243,6 +247,7 @@ def test_derived_records_measure_the_traffic_and_skip_empty_minutes(tmp_path, ca
             assert np.mean(values) == pytest.approx(expected, rel=0.04)
 
 
+@pytest.mark.slow
 def test_replay_runs_link_models_on_derived_records_or_a_table(tmp_path, capsys):
     model, table = tmp_path / "snd.wayside", tmp_path / "links.csv"
     minutes = commuter_panel(14, 60.0, ("b",), start_s=MONDAY_S - 14 * DAY_S)

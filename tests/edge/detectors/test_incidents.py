@@ -193,6 +193,7 @@ def test_rain_does_not_hold_it_open():
     assert [alert.end_reason for alert in scene.play(20, speed_mps=ONES * 18)] == ["recovered"]
 
 
+@pytest.mark.slow
 def test_after_six_hours_it_ends_as_permanent_and_does_not_come_back():
     scene = Scene()
     alerts = scene.play(6 * 720 + 100, {850: (0, 0.9)}) + scene.play(30)

@@ -42,6 +42,7 @@ def changed(draw, samples):
 
 @pytest.mark.filterwarnings("error::RuntimeWarning")
 @pytest.mark.parametrize("name", DECODERS)
+@pytest.mark.slow
 def test_any_change_is_read_or_refused(name):
     check, samples = DECODERS[name][0], DECODERS[name][1]()
     for sample in samples:

@@ -51,6 +51,7 @@ def test_a_message_is_found_behind_any_header_up_to_the_limit(message):
         decode(b"\xf0" * (MAX_HEADER_BYTES + 10) + message)
 
 
+@pytest.mark.slow
 def test_random_bytes_are_no_vehicle_and_are_seldom_given_a_formats_name():
     rng, reasons = np.random.default_rng(0), Counter()
     for length in rng.integers(2, 600, 20_000):

@@ -225,6 +225,7 @@ GARBAGE = st.one_of(
 @pytest.mark.filterwarnings("error")
 @settings(derandomize=True, database=None, deadline=None, max_examples=120)
 @given(st.lists(GARBAGE, min_size=1, max_size=12))
+@pytest.mark.slow
 def test_garbage_is_refused_or_decoded_and_never_crashes(payloads):
     for payload in payloads:
         with suppress(Malformed, NotForUs):

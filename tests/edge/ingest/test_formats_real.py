@@ -137,6 +137,7 @@ def test_every_denm_gives_its_event_in_uper_and_in_jer():
         assert repr(decode(json.dumps(vector["expect"]).encode())) == repr([notice])
 
 
+@pytest.mark.slow
 def test_every_real_message_is_found_behind_a_header_and_no_other_type_gives_a_vehicle():
     def outcome(payload):
         with suppress(Malformed, NotForUs):
@@ -153,6 +154,7 @@ def test_every_real_message_is_found_behind_a_header_and_no_other_type_gives_a_v
                 assert Flag.NOTICE in Flag(decode(payload[start:])[0].flags)
 
 
+@pytest.mark.slow
 def test_a_truncation_is_refused_or_keeps_the_sender_and_its_place():
     for vector in vectors("bsm/*.jsonl")[::20] + vectors("cam/*.jsonl", "denm/*.jsonl"):
         for payload in payloads(vector):

@@ -101,6 +101,7 @@ def test_one_absurd_message_neither_moves_nor_stalls_it(senders, bad_s, place, v
 
 @pytest.mark.parametrize("vehicles", [1, 4, 60])
 @pytest.mark.parametrize("offset_s", [-10 * YEAR_S, -3600, -19, 19, 3600, 10 * YEAR_S])
+@pytest.mark.slow
 def test_one_talkative_sender_with_a_wrong_clock(offset_s, vehicles):
     good = traffic(vehicles, 120)
     intake, reports, times_s = play(with_rogue(good, offset_s, copies=10), cut=25)
@@ -115,6 +116,7 @@ def test_one_talkative_sender_with_a_wrong_clock(offset_s, vehicles):
 
 @pytest.mark.parametrize("vehicles", [1, 50])
 @pytest.mark.parametrize("earlier_s", [0, 5 * YEAR_S])
+@pytest.mark.slow
 def test_a_second_run_is_followed_from_its_first_report(vehicles, earlier_s):
     intake, _, _ = play(traffic(vehicles, 100))
     second = traffic(vehicles, 40, START_S - earlier_s)
@@ -148,6 +150,7 @@ def test_wrapping_times_keep_their_spacing_across_wraps_and_gaps(encode):
 
 @pytest.mark.parametrize("encode", [encode_bsm, encode_cam])
 @pytest.mark.parametrize("offset_s", [-18.8, -9, -6, -4, 4, 8, 25, 45])
+@pytest.mark.slow
 def test_a_wrong_wrapping_clock_adds_no_turns_to_others(encode, offset_s):
     # Each vehicle stays for 20 s, so newcomers keep meeting the wrong clock.
     good = [

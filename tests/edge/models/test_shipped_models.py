@@ -26,6 +26,7 @@ def test_free_flow_and_a_place_that_is_always_a_little_slower_raise_nothing(mode
 
 
 @pytest.mark.parametrize("headway_s", [3, 40])
+@pytest.mark.slow
 def test_a_sudden_crawl_is_one_alert_at_the_right_place(model, headway_s):
     alerts = alerts_for(incident_traffic(headway_s=headway_s), model)
     assert {alert.id for alert in alerts} == {"test-000001"}

@@ -98,6 +98,7 @@ def test_output_that_cannot_be_written_holds_up_neither_alerts_nor_the_exit(tmp_
         assert node.process.wait(TIMEOUT_S) == 0
 
 
+@pytest.mark.slow
 def test_ids_given_out_while_nothing_can_be_saved_never_come_again(tmp_path):
     ids = []
     with started(tmp_path) as (pipeline, store, _):
@@ -132,6 +133,7 @@ def test_ids_given_out_while_nothing_can_be_saved_never_come_again(tmp_path):
     ],
     ids=["overwritten", "one byte", "emptied", "killed while setting it aside"],
 )
+@pytest.mark.slow
 def test_ids_do_not_start_again_after_damage(tmp_path, damage):
     damage(saved_state(tmp_path) / "state.sqlite")
     with started(tmp_path) as (_, _, problems):

@@ -60,6 +60,7 @@ def states(reports, site=None):
 
 
 @pytest.mark.parametrize("rate_hz", [1, 10])
+@pytest.mark.slow
 def test_a_feed_without_headings_gives_the_same_alert_on_the_same_carriageway(rate_hz):
     reports = incident_traffic(rate_hz=rate_hz, duration_s=520)
     # Nearer to the other carriageway's centerline than to its own.
@@ -91,6 +92,7 @@ def test_a_stopped_vehicle_whose_heading_wanders_stays_on_its_carriageway():
 
 
 @pytest.mark.parametrize("period_s", [10, 31, 60])
+@pytest.mark.slow
 def test_rare_reports_show_a_queue_as_a_queue(period_s):
     reports = every(drive(700, headway_s=1.5, slowdowns=[(300, 900, 900, 3.0)]), period_s)
     found, pipeline = states(reports)

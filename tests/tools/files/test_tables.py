@@ -262,6 +262,7 @@ def test_guards_that_are_no_longer_written_are_still_taken_off(read):
 
 @settings(derandomize=True, database=None, deadline=None, max_examples=300)
 @given(st.lists(st.text("'\"=-,; \t\r\n\x00\x1c#0aé\u2028", max_size=5), min_size=1, max_size=4))
+@pytest.mark.slow
 def test_written_text_reads_back_unchanged(tmp_path_factory, texts):
     path = tmp_path_factory.getbasetemp() / "round_trip.csv"
     write_csv(path, ["time", "speed_kmh", "link"], [[1, None, text] for text in texts])

@@ -206,6 +206,7 @@ def test_positions_that_do_not_fit_get_a_warning(tmp_path, caplog, rows, warning
     assert warning in caplog.text
 
 
+@pytest.mark.slow
 def test_bare_positions_from_time_zero_replay_to_the_same_incident(tmp_path, capsys):
     traffic = incident_traffic()
     first = alerts_for(traffic, speed_rule())[0].as_dict()

@@ -57,6 +57,7 @@ def test_the_merge_is_a_stable_sort_in_small_blocks(tmp_path, distinct_times, st
 
 
 @pytest.mark.parametrize("penetration", [1, 0.4])
+@pytest.mark.slow
 def test_replay_of_a_file_sorted_on_disk_gives_the_alerts_of_one_in_memory(tmp_path, capsys, penetration):
     traffic = shuffled(incident_traffic())
     ordered = merged(traffic)

@@ -33,6 +33,7 @@ def test_the_distance_is_that_of_a_search_by_hand():
     "names", [(FLOW,), (SPEED,), (FLOW, DENSITY), (FLOW, OCCUPANCY), (FLOW, SPEED, OCCUPANCY)], ids=str
 )
 @pytest.mark.parametrize("interval_s", [300.0, 3600.0])
+@pytest.mark.slow
 def test_it_finds_an_incident_and_little_else_with_whatever_columns_there_are(names, interval_s):
     bundle = fit_links("auto", only(commuter_panel(interval_s=interval_s), *names))
     later = commuter_panel(days=7, interval_s=interval_s, seed=1, start_s=LATER_S)

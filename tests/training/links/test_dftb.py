@@ -48,6 +48,7 @@ def incident_day(interval_s=300.0):
 
 @each_method
 @pytest.mark.parametrize("interval_s", [60.0, 420.0, 3600.0])
+@pytest.mark.slow
 def test_an_incident_is_found_at_any_interval(method, interval_s):
     bundle = fit_links(method, one_link(10, interval_s))
     panel, event = incident_day(interval_s)

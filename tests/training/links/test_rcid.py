@@ -66,6 +66,7 @@ def test_folds_hold_whole_days(town):
     assert sorted(np.bincount(fold[:, 0])) == [8, 8, 8, 9, 9]
 
 
+@pytest.mark.slow
 def test_keeps_the_contract(bundle, town):
     check_detector_contract(
         bundle, with_incident(town, "stadium", at(32, 8))[0].steps(town.step_at(at(28, 0)))

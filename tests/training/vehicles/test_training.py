@@ -102,6 +102,7 @@ def test_channels_side_by_side_give_the_alerts_of_a_plain_replay(runs):
     assert found == [[(first.time, first.position_m)], [], [(first.time, first.position_m)]]
 
 
+@pytest.mark.slow
 def test_evaluate_prints_a_table_and_json_with_the_baselines(runs, tmp_path, capsys):
     model = str(speed_rule_bundle(tmp_path / "m"))
     assert main(["evaluate", str(runs), "--model", model, "--penetration", "1", "0", "--workers", "1"]) == 0

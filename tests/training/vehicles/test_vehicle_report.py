@@ -1,6 +1,8 @@
 import subprocess
 import sys
 
+import pytest
+
 from support.models import speed_rule_bundle
 from support.pages import ReadPage
 from support.traffic import START_S, drive, straight_site, write_csv
@@ -9,6 +11,7 @@ from wayside_edge.site.site_file import dump_site
 from wayside_tools.files.events import Event, write_events
 
 
+@pytest.mark.slow
 def test_the_report_plots_a_miss_and_a_false_alert_and_counts_the_rest(tmp_path, capsys):
     run, report = tmp_path / "<b>run", tmp_path / "new" / "report.html"
     run.mkdir()
@@ -32,6 +35,7 @@ def test_the_report_plots_a_miss_and_a_false_alert_and_counts_the_rest(tmp_path,
     assert "b" not in page.tags
 
 
+@pytest.mark.slow
 def test_evaluate_loads_no_plotting_library_unless_asked():
     code = "import sys, wayside_training.commands.evaluate; sys.exit('matplotlib' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
