@@ -69,12 +69,18 @@ def kill_at_random(folder, broker, kills):
         assert learned > 20
         for number in range(2, 2 + kills):
             early, bad_link, moment = rng.random() < 0.2, rng.random() < 0.3, rng.random()
-            payloads = batches(shifted(INCIDENT, number * ROUND_S), 200)
+            reports = shifted(INCIDENT, number * ROUND_S)
+            # On a machine of uneven speed, chance may never catch an alert that is open and unsent.
+            if aimed := number == 2:
+                early, bad_link, moment, reports = False, True, 0, reports[: len(reports) // 3]
+            payloads = batches(reports, 200)
             with start() as node:
                 if not early:
                     await_subscription()
                     proxy.swallowing = bad_link
                     listener.send(payloads)
+                if aimed:
+                    wait_until(lambda: node.output().endswith("\n"), "an alert")
                 time.sleep(moment * (starting_s if early else working_s))
                 node.process.kill()
                 assert node.process.wait() == -9
