@@ -80,7 +80,7 @@ def test_time_keeps_up_without_a_flush_across_hours_of_silence(vehicles):
 
 
 def test_a_single_report_sets_the_time_when_idle():
-    assert play([report(1, START_S)])[0].time_s == START_S
+    assert play([report(1, START_S)])[0].clock.time_s == START_S
 
 
 @pytest.mark.parametrize("flush_each", [False, True])

@@ -71,6 +71,7 @@ def test_a_clock_that_steps_back_does_not_stop_the_rules():
     assert feed(pipeline, with_new_id(stopping(flags=Flag.HAZARD), 0, 3))[0].time <= START_S + 208
 
 
+@pytest.mark.slow
 def test_a_flood_of_made_up_crashes_makes_a_bounded_number_of_alerts(monkeypatch):
     monkeypatch.setattr(stopped_vehicles, "MAX_SCENES", 3)
     count = np.arange(3000)

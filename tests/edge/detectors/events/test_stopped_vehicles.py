@@ -40,6 +40,7 @@ def southbound(reports, right_m):
 
 @pytest.mark.parametrize("stop_s", [200.0, 201.7, 203.4])
 @pytest.mark.parametrize(("flags", "within_s"), [(0, 20), (Flag.HAZARD, 8), (Flag.DISABLED, 8)])
+@pytest.mark.slow
 def test_a_stopped_vehicle_is_found_in_time(stop_s, flags, within_s):
     alerts = rule_alerts(PASSING, stopping(stop_s=stop_s, flags=flags))
     opened = only_alert(alerts)
@@ -64,6 +65,7 @@ def test_a_stopped_vehicle_is_found_in_time(stop_s, flags, within_s):
     ],
     ids=["no heading", "new id", "new id later", "stands at first", "both", "0.2 Hz", "heading wanders"],
 )
+@pytest.mark.slow
 def test_it_is_found_whatever_its_reports_are_like(change):
     opened = only_alert(rule_alerts(PASSING, change(stopping(right_m=SHOULDER_M)), site=two_way_site()))
     assert opened.time <= 220
@@ -199,11 +201,13 @@ def test_one_that_traffic_goes_round_is_not_doubted():
         "off-ramp queue",
     ],
 )
+@pytest.mark.slow
 def test_what_is_no_incident_beside_free_traffic(traffic):
     assert not rule_alerts(PASSING, *traffic)
 
 
 @pytest.mark.parametrize("change", [lambda reports: reports, without_headings, lambda r: after(r, 200)])
+@pytest.mark.slow
 def test_a_queue_on_a_carriageway_that_the_site_lacks_is_no_incident(change):
     standing = with_new_id(southbound(stopping(right_m=0.0, flags=Flag.HAZARD), -6.5), 230, 901)
     assert not rule_alerts(PASSING, oncoming(-6.5), change(standing))
