@@ -128,7 +128,7 @@ class LaneUse:
         whole_m = self.driven_m[self._segments.span(road, 0, self._segments.centerlines[road].length_m), WITH]
         here_m = self.driven_m[self._segments.span(road, position_m - 50, position_m + 150), WITH].sum(axis=0)
         usual = np.median(whole_m @ beside / np.maximum(whole_m.sum(axis=1), 1))
-        return bool(here_m @ beside > max((2 * usual + 0.02) * here_m.sum(), SOME_M))
+        return bool(here_m @ beside > max((2 * usual + 0.03) * here_m.sum(), 3 * SOME_M))
 
     def drawn_backwards(self, road: int) -> bool:
         slots = self._segments.span(road, 0, self._segments.centerlines[road].length_m)

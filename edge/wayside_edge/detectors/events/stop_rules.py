@@ -118,7 +118,7 @@ class StopRules:
         if across.outside_m(stop.right_m) < -LANE_WIDTH_M / 2:
             return False
         driven_m = _driven_outside_m(stop, across)
-        if driven_m and fmean(driven_m) > 0.5:
+        if driven_m and (fmean(driven_m) > LANE_WIDTH_M / 2 or max(driven_m) > SHOULDER_M):
             return True
         return self._lane_use.widens(stop.road, stop.position_m, across, across.side(stop.right_m))
 
