@@ -32,6 +32,7 @@ MIX = ("breakdown", "wrong-way", "breakdown", "wrong-way", "breakdown", "crash")
 # Each incident begins this long after a node that knows nothing has started, and is watched for this long.
 LEAD_IN_S, WATCHED_S = 180.0, 100.0
 LIMITS_S = {"stopped, no flags": 20.0, "stopped, flags": 8.0, "crash": 5.0, "wrong way": 12.0}
+FOUND_WITHIN_S = 60.0
 # A vehicle that passes later than this may miss the last tick within the limit.
 PASSED_WITHIN_S = 15.0
 # The other vehicles' mean speed, as a share of the limit, under which a queue explains a stop.
@@ -85,7 +86,7 @@ def find_subject(run: Run, reports: Reports) -> Subject | None:
         return None
     row = int(stood.argmax())
     vehicle, since_s, ahead_m = int(reports.vehicle[row]), float(reports.time_s[row]), ahead_m - ahead_m[row]
-    if since_s > reports.time_s[-1] - WATCHED_S / 2:
+    if since_s > reports.time_s[-1] - FOUND_WITHIN_S:
         return None
     before = (np.abs(reports.time_s - event.start_s + 30) < 30) & (np.abs(ahead_m - 100) < 200)
     limit_mps = run.site.roads[0].speed_limit_kmh / 3.6
@@ -116,6 +117,7 @@ def time_incidents(runs: list[Run], bundle: Bundle) -> dict[tuple[str, float], l
         reports = run.read_reports()
         if not run.events or (subject := find_subject(run, reports)) is None:
             continue
+        reports = reports[reports.time_s <= subject.since_s + FOUND_WITHIN_S]
         cause, own = run.events[0].cause, reports.vehicle == subject.vehicle
         cases = {"crash" if cause == "crash" else "wrong way": reports}
         if cause == "stopped_vehicle":
@@ -127,7 +129,10 @@ def time_incidents(runs: list[Run], bundle: Bundle) -> dict[tuple[str, float], l
         for number, penetration in enumerate(PENETRATIONS):
             heard = reporting(reports, penetration, 3 * seed + number)
             heard[subject.vehicle] = True
-            next_s = min((at_s for who, at_s in subject.passed_s.items() if heard[who]), default=np.inf)
+            next_s = min(
+                (at_s for who, at_s in subject.passed_s.items() if who < len(heard) and heard[who]),
+                default=np.inf,
+            )
             for name, traffic in cases.items():
                 alerts = hear(run, traffic[heard[traffic.vehicle]], bundle, 3 * seed + number)
                 found = (one for one in alerts if EVENTS in one.detectors and one.cause == cause)
@@ -161,7 +166,7 @@ def count_false_alerts(runs: list[Run], bundle: Bundle) -> list[list[str]]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path, help="where the runs with incidents are simulated and kept")
-    parser.add_argument("--runs", type=int, default=120)
+    parser.add_argument("--runs", type=int, default=60)
     parser.add_argument("--first-seed", type=int, default=900_000)
     parser.add_argument(
         "--quiet", type=Path, nargs="*", default=[], help="runs; those without incidents are used"
@@ -176,7 +181,7 @@ def main() -> None:
         in_time = sum(delay_s <= LIMITS_S.get(name, 20.0) for delay_s in delays_s)
         figures = (len(delays_s), in_time, int(np.isfinite(delays_s).sum()), f"{np.median(delays_s):.0f}")
         rows.append([name, f"{penetration:.0%}", *map(str, figures)])
-    print(format_table(["Event", "Reporting", "Cases", "In time", "Found", "Median s"], rows))
+    print(format_table(["Event", "Reporting", "Cases", "In time", "Within a minute", "Median s"], rows))
     for folder in args.quiet:
         rows = count_false_alerts([run for run in find_runs([folder]) if not run.events], bundle)
         print(f"\n{folder}\n" + format_table(["Reporting", "km-days", "False alerts", "Per km-day"], rows))

@@ -50,14 +50,17 @@ class CrossSection:
     def side(self, right_m: float) -> int:
         return 1 if right_m > self.middle_m else -1
 
+    def is_sharp(self) -> bool:
+        """Whether positions here are good enough to tell the lanes apart."""
+        from_lane_0 = (self.lanes - 1) / 2 - (STRIP_RIGHT_M - self.middle_m) / LANE_WIDTH_M
+        bunching = self.with_m @ np.cos(2 * np.pi * from_lane_0)
+        return bool(self.with_m.sum() >= ENOUGH_M and bunching >= SHARP_LANES * self.with_m.sum())
+
     def lane(self, right_m: float) -> int | None:
         """Counted from the right. None unless positions here are good enough to be sure."""
         lane = (self.lanes - 1) / 2 - (right_m - self.middle_m) / LANE_WIDTH_M
-        if self.lanes > 1:
-            from_lane_0 = (self.lanes - 1) / 2 - (STRIP_RIGHT_M - self.middle_m) / LANE_WIDTH_M
-            bunching = self.with_m @ np.cos(2 * np.pi * from_lane_0)
-            if self.with_m.sum() < ENOUGH_M or bunching < SHARP_LANES * self.with_m.sum():
-                return None
+        if self.lanes > 1 and not self.is_sharp():
+            return None
         return round(lane) if abs(lane - round(lane)) <= 0.3 and 0 <= round(lane) < self.lanes else None
 
     def near(self, driven_m: Floats, right_m: float) -> float:

@@ -28,13 +28,13 @@ AGAINST_S, AGAINST_M = 5.0, 20.0
 CROSSED_S = 25.0
 # How far beyond the lanes' edge it may drive on average, and in any one sample.
 MEAN_OUTSIDE_M, MAX_OUTSIDE_M = 1.5, 3.0
-# This far beyond the edge of a road that runs its way, it is not on that road.
-OFF_OWN_ROAD_M = 2.5
+# This far beyond the edge of a road that runs its way, it is off that road: with exact positions, and with GNSS error.
+OFF_OWN_ROAD_M, CLEAR_OF_OWN_ROAD_M = 2.5, 4.0
 # So many at once are a contraflow, or a road that is drawn wrongly.
 CONTRAFLOW_SENDERS = 3
 # An unheard driver is still out there: a kilometre further on, after this long.
 SILENT_S = 40.0
-# Ticks of a tick's work, and alerts at once, whatever is sent.
+# These bound a tick's work and the open alerts, whatever is sent.
 MAX_JUDGED, MAX_DRIVERS = 12, 8
 
 _ENDINGS: dict[EndReason, str] = {
@@ -156,7 +156,12 @@ class WrongWayDrivers:
         run = list(takewhile(lambda one: _is_in_lanes(one, road, across), reversed(path)))[::-1]
         if len(run) < 2 or now_s - run[0].time_s < AGAINST_S or not _drives_back(run):
             return False
-        right_m = fmean(one.against_right_m for one in run)
+        # Beyond its end a road is taken to run straight on, which a bend belies.
+        on_road = [one for one in run if one.against_position_m <= length_m] or run
+        right_m = fmean(one.against_right_m for one in on_road)
+        off_own_m = fmean(min(abs(one.right_m) - self._half_width_m[one.road], 10.0) for one in on_road)
+        if off_own_m < CLEAR_OF_OWN_ROAD_M and not across.is_sharp():
+            return False
         if across.outside_m(right_m) > MEAN_OUTSIDE_M or across.clearance(right_m) < 1:
             return False
         alike = [one for one in suspects.values() if one.against_road == road and one.sender >= 0]
