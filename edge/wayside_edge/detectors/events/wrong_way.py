@@ -28,7 +28,7 @@ AGAINST_S, AGAINST_M = 5.0, 20.0
 CROSSED_S = 25.0
 # How far beyond the lanes' edge it may drive on average, and in any one sample.
 MEAN_OUTSIDE_M, MAX_OUTSIDE_M = 1.5, 3.0
-# This far beyond the edge of a road that runs its way, it is off that road: with exact positions, and with GNSS error.
+# It must be this far outside any road that runs its way: with exact positions, and with GNSS error.
 OFF_OWN_ROAD_M, CLEAR_OF_OWN_ROAD_M = 2.5, 4.0
 # So many at once are a contraflow, or a road that is drawn wrongly.
 CONTRAFLOW_SENDERS = 3
