@@ -2,9 +2,9 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+
 from support.single_vehicles import only_alert, silent_model
 from support.traffic import alerts_for
-
 from wayside_edge.ingest.reports import Flag
 from wayside_sim.scenarios.world import draw_scenario, steady
 from wayside_sim.sumo.simulate import simulate

@@ -99,7 +99,8 @@ class RecentSamples:
         self._added_count += len(reports)
         self._earliest_added_s = min(self._earliest_added_s, float(reports.time_s.min()))
         if self._added_count >= THIN_EVERY_REPORTS:
-            self._sample(0.0)
+            reports = Reports.concatenate(self._added)
+            self._keep_added(reports[np.sort(_worth_keeping(reports, NO_SAMPLES))])
 
     def next_s(self) -> float:
         """The time of the first sample that no tick has taken."""
@@ -156,15 +157,13 @@ class RecentSamples:
     def _sample(self, end_s: float) -> None:
         """Turns the added reports into samples, except those of a tick that may get more."""
         reports = Reports.concatenate(self._added)
-        if end_s:
-            whole = reports.time_s < max(end_s, reports.time_s.max() // TICK_S * TICK_S)
-            reports, rest = (reports, Reports.empty()) if whole.all() else (reports[whole], reports[~whole])
-            self._add_samples(reports)
-        else:
-            # Reports that are dated far ahead must not pile up.
-            rest = reports[np.sort(_worth_keeping(reports, NO_SAMPLES))]
-        self._added, self._added_count = [rest] * bool(len(rest)), 0
-        self._earliest_added_s = float(rest.time_s.min(initial=inf))
+        whole = reports.time_s < max(end_s, reports.time_s.max() // TICK_S * TICK_S)
+        self._add_samples(reports if whole.all() else reports[whole])
+        self._keep_added(reports[~whole])
+
+    def _keep_added(self, reports: Reports) -> None:
+        self._added, self._added_count = [reports] * bool(len(reports)), 0
+        self._earliest_added_s = float(reports.time_s.min(initial=inf))
 
     def _add_samples(self, reports: Reports) -> None:
         reports = reports[_worth_keeping(reports, self._last)]

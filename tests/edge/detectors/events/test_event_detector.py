@@ -14,7 +14,7 @@ from support.single_vehicles import (
     with_new_id,
 )
 from support.traffic import START_S, alerts_for, feed, merged, reports_at, shifted, straight_site
-from wayside_edge.detectors.events import stopped_vehicles
+from wayside_edge.detectors.events import samples, stopped_vehicles
 from wayside_edge.ingest.reports import Flag
 from wayside_edge.pipeline import Pipeline
 from wayside_edge.site.site_file import load_site
@@ -33,7 +33,8 @@ def restarted(pipeline):
     return fresh
 
 
-def test_reports_that_come_one_second_at_a_time_give_the_alerts_of_a_replay():
+def test_reports_that_come_one_second_at_a_time_give_the_alerts_of_a_replay(monkeypatch):
+    monkeypatch.setattr(samples, "THIN_EVERY_REPORTS", 20)
     pipeline, alerts = new_pipeline(), []
     for second in range(int(EVENTS.time_s[-1] - START_S) + 1):
         pipeline.add(EVENTS[np.floor(EVENTS.time_s - START_S) == second])
