@@ -73,7 +73,7 @@ def measure_all(folder: Path) -> str:
                     level: {key: len(found) for key, found in errors[level].items()} for level in _ENDS
                 }
             worst_mismatch = max(worst_mismatch, _try_day(block, options, errors, covered))
-        agreement, alerts = _agreement(days[-1], options), _alerts(panel, options)
+        agreement, alerts = _agreement(days[-1], replace(options, terms="paper")), _alerts(panel, options)
     rmse_rows = [
         [level, str(len(series)), *(f"{e:,.1f}" for e in _mean_rmse(list(series.values())))]
         for level, series in errors.items()
@@ -149,7 +149,8 @@ def _agreement(block: Block, options: Options) -> str:
     ours = model.hierarchy.reconcile(base, model.gain)
     theirs = reference_mint(model.hierarchy, base, regressions.residuals)["mean"].T
     return (
-        f"On the last day, `hierarchicalforecast` differs by at most {np.abs(ours - theirs).max():.2g} "
+        "On the last day, with the paper's terms, "
+        f"`hierarchicalforecast` differs by at most {np.abs(ours - theirs).max():.2g} "
         f"vehicles an hour, where reconciling moves a forecast by up to {np.abs(ours - base).max():,.0f}."
     )
 

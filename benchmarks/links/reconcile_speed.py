@@ -53,7 +53,9 @@ def wayside_s(draw: str) -> float:
     """Regressions, reconciliation, sample paths, and the day's forecasts with their intervals."""
     (panel, table), first = made_up_network(), WINDOW_DAYS * HOURS
     started_s = time.process_time()
-    model, _ = fit_model(panel.steps(0, first), (), Options(table, bootstrap=draw, bootstrap_paths=PATHS))
+    model, _ = fit_model(
+        panel.steps(0, first), (), Options(table, terms="paper", bootstrap=draw, bootstrap_paths=PATHS)
+    )
     if model.compare(panel, first).high.shape != (HOURS, SERIES):
         raise RuntimeError("the made-up network is not of the paper's size")
     return time.process_time() - started_s
@@ -63,7 +65,7 @@ def reference_s() -> float:
     """It has no regressions, so it is given ours, and neither they nor its import are timed."""
     import_module("hierarchicalforecast.methods")
     panel, table = made_up_network()
-    options = Options(table, bootstrap_paths=PATH_LIMITS[0])
+    options = Options(table, terms="paper", bootstrap_paths=PATH_LIMITS[0])
     model, regressions = fit_model(panel.steps(0, WINDOW_DAYS * HOURS), (), options)
     [base] = model.base_forecasts(panel, panel.day[-1:])
     started_s = time.process_time()
