@@ -110,6 +110,7 @@ def _check_settings(bundle: Bundle) -> None:
         "merge_m": decision.merge_m >= 0,
         "conviction": decision.conviction >= 0,
         "escalate_after_s": (decision.escalate_after_s or 0) >= 0,
+        "vehicles_per_sample": decision.vehicles_per_sample >= 0,
         "sustain": 0 <= (decision.sustain or 0) < 1,
         "clear_s": decision.clear_s >= 0,
         "sample_s": 0 < sample_s <= MAX_SAMPLE_S and sample_s % TICK_S == 0,

@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from wayside_sim.scenarios.happenings import draw_brake_taps, draw_incident
+from wayside_sim.scenarios.happenings import draw_brake_taps, draw_incident, draw_onlookers
 from wayside_sim.scenarios.roads import Rng, draw_usual_features
-from wayside_sim.scenarios.scenario import Incident, Scenario, Spell
+from wayside_sim.scenarios.scenario import NOT_LOGGED, Incident, Scenario, Spell
 from wayside_sim.scenarios.world import FOREVER_S, draw_scenario, steady, with_bottleneck, with_parked
 
 CAUSES = (*["blocked-lane"] * 4, "breakdown", "distraction", "distraction", "slow-vehicle")
@@ -37,6 +37,18 @@ def faint_incidents(seed: int) -> Scenario:
         brake_taps=draw_brake_taps(rng, start_s, 6),
     )
     return with_parked(rng, faint)
+
+
+def among_onlookers(seed: int) -> Scenario:
+    """Faint incidents, and drivers who look at something on a carriageway that is not simulated."""
+    rng, scenario = np.random.default_rng([seed, 5]), faint_incidents(seed)
+    incidents = tuple(
+        draw_onlookers(rng, one.start_s - 60, one.duration_s + 60, one.position_m)
+        if one.cause not in NOT_LOGGED and rng.random() < 0.3
+        else one
+        for one in scenario.incidents
+    )
+    return replace(scenario, name="onlookers", incidents=incidents)
 
 
 def busy_incident(seed: int) -> Scenario:

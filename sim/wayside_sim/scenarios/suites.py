@@ -9,7 +9,7 @@ from itertools import cycle
 
 import numpy as np
 
-from wayside_sim.scenarios.drills import busy_incident, busy_merge, faint_incidents
+from wayside_sim.scenarios.drills import among_onlookers, busy_incident, busy_merge, faint_incidents
 from wayside_sim.scenarios.drivers import HELD_OUT_MODEL
 from wayside_sim.scenarios.scenario import NOT_LOGGED, Scenario
 from wayside_sim.scenarios.world import draw_scenario
@@ -59,7 +59,7 @@ def _train() -> list[Scenario]:
     scenarios = []
     for scenario in draw_mix(0, 228):
         scenarios += [scenario, *(next(drills)(10_000 + 3 * scenario.seed + extra) for extra in range(3))]
-    return scenarios
+    return scenarios + [among_onlookers(seed) for seed in range(20_000, 20_240)]
 
 
 def _field_mix(first_seed: int, rounds: int, incident_runs: int, held_out_share: float) -> list[Scenario]:

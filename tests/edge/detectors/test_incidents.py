@@ -247,7 +247,7 @@ def test_the_cause_holds_against_a_near_tie_and_a_lane_needs_a_clear_lead():
     assert replace(incident, side_support=[1, 0, 2, 0]).lane(3) is None
 
 
-def test_a_slowdown_across_from_an_incident_is_onlookers_and_a_block_there_is_not():
+def test_a_slowdown_across_from_an_incident_is_onlookers_and_a_stopped_vehicle_there_is_not():
     back = Road("back", 2, 100.0, (point(3000, -15), point(0, -15)))
     segments = Segments(replace(SEGMENTS.site, roads=(*SEGMENTS.site.roads, back)))
     flowing = Conditions(
@@ -262,7 +262,7 @@ def test_a_slowdown_across_from_an_incident_is_onlookers_and_a_block_there_is_no
                 found = tracker.update(0, scores, flowing)
         return [incident.silenced for incident in found]
 
-    assert (silenced([0, 0, 1]), silenced([1, 0, 0])) == ([None, "onlookers"], [None, None])
+    assert (silenced([0, 0, 1]), silenced([0, 1, 0])) == ([None, "onlookers"], [None, None])
 
 
 def test_what_one_driver_does_is_not_said_of_several():

@@ -18,6 +18,7 @@ REDRAW_EVERY_STEPS = 200
 
 def fit(network: ScoringNetwork, examples: Examples, steps: int, learning_rate: float, seed: int) -> None:
     rng = np.random.default_rng(seed)
+    torch.manual_seed(seed)
     firsts = np.cumsum(examples.strip_slots) - examples.strip_slots
     optimiser = torch.optim.AdamW(network.parameters(), learning_rate, weight_decay=WEIGHT_DECAY, fused=True)
     schedule = torch.optim.lr_scheduler.OneCycleLR(optimiser, learning_rate, total_steps=steps, pct_start=0.1)

@@ -1,5 +1,7 @@
 """The two networks. Each maps (slot, feature) to (slot, output), and knows its own loss."""
 
+from collections.abc import Sequence
+
 import torch
 from torch import Tensor, nn
 from torch.nn import functional
@@ -8,7 +10,7 @@ from wayside_edge.detectors.network import OUTPUTS, Output
 from wayside_training.vehicles.targets import Target
 
 OFFSET_UNIT_M = 100.0
-WIDTH = 64
+WIDTH, MEMBERS = 64, 2
 DROPOUT, DROPOUT_SLOTS = 0.2, 24
 UNSEEN_SHARE = 0.1
 MARKED_WEIGHT = 16.0
@@ -20,6 +22,10 @@ _CHOICES = slice(int(Output.FIRST_CAUSE), int(Output.FIRST_SIDE)), slice(int(Out
 class ScoringNetwork(nn.Module):
     def adapt_to(self, features: Tensor) -> None:
         """Sees a sample of the inputs before training."""
+
+    def members(self) -> Sequence["ScoringNetwork"]:
+        """The parts that are fitted one by one."""
+        return [self]
 
     def loss(self, features: Tensor, targets: Tensor) -> Tensor:
         """One value a slot."""
@@ -79,16 +85,10 @@ class NeighbourNetwork(ScoringNetwork):
             self.answer.bias[Output.ANOMALY] = -4
 
     def forward(self, features: Tensor) -> Tensor:
-        raw = self._raw(features)
-        anomaly = raw[:, Output.ANOMALY, None].sigmoid()
-        # The paper's targets have no {1,0}: a precursor is an anomaly first.
-        precursor = torch.minimum(raw[:, Output.PRECURSOR, None].sigmoid(), anomaly)
-        offset_m = raw[:, Output.OFFSET, None] * OFFSET_UNIT_M
-        cause, side = (raw[:, columns].softmax(1) for columns in _CHOICES)
-        return torch.cat([precursor, anomaly, offset_m, cause, side], dim=1)
+        return _scores(self.raw(features))
 
     def loss(self, features: Tensor, targets: Tensor) -> Tensor:
-        raw = self._raw(features)
+        raw = self.raw(features)
         kind, anomaly = functional.binary_cross_entropy_with_logits(
             raw[:, :2], targets[:, :2], reduction="none"
         ).T
@@ -108,7 +108,7 @@ class NeighbourNetwork(ScoringNetwork):
         total: Tensor = (anomaly + details) * targets[:, Target.WEIGHT]
         return total
 
-    def _raw(self, features: Tensor) -> Tensor:
+    def raw(self, features: Tensor) -> Tensor:
         # Zeroing the gaps after every layer keeps one road from seeing the next.
         real = features[:, :1]
         state = self.read(self._drop(features)).relu() * real
@@ -125,3 +125,27 @@ class NeighbourNetwork(ScoringNetwork):
             return values
         mask = functional.dropout(values.new_ones(len(values) // DROPOUT_SLOTS + 1, values.shape[1]), DROPOUT)
         return values * mask.repeat_interleave(DROPOUT_SLOTS, dim=0)[: len(values)]
+
+
+class Committee(ScoringNetwork):
+    """The mean of networks that were fitted apart. They seldom mistake the same traffic for an incident."""
+
+    def __init__(self, inputs: int) -> None:
+        super().__init__()
+        self._members = [NeighbourNetwork(inputs) for _ in range(MEMBERS)]
+        self.parts = nn.ModuleList(self._members)
+
+    def members(self) -> Sequence[ScoringNetwork]:
+        return self._members
+
+    def forward(self, features: Tensor) -> Tensor:
+        return _scores(torch.stack([member.raw(features) for member in self._members]).mean(0))
+
+
+def _scores(raw: Tensor) -> Tensor:
+    anomaly = raw[:, Output.ANOMALY, None].sigmoid()
+    # The paper's targets have no {1,0}: a precursor is an anomaly first.
+    precursor = torch.minimum(raw[:, Output.PRECURSOR, None].sigmoid(), anomaly)
+    offset_m = raw[:, Output.OFFSET, None] * OFFSET_UNIT_M
+    cause, side = (raw[:, columns].softmax(1) for columns in _CHOICES)
+    return torch.cat([precursor, anomaly, offset_m, cause, side], dim=1)

@@ -32,7 +32,7 @@ class Recipe:
     kept_share: tuple[float, float, float]
     stored_as: str
     learning_rate: float
-    # By sensitivity, false alerts per km-day on the validation runs. None minimises the paper's cost.
+    # By sensitivity, false alerts per km-day without incidents. None minimises the paper's cost.
     false_alert_budgets: dict[str, float] | None
 
 
@@ -90,7 +90,8 @@ RECIPES = {
             persistence=2,
             classify_after_s=120.0,
             merge_m=450.0,
-            conviction=2.0,
+            conviction=5.0,
+            vehicles_per_sample=0.2,
             escalate_after_s=60.0,
             sustain=0.2,
             clear_s=35.0,
@@ -105,7 +106,7 @@ RECIPES = {
         kept_share=(1.0, 0.3, 0.3),
         stored_as="float16",
         learning_rate=3e-3,
-        false_alert_budgets={"low": 0.08, "normal": 0.25, "high": 1.0},
+        false_alert_budgets={"low": 0.1, "normal": 0.3, "high": 1.2},
     ),
     "paper": Recipe(
         method="paper",

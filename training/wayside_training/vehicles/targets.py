@@ -11,7 +11,6 @@ from wayside_edge.detectors.network import CAUSES, SIDES, Output
 from wayside_edge.detectors.vehicles.findings import keep_out_of_normal
 from wayside_edge.detectors.vehicles.incidents import Incident
 from wayside_edge.detectors.vehicles.queues import follow_queue
-from wayside_edge.detectors.vehicles.tracker import ONLOOKERS_M
 from wayside_edge.traffic.fixes import TICK_S
 from wayside_edge.traffic.history import STANDING_S
 from wayside_edge.traffic.monitor import Tick
@@ -62,7 +61,6 @@ class Targets:
     def __init__(self, segments: Segments, logged: Sequence[Logged], marked_m: tuple[float, float]) -> None:
         """`marked_m` is the stretch around a cause to mark."""
         self._segments, self._logged, self._marked_m = segments, logged, marked_m
-        self._across = [self._slots_across(one) for one in logged]
         # The slots that the last tick marked for a young incident.
         self.young: Bools = np.zeros(segments.slots, dtype=bool)
 
@@ -73,11 +71,10 @@ class Targets:
         targets[:, [Target.CAUSE_INDEX, Target.SIDE_INDEX]] = -1
         targets[:, Target.WEIGHT] = tick.conditions.watched
         self.young.fill(False)
-        for one, across in zip(self._logged, self._across, strict=True):
+        for one in self._logged:
             event = one.event
             if not event.start_s < tick.end_s <= event.end_s + UNDECIDED_AFTER_END_S[1]:
                 continue
-            targets[across & (targets[:, Output.ANOMALY] == 0), Target.WEIGHT] = 0
             start_m = event.position_m if event.start_position_m is None else event.start_position_m
             position_m = float(
                 np.interp(tick.end_s, (event.start_s, event.end_s), (start_m, event.position_m))
@@ -129,15 +126,6 @@ class Targets:
         targets[marked, Target.CAUSE_INDEX] = _visible_cause(event, tick, near)
         targets[marked, Target.SIDE_INDEX] = _side(one, segments.site.roads[one.road].lanes)
         self.young |= marked & (tick.end_s < event.start_s + YOUNG_S or one.witnesses < YOUNG_WITNESSES)
-
-    def _slots_across(self, one: Logged) -> Bools:
-        """Where the other carriageway's drivers may slow down to look. The tracker silences those."""
-        segments, across = self._segments, np.zeros(self._segments.slots, dtype=bool)
-        for road in {one.road - 1, one.road + 1} & set(range(len(segments.site.roads))):
-            for slot in np.flatnonzero(segments.real & (segments.road == road)).tolist():
-                apart_m = segments.across_m(one.road, one.event.position_m, road, segments.middle_m[slot])
-                across[slot] = apart_m <= ONLOOKERS_M
-        return across
 
 
 def _visible_cause(event: Event, tick: Tick, slots: slice) -> int:

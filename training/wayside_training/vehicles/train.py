@@ -23,7 +23,7 @@ from wayside_jobs import Workers, run_jobs
 from wayside_training.vehicles.examples import Examples, collect, join
 from wayside_training.vehicles.figures import Figures, summarise
 from wayside_training.vehicles.fitting import BATCH_STRIPS, fit
-from wayside_training.vehicles.networks import NeighbourNetwork, PaperNetwork
+from wayside_training.vehicles.networks import Committee, PaperNetwork
 from wayside_training.vehicles.recipes import Recipe
 from wayside_training.vehicles.runs import Run
 from wayside_training.vehicles.scoring import Outcome
@@ -31,8 +31,8 @@ from wayside_training.vehicles.validation import Validation, score_run
 
 log = logging.getLogger(__name__)
 
-NETWORKS: dict[str, type[NeighbourNetwork | PaperNetwork]] = {
-    "default": NeighbourNetwork,
+NETWORKS: dict[str, type[Committee | PaperNetwork]] = {
+    "default": Committee,
     "paper": PaperNetwork,
 }
 VALIDATION_SHARE = 0.2
@@ -73,7 +73,8 @@ def train(
             recipe.learning_rate * ADAPTING_RATE_SHARE,
         )
         load_weights(network, start.graph)
-    fit(network, examples, steps, rate, seed)
+    for number, member in enumerate(network.members()):
+        fit(member, examples, steps, rate, seed << 8 | number)
     inputs = checked_inputs(examples)
     # The thresholds are chosen with the exported graph, which is what will run.
     graph, shipped = export_graph(network, inputs), load_bundle(recipe.method)

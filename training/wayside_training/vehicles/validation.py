@@ -94,10 +94,15 @@ class Validation:
     def choose_decision(self, lowest: Decision | None = None) -> Decision:
         """No threshold is set below that of `lowest`."""
         decision = self._recipe.decision
-        figures_at = cache(lambda threshold: summarise(self.pooled(replace(decision, threshold=threshold))))
         if (budgets := self._recipe.false_alert_budgets) is None:
-            threshold = bisect_cost(lambda threshold: paper_cost(figures_at(threshold)), *PAPER_RANGE)
+            threshold = bisect_cost(
+                lambda at: paper_cost(summarise(self.pooled(replace(decision, threshold=at)))), *PAPER_RANGE
+            )
             return replace(decision, threshold=round(threshold, 4))
+        # Runs hold far more incidents than a road does, and with them the false alerts that incidents bring.
+        quiet = [one for one in self._runs if not one.run.events]
+        judged = Validation(quiet, self._recipe, self._network) if quiet else self
+        figures_at = cache(lambda threshold: summarise(judged.pooled(replace(decision, threshold=threshold))))
 
         def lowest_within(sensitivity: str) -> float:
             found = bisect_budget(

@@ -35,6 +35,8 @@ class Decision:
     # How much must also add up at one place, in log-odds over the threshold for each vehicle that passes.
     # A clear case needs one or two vehicles and a doubtful one many, whatever the penetration.
     conviction: float = 0.0
+    # Towards that, one sample counts for at most so many vehicles: those close together act alike.
+    vehicles_per_sample: float = 1.0
     # A transient becomes a precursor once it has held a queue for this long. The paper's never does.
     escalate_after_s: float | None = None
     # By the name of each other sensitivity.
@@ -82,6 +84,8 @@ class Incident:
     passages: float = 0.0
     # Why it is no news: "recurring", "onlookers" or "permanent".
     silenced: str | None = None
+    # For how long onlookers have had nothing to look at.
+    alone_s: float = 0.0
     # Whether it has ever been news.
     announced: bool = False
 

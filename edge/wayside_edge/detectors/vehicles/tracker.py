@@ -22,9 +22,10 @@ LOST_S = 600.0
 PERMANENT_AFTER_S = 6 * 3600.0
 # Its position follows the score this far in one sample, as behind a slow vehicle.
 FOLLOW_M = 250.0
-# Drivers on the other carriageway slow down to look within this of an incident.
-ONLOOKERS_M = 300.0
-# Towards conviction a sample counts for at most one vehicle, and for a little even if nothing moves.
+# Drivers on the other carriageway slow down to look within this of an incident, and that shows for a
+# while after it has gone.
+ONLOOKERS_M, ONLOOKERS_LINGER_S = 300.0, 240.0
+# Towards conviction a sample counts for a little even if nothing moves.
 IDLE_SAMPLE_WEIGHT = 0.1
 # Scores beyond these say no more than these do.
 SCORE_LIMITS = (1e-3, 1 - 1e-5)
@@ -100,7 +101,7 @@ class IncidentTracker:
         streak[:] = (streak + 1) * (score > self._threshold)
         clipped = score.clip(*SCORE_LIMITS)
         surplus = np.log(clipped / (1 - clipped)) - log_odds(self._threshold)
-        weight = IDLE_SAMPLE_WEIGHT + np.minimum(conditions.passages, 1)
+        weight = IDLE_SAMPLE_WEIGHT + np.minimum(conditions.passages, self._decision.vehicles_per_sample)
         conviction[:] = (conviction + surplus * weight).clip(0, self._decision.conviction)
         vehicles[:] = (vehicles + conditions.passages * (self._sample_s / TICK_S)) * (score > self._sustain)
         held_up = (streak * self._sample_s >= SIGNAL_S) & (conditions.flow_share < SIGNAL_FLOW_SHARE)
@@ -180,18 +181,19 @@ class IncidentTracker:
             incident.announced = incident.silenced is None
 
     def _is_onlookers(self, incident: Incident) -> bool:
-        """A slowdown across from an incident. It stays that for a while after the incident has gone."""
-        if incident.cause != "slowdown":
+        """Slow traffic across from an incident, unless a vehicle stands or a blocked lane has a queue."""
+        queued = incident.queue_tail_m is not None
+        if incident.cause == "stopped_vehicle" or (incident.cause == "blocked_lane" and queued):
             return False
-        if incident.silenced == "onlookers" and incident.seen_quiet_s:
-            return True
-        return any(
+        across = any(
             other.announced
             and other.road != incident.road
             and self._segments.across_m(incident.road, incident.position_m, other.road, other.position_m)
             <= ONLOOKERS_M
             for other in self.open
         )
+        incident.alone_s = 0.0 if across else incident.alone_s + self._sample_s
+        return across or (incident.silenced == "onlookers" and incident.alone_s < ONLOOKERS_LINGER_S)
 
     def _owner(self, road: int, position_m: float, disturbed: Bools) -> Incident | None:
         """The open incident that a high score at this place belongs to."""
