@@ -15,7 +15,7 @@ from wayside_sim.scenarios.scenario import Incident, Spell
 from wayside_sim.scenarios.world import draw_scenario
 from wayside_sim.sumo.simulate import simulate
 
-MIN_SPEED = 2000.0
+MIN_SPEED = 1500.0
 DURATION_S = 3600.0
 # A motorway by day, with one of its three lanes blocked for ten minutes.
 LENGTH_M, LANES, LIMIT_KMH, FLOW_VPHPL = 2000.0, 3, 110.0, 1200.0

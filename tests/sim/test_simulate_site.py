@@ -52,7 +52,9 @@ def test_the_mix_fits_any_road(lanes, length_m):
         layout = scenario.layout
         assert (layout.lanes, layout.speed_limit_kmh) == (lanes, 90)
         assert layout.length_m == pytest.approx(length_m, abs=1)
-        assert bool(layout.features) == (scenario.name == "bottleneck")
+        assert bool(layout.features) == (
+            scenario.name in ("bottleneck", "traffic-light", "ramp-queue", "lay-by")
+        )
         assert all(one.position_m + one.length_m < length_m for one in layout.features)
         assert lanes > 1 or not any(one.kind.endswith("drop") for one in layout.features)
         for one in scenario.incidents:

@@ -13,6 +13,21 @@ log = logging.getLogger(__name__)
 MIN_TYPO_SIMILARITY = 0.75
 # Enough of a value to find it in the file.
 MAX_VALUE_SHOWN_CHARS = 60
+# A file of format 1 may have a note of its own under a key that resembles one of these, and must still open.
+_ADDED_KEYS = frozenset(
+    {
+        "sensitivity",
+        "zones",
+        "neighbours",
+        "fleets",
+        "tim",
+        "daily_queues",
+        "label",
+        "marker_posts",
+        "marker_unit",
+        "sumo_origin",
+    }
+)
 
 
 class Section:
@@ -24,12 +39,12 @@ class Section:
         for key in table:
             if key in keys:
                 continue
-            # Too many words resemble a very short key: `time` is no misspelling of `tim`.
-            candidates = [known for known in keys if len(known) > 3 or known == key.lower()]
-            for known in difflib.get_close_matches(key.lower(), candidates, n=1, cutoff=MIN_TYPO_SIMILARITY):
-                self.fail(f"unknown key {key!r}: did you mean {known}?")
+            near = difflib.get_close_matches(key.lower(), keys, n=1, cutoff=MIN_TYPO_SIMILARITY)
+            hint = f": did you mean {near[0]}?" if near else ""
+            if near and near[0] not in _ADDED_KEYS:
+                self.fail(f"unknown key {key!r}{hint}")
             # It may be the user's own note, or meant for a later version.
-            log.warning("%s: unknown key %r is ignored", place, key)
+            log.warning("%s: unknown key %r is ignored%s", place, key, hint)
 
     def __contains__(self, key: str) -> bool:
         return key in self._table

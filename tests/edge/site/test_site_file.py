@@ -3,8 +3,9 @@ import re
 import numpy as np
 import pytest
 
+from support.traffic import straight_site
 from wayside_edge.errors import InputError
-from wayside_edge.site import Road, Site
+from wayside_edge.site import Road, Site, Zone
 from wayside_edge.site.site_file import dump_site, load_site, parse_site
 
 ROAD = """
@@ -96,3 +97,31 @@ def test_another_kind_of_file_is_called_what_it_is(tmp_path, caplog, content, me
     with pytest.raises(InputError, match=message):
         load_site(tmp_path / "file")
     assert not caplog.text
+
+
+def test_sensitivity_and_zones_are_read_and_written():
+    site = straight_site(
+        sensitivity="high", zones=(Zone("main", 100, 250.5, "signal"), Zone("main", 0, 9, "ignore"))
+    )
+    assert parse_site(dump_site(site), "site.toml") == site
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "cause"),
+    [
+        ('"high"', '"highest"', "sensitivity"),
+        ('"signal"', '"light"', "zone 1: kind"),
+        ('road = "main"', 'road = "side"', "zone 1: road"),
+        ("end_m = 250.0", "end_m = 50", "end_m is before start_m"),
+        ("end_m = 250.0", "end_m = 9000", "end_m"),
+    ],
+)
+def test_a_wrong_sensitivity_or_zone_is_named(old, new, cause):
+    text = dump_site(straight_site(sensitivity="high", zones=(Zone("main", 100, 250, "signal"),)))
+    with pytest.raises(InputError, match=cause):
+        parse_site(text.replace(old, new), "site.toml")
+
+
+def test_a_note_that_resembles_a_later_key_still_opens(caplog):
+    assert parse_site('zone = "north"\n' + dump_site(straight_site()), "site.toml") == straight_site()
+    assert "did you mean zones" in caplog.text
