@@ -40,6 +40,7 @@ def replay(work: Path) -> Iterator[Figure]:
 def _simulate(folder: Path) -> None:
     drawn = draw_scenario("plain", seed=0)
     layout = replace(drawn.layout, lanes=LANES, speed_limit_kmh=LIMIT_KMH, length_m=LENGTH_M, features=())
+    drawn = replace(drawn, opposite=None)
     demand = (Spell(0, DURATION_S, FLOW_VPHPL),)
     simulate(
         replace(drawn, duration_s=DURATION_S, layout=layout, demand=demand, incidents=(BLOCKAGE,)), folder
