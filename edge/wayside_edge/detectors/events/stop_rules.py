@@ -5,6 +5,7 @@ from statistics import fmean
 
 import numpy as np
 
+from wayside_edge.arrays import Bools
 from wayside_edge.detectors.events.lane_use import CrossSection, LaneUse
 from wayside_edge.detectors.events.queues import IN_LANES, WaitingPlaces, in_queue
 from wayside_edge.detectors.events.samples import STEERING_MPS, RecentSamples
@@ -22,6 +23,8 @@ WARNING_LIGHTS = Flag.HAZARD | Flag.EMERGENCY
 FLAGGED_S, UNFLAGGED_S = 2.5, 13.5
 # Where vehicles wait, and in a queue or at a signal: longer than a red light lasts.
 WAITING_PLACE_S, QUEUE_FLAGGED_S, QUEUE_S = 60.0, 120.0, 240.0
+# Congestion this far ahead explains a stop, even while the next lane moves.
+QUEUE_AHEAD_M = (100.0, 300.0)
 # A shoulder and a GNSS error. Beyond it a vehicle is parked, or on another road.
 SHOULDER_M = 3.75
 # One that has seemed parked must come this much nearer to be on the shoulder after all.
@@ -45,7 +48,7 @@ class StopRules:
         self._segments, self._recent, self._lane_use = segments, recent, lane_use
         self.waiting_places = WaitingPlaces(segments)
 
-    def judge(self, stop: Stop, now_s: float) -> None:
+    def judge(self, stop: Stop, now_s: float, congested: Bools) -> None:
         """Confirms the stop, dismisses it, or leaves it for a later tick."""
         if stop.approach is None:
             self._trace_approach(stop)
@@ -63,7 +66,13 @@ class StopRules:
             if stop.dismissed and outside_m < 3 * SHOULDER_M:
                 self.waiting_places.note(stop, across.side(stop.right_m))
         else:
-            stop.confirmed = stop.says(BROKEN_DOWN) or self._is_unexplained(stop, across, stood_s)
+            ahead = self._segments.span(stop.road, *(stop.position_m + metres for metres in QUEUE_AHEAD_M))
+            # At a road's end, the span is the sender's own segment.
+            own = self._segments.slot_at(stop.road, stop.position_m + 10)
+            queue_ahead = bool(congested[max(ahead.start, own + 1) : ahead.stop].any())
+            stop.confirmed = stop.says(BROKEN_DOWN) or self._is_unexplained(
+                stop, across, stood_s, queue_ahead
+            )
 
     def learn_from(self, stop: Stop) -> None:
         """A sender has driven on, and was no incident."""
@@ -78,7 +87,7 @@ class StopRules:
         )
         self.waiting_places.note(stop, across.side(stop.right_m) if beside else IN_LANES)
 
-    def _is_unexplained(self, stop: Stop, across: CrossSection, stood_s: float) -> bool:
+    def _is_unexplained(self, stop: Stop, across: CrossSection, stood_s: float, queue_ahead: bool) -> bool:
         stop.watch_probes(self._recent.window)
         lights, passers = stop.says(WARNING_LIGHTS), self._passers(stop, across)
         outside_m, side = across.outside_m(stop.right_m), across.side(stop.right_m)
@@ -89,6 +98,7 @@ class StopRules:
         limit_mps = self._segments.site.roads[stop.road].speed_limit_kmh / 3.6
         if (
             self._in_zone(stop, "signal")
+            or queue_ahead
             or in_queue(stop, self._recent.window, across, limit_mps)
             or (not lights and (beside_others or self._may_be_on_ramp(stop, across)))
         ):

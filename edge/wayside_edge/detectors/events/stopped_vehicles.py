@@ -116,14 +116,14 @@ class StoppedVehicles:
             self._note_leaving(stop)
         stops = [stop for stop in self._stops.by_sender.values() if not stop.dismissed]
         heard = [stop for stop in stops if stop.last.time_s > stop.judged_s]
-        self._judge(stops, steps, tick.end_s)
+        self._judge(stops, steps, tick)
         for stop in (stop for stop in heard if stop.confirmed):
             self._hold_scene(stop, stops, tick.end_s)
         findings = [self._finding(scene) for scene in self.scenes]
         self.scenes = [scene for scene in self.scenes if not scene.over]
         return findings
 
-    def _judge(self, stops: list[Stop], steps: list[Steps], now_s: float) -> None:
+    def _judge(self, stops: list[Stop], steps: list[Steps], tick: Tick) -> None:
         in_line = next_in_line(stops)
         due = [stop for stop in stops if stop.confirmed or stop.says(BROKEN_DOWN) or stop not in in_line]
         due.sort(key=lambda stop: (not stop.flags and not stop.confirmed, stop.judged_s))
@@ -131,7 +131,7 @@ class StoppedVehicles:
             for some in steps:
                 stop.watch(some)
             if not stop.confirmed:
-                self.rules.judge(stop, now_s)
+                self.rules.judge(stop, tick.end_s, tick.conditions.congested)
                 stop.confirmed |= self._resumes_scene(stop)
             stop.judged_s = stop.last.time_s
 
