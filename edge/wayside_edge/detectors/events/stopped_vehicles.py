@@ -36,7 +36,7 @@ LEFT_FOR_S = 20.0
 # A sender that falls silent has often only been switched off, and a crashed one broken.
 SILENT_S, CRASH_SILENT_S = 150.0, 600.0
 # Those who wait behind an incident say nothing about the place.
-QUEUE_REACH_M = 1000.0
+QUEUE_REACH_M = 300.0
 # These bound the work of a tick, whatever is sent.
 MAX_JUDGED, MAX_SCENES = 12, 64
 
@@ -169,9 +169,12 @@ class StoppedVehicles:
             scene = self._scene_at(stop.road, stop.position_m)
             if scene is not None and not scene.is_crash:
                 scene.ending = "recovered"
-        elif not any(
-            s.road == stop.road and 0 < s.position_m - stop.position_m < QUEUE_REACH_M for s in self.scenes
-        ):
+            return
+        # In a queue those ahead leave first. One that is still there may be what this one waited for.
+        standing = (one for one in self._stops.by_sender.values() if not one.dismissed)
+        causes: list[Scene | Stop] = [*self.scenes, *standing]
+        ahead_m = (one.position_m - stop.position_m for one in causes if one.road == stop.road)
+        if not any(0 < metres < QUEUE_REACH_M for metres in ahead_m):
             self.rules.learn_from(stop)
 
     def _follow_crash(self, sample: Sample, now_s: float) -> None:

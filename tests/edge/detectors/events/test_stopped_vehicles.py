@@ -104,6 +104,11 @@ def test_a_notice_and_its_senders_own_reports_are_one_witness():
     assert {alert.witnesses for alert in rule_alerts(PASSING, notice, stopping())} == {1}
 
 
+def test_one_that_waits_behind_it_and_drives_on_does_not_excuse_it():
+    follower = stopping(901, 202, 790, stand_s=4)
+    assert only_alert(rule_alerts(PASSING, stopping(), follower)).time <= 220
+
+
 def test_two_that_stop_together_are_one_alert_with_two_witnesses():
     pair = (stopping(flags=Flag.HAZARD), stopping(901, at_m=785, flags=Flag.HAZARD))
     assert only_alert(rule_alerts(PASSING, *pair)).witnesses == 2
