@@ -6,7 +6,7 @@ import numpy as np
 
 from wayside_edge.arrays import Floats
 from wayside_edge.detectors.events.lane_use import CrossSection
-from wayside_edge.detectors.events.samples import Samples, flagged
+from wayside_edge.detectors.events.samples import Sample, Samples, flagged, listed
 from wayside_edge.detectors.events.stops import Stop
 from wayside_edge.ingest.reports import Flag
 from wayside_edge.traffic.placing import LANE_WIDTH_M, STANDSTILL_MPS
@@ -20,6 +20,8 @@ AHEAD_M, BEHIND_M = 500.0, 300.0
 STOPPING_S = 25.0
 # ...and those that squeeze past are up to speed again within this distance.
 RECOVERY_M = 150.0
+# Earlier slowness is over once this many have driven freely there. Only the latest samples are checked.
+DISSOLVED_VEHICLES, MAX_CHECKED = 4, 20
 CAR_M, NEXT_IN_LINE_M = 4.0, 40.0
 # Waiting in the lanes may have been a jam, which passes. A lay-by or a ramp stays.
 LANES_MEMORY_S, BESIDE_MEMORY_S = 900.0, 7 * 86400.0
@@ -63,7 +65,18 @@ def in_queue(stop: Stop, window: Samples, across: CrossSection, limit_mps: float
     if across.outside_m(stop.right_m) > 0:
         # It may have limped along before it pulled over.
         before &= ~own
-    return bool((slow & (ahead | before)).any())
+    slow &= ahead | before
+    if (slow & (own | (time_s >= stop.since_s - STOPPING_S))).any():
+        return True
+    free = near[near["speed_mps"] >= 2 * QUEUE_SPEED_SHARE * limit_mps]
+    return not all(_has_dissolved(one, free) for one in listed(near[slow][-MAX_CHECKED:]))
+
+
+def _has_dissolved(slow: Sample, free: Samples) -> bool:
+    """Whether several vehicles have since driven freely in its lane there."""
+    there = (np.abs(free["position_m"] - slow.position_m) < 100) & (free["time_s"] > slow.time_s)
+    there &= np.abs(free["right_m"] - slow.right_m) < LANE_WIDTH_M / 2
+    return len(np.unique(free["sender"][there])) >= DISSOLVED_VEHICLES
 
 
 class WaitingPlaces:

@@ -109,6 +109,11 @@ def test_one_that_waits_behind_it_and_drives_on_does_not_excuse_it():
     assert only_alert(rule_alerts(PASSING, stopping(), follower)).time <= 220
 
 
+def test_a_queue_that_has_dissolved_excuses_nothing():
+    earlier = stopping(901, 110, 1100, LEFT_LANE_M, stand_s=1)
+    assert only_alert(rule_alerts(PASSING, earlier, stopping())).time <= 220
+
+
 def test_two_that_stop_together_are_one_alert_with_two_witnesses():
     pair = (stopping(flags=Flag.HAZARD), stopping(901, at_m=785, flags=Flag.HAZARD))
     assert only_alert(rule_alerts(PASSING, *pair)).witnesses == 2
