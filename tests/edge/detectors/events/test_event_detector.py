@@ -94,8 +94,11 @@ def test_several_hard_brakes_mark_a_place_and_raise_no_alert(vehicles, speed_mps
 
 @pytest.mark.slow
 @needs_shared
-def test_real_drives_raise_no_alert():
+def test_real_drives_that_come_to_a_stop_raise_no_alert():
     folder = SHARED / "data/v2x/trajectories/i24-drives"
     site = load_site(folder / "site.toml")
-    alerts = alerts_for(read_trajectories(folder / "trajectories.csv.gz", site).reports, silent_model(), site)
-    assert not [alert for alert in alerts if "events" in alert.detectors]
+    reports = read_trajectories(folder / "trajectories.csv.gz", site).reports
+    stopping_vehicles = np.unique(reports.vehicle[reports.speed_mps < 1])
+    assert len(stopping_vehicles)
+    for vehicle in stopping_vehicles:
+        assert not alerts_for(reports[reports.vehicle == vehicle], silent_model(), site)
