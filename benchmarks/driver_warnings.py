@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from wayside_edge.cli import main as wayside
-from wayside_sim.sumo.simulate import START_TIME_S
+from wayside_sim.sumo.recording import START_TIME_S
 from wayside_training.text_tables import format_table
 from wayside_training.vehicles.figures import share_interval
 from wayside_training.vehicles.runs import Run, find_runs

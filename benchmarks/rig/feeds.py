@@ -13,7 +13,7 @@ from wayside_edge.ingest.reports import Report
 from wayside_edge.traffic.fixes import TICK_S
 from wayside_edge.traffic.steps import HISTORY_S
 from wayside_sim.radio.encoders import encode_bsm, encode_cam
-from wayside_sim.sumo.simulate import START_TIME_S
+from wayside_sim.sumo.recording import START_TIME_S
 
 RATE_HZ = 10
 BATCH_REPORTS = 46

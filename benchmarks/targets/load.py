@@ -13,7 +13,7 @@ from benchmarks.rig.node import RunningNode, require_on_road, start_node
 from benchmarks.targets import Figure
 
 from wayside_edge.traffic.fixes import TICK_S
-from wayside_sim.sumo.simulate import START_TIME_S
+from wayside_sim.sumo.recording import START_TIME_S
 
 MAX_DELAY_MS, MAX_IDLE_PERCENT, MAX_PEAK_MB = 50.0, 1.0, 100.0
 TICKS, IDLE_TICKS = 16, 2

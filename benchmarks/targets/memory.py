@@ -11,7 +11,7 @@ from benchmarks.rig.node import require_on_road, start_node, status_mb
 from benchmarks.targets import Figure
 
 from wayside_edge.traffic.fixes import TICK_S
-from wayside_sim.sumo.simulate import START_TIME_S
+from wayside_sim.sumo.recording import START_TIME_S
 
 DEVICE_LIBRARIES = "numpy, pywt, onnxruntime, paho.mqtt.client, msgpack"
 MAX_EXTRA_MB = 40.0

@@ -9,7 +9,7 @@ from benchmarks.rig.node import require_on_road, start_node
 from benchmarks.targets import Figure
 
 from wayside_edge.traffic.fixes import TICK_S
-from wayside_sim.sumo.simulate import START_TIME_S
+from wayside_sim.sumo.recording import START_TIME_S
 
 MAX_RATIO = 12.0
 LENGTH_M, VEHICLES, DURATION_S = 2000.0, 100, 300

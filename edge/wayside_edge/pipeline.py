@@ -121,11 +121,12 @@ class Pipeline:
         states = np.where(conditions.congested, "congested", "clear")
         numbers = {road.id: number for number, road in enumerate(segments.site.roads)}
         states[~conditions.known] = "unknown"
-        for cause in (*self.open_alerts(), *self.alerts.claims):
-            road = numbers.get(cause.road)
+        causes = [(alert.road, float(alert.position_m)) for alert in self.open_alerts()]
+        for road_id, position_m in causes + [(claim.road, claim.position_m) for claim in self.alerts.claims]:
+            road = numbers.get(road_id)
             # In a corridor, a cause can lie on another site's stretch.
-            if road is not None and -1 <= cause.position_m <= segments.centerlines[road].length_m + 1:
-                slot = segments.slot_at(road, cause.position_m)
+            if road is not None and -1 <= position_m <= segments.centerlines[road].length_m + 1:
+                slot = segments.slot_at(road, position_m)
                 states[slot] = "anomaly" if conditions.watched[slot] else "unknown"
         real = segments.real
         columns = {

@@ -16,7 +16,8 @@ TELLING_M = 10.0
 # Until then it is believed only this near the lanes, which takes in the shoulder if it stands.
 MOVING_MARGIN_M, STANDING_MARGIN_M = 1.0, 3.0
 
-_Key, _Value = TypeVar("_Key"), TypeVar("_Value")
+_Key = TypeVar("_Key")
+_Value = TypeVar("_Value")
 
 
 class _Recent(Generic[_Key, _Value]):

@@ -140,9 +140,10 @@ def _strips(cell: Ints, right_m: Floats, passages: Floats, sums: Floats) -> Floa
     lower = strip.astype(np.int64)
     upper_weight = passages * (strip - lower)
     strips = np.bincount(lower * cells + cell, passages - upper_weight, STRIPS * cells)
-    return (strips + np.bincount((lower + 1) * cells + cell, upper_weight, STRIPS * cells)).reshape(
-        STRIPS, -1
+    both: Floats = np.add(
+        strips, np.bincount((lower + 1) * cells + cell, upper_weight, STRIPS * cells), dtype=float
     )
+    return both.reshape(STRIPS, -1)
 
 
 def _weigh_spots(spots: Floats, segments: Segments) -> tuple[Floats, Ints, dict[Tally, Floats]]:

@@ -67,8 +67,8 @@ class Alignment:
         if self._left_of_m is not None:
             x_m, left_m, turn_deg = self._layout.length_m - x_m, self._left_of_m - left_m, 180
         lat, lon, bearing = (np.interp(x_m, self._x_m, v) for v in (self._lat, self._lon, self._bearing))
-        lat, lon = displace(lat, lon, left_m * np.sin(bearing), -left_m * np.cos(bearing))
-        return lat, lon, np.degrees(bearing) + turn_deg
+        moved = displace(lat, lon, left_m * np.sin(bearing), -left_m * np.cos(bearing))
+        return *moved, np.degrees(bearing) + turn_deg
 
     def centerline(self) -> tuple[tuple[float, float], ...]:
         layout = self._layout

@@ -90,15 +90,18 @@ class OpeningLog:
                 replace(said, road=road.id, position_m=said.position_m + road.start_m),
             )
         first = self._openings[key][1]
-        now = {
-            "kind": said.kind,
-            "cause": said.cause,
-            "lane": said.lane if first.lane is None else first.lane,
-            "confidence": max(first.confidence, confidence),
-            "ended_s": said.time_s if end_reason else None,
-            "end_reason": end_reason,
-        }
-        self._openings[key] = road.view, Opening(**vars(first) | now)
+        self._openings[key] = (
+            road.view,
+            replace(
+                first,
+                kind=said.kind,
+                cause=said.cause,
+                lane=said.lane if first.lane is None else first.lane,
+                confidence=max(first.confidence, confidence),
+                ended_s=said.time_s if end_reason else None,
+                end_reason=end_reason,
+            ),
+        )
 
 
 def _is_heard(event: Event, road: ViewedRoad) -> bool:

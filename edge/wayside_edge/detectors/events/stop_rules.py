@@ -70,9 +70,8 @@ class StopRules:
             # At a road's end, the span is the sender's own segment.
             own = self._segments.slot_at(stop.road, stop.position_m + 10)
             queue_ahead = bool(congested[max(ahead.start, own + 1) : ahead.stop].any())
-            stop.confirmed = stop.says(BROKEN_DOWN) or self._is_unexplained(
-                stop, across, stood_s, queue_ahead
-            )
+            broken_down = stop.says(BROKEN_DOWN)
+            stop.confirmed = broken_down or self._is_unexplained(stop, across, stood_s, queue_ahead)
 
     def learn_from(self, stop: Stop) -> None:
         """A sender has driven on, and was no incident."""
@@ -103,7 +102,8 @@ class StopRules:
             or (not lights and (beside_others or self._may_be_on_ramp(stop, across)))
         ):
             stop.excused_until_s = stop.since_s + stood_s + EXCUSED_S
-            return overtaken_s >= (QUEUE_FLAGGED_S if lights else QUEUE_S)
+            # Behind a blockage, one lane can stand for many minutes while the next one moves.
+            return overtaken_s >= (QUEUE_FLAGGED_S if lights else inf if queue_ahead else QUEUE_S)
         free = self._free(stop, passers)
         if self.waiting_places.includes(stop, IN_LANES):
             return bool(free) and (lights or stood_s >= WAITING_PLACE_S)

@@ -37,6 +37,8 @@ LEFT_FOR_S = 20.0
 SILENT_S, CRASH_SILENT_S = 150.0, 600.0
 # Those who wait behind an incident say nothing about the place.
 QUEUE_REACH_M = 300.0
+# After this long a scene has a kind: a precursor if most of this stretch before it is congested.
+CLASSIFY_AFTER_S, QUEUE_M = 120.0, 300.0
 # These bound the work of a tick, whatever is sent.
 MAX_JUDGED, MAX_SCENES = 12, 64
 
@@ -70,6 +72,8 @@ class Scene:
     doubted: bool = False
     # These count ticks and never read the clock, which can jump.
     unheard_s: float = 0.0
+    age_s: float = 0.0
+    kind: str = "unclassified"
     ending: EndReason = "no_data"
     # Those that reported a crash, the latest last.
     crashed: list[int] = field(default_factory=list)
@@ -106,6 +110,7 @@ class StoppedVehicles:
             return []
         for scene in self.scenes:
             scene.unheard_s += TICK_S
+            self._classify(scene, tick)
         followed = [*self._stops.by_sender, *(sender for scene in self.scenes for sender in scene.crashed)]
         wanted |= np.isin(fresh["sender"], [*followed, *fresh["sender"][wanted].tolist()])
         samples = listed(fresh[wanted & ~fresh["pooled"]])
@@ -122,6 +127,13 @@ class StoppedVehicles:
         findings = [self._finding(scene) for scene in self.scenes]
         self.scenes = [scene for scene in self.scenes if not scene.over]
         return findings
+
+    def _classify(self, scene: Scene, tick: Tick) -> None:
+        """The model may never see a stop that disturbs nobody, so the rules give a kind too."""
+        scene.age_s += TICK_S
+        if scene.age_s >= CLASSIFY_AFTER_S and scene.kind != "precursor":
+            behind = self._segments.span(scene.road, scene.position_m - QUEUE_M, scene.position_m)
+            scene.kind = "precursor" if tick.conditions.congested[behind].sum() >= 3 else "transient"
 
     def _judge(self, stops: list[Stop], steps: list[Steps], tick: Tick) -> None:
         in_line = next_in_line(stops)
@@ -233,6 +245,7 @@ class StoppedVehicles:
             # The rules have no score. These only rank a sender's own word above an inference.
             confidence=0.3 if scene.doubted else 0.95 if scene.flags else 0.85,
             evidence=_ENDINGS[scene.ending] if scene.over else scene.words(),
+            kind=scene.kind,
             cause="crash" if scene.is_crash else "stopped_vehicle",
             lane=scene.lane,
             witnesses=scene.witnesses,

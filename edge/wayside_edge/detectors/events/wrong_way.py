@@ -95,7 +95,8 @@ class WrongWayDrivers:
         off_own = np.abs(samples["right_m"]) - self._half_width_m[samples["road"]] > OFF_OWN_ROAD_M
         driving = (samples["speed_mps"] >= STEERING_MPS) & (samples["sender"] >= 0) & ~samples["pooled"]
         driving &= off_own & ~np.isnan(samples["course_deg"])
-        return samples.compress(driving | flagged(samples, Flag.WRONG_WAY))
+        wanted: Samples = samples.compress(driving | flagged(samples, Flag.WRONG_WAY))
+        return wanted
 
     def update(self, fresh: Samples, now_s: float) -> list[Finding]:
         suspects = self.suspects(fresh)

@@ -35,7 +35,7 @@ class WorkZones:
         """Without a bearing, those of either direction."""
         point = np.array([[lat, lon]])
         bearings_deg = None if bearing_deg is None else np.array([bearing_deg])
-        near = np.flatnonzero(_near(self._lows, self._highs, point))
+        near = np.flatnonzero(_near(self._lows, self._highs, point)).tolist()
         return [
             self._zones[n] for n in near if _covers(self._zones[n], self._lines[n], point, bearings_deg)[0]
         ]
@@ -46,7 +46,7 @@ class WorkZones:
             return self._along[shape]
         positions_m, points, bearings_deg = shape.samples
         found = []
-        for number in np.flatnonzero(_near(self._lows, self._highs, points)):
+        for number in np.flatnonzero(_near(self._lows, self._highs, points)).tolist():
             zone, line = self._zones[number], self._lines[number]
             batches = (slice(first, first + _BATCH) for first in range(0, len(points), _BATCH))
             inside = np.concatenate([_covers(zone, line, points[one], bearings_deg[one]) for one in batches])
