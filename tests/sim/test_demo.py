@@ -57,7 +57,8 @@ def test_a_kept_demo_shows_its_incident_until_it_is_interrupted(tmp_path):
             assert (state["site"]["name"], state["site"]["status"]) == ("demo", "up")
             assert state["skipped"]["count"] == 0
             assert [one["id"] for one in client.get("roads")["corridors"] if one["pieces"][0]["points"]] == [
-                "demo/main"
+                "demo/main",
+                "demo/opposite",
             ]
             assert client.get("alerts", site="demo")["alerts"][-1]["id"] == "demo-000001"
         finally:

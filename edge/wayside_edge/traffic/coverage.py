@@ -15,6 +15,8 @@ UNHEARD_SHARE, MIN_REPORTS = 0.05, 15.0
 FEW_VEHICLES_PER_HOUR, RATE_TIME_S = 30, 900.0
 # A feed is of rare reports if this share of them follows a silence.
 SPARSE_SHARE = 0.8
+# When a node starts, every vehicle's first report follows a silence.
+SPARSE_TIME_S = 30.0
 RARE_REPORTS = "reports are too sparse to show braking or changes of lane, so only queues are found"
 
 
@@ -69,7 +71,7 @@ def read_coverage(segments: Segments, history: History) -> Coverage:
         fixes, spots = (float(sums[name, own].sum()) for name in (Tally.FIXES, Tally.SPOTS))
         watched_s = float(sums[Tally.WATCHED_S, own].max())
         few = 3600 * float(passages(sums)[own].max()) < FEW_VEHICLES_PER_HOUR * watched_s
-        if rare := spots >= MIN_REPORTS and spots > SPARSE_SHARE * fixes:
+        if rare := watched_s >= SPARSE_TIME_S and spots >= MIN_REPORTS and spots > SPARSE_SHARE * fixes:
             problems.append(f"road {road.id!r}: {RARE_REPORTS}")
         if rare or (few and watched_s >= RATE_TIME_S):
             too_sparse.append(road.id)

@@ -77,7 +77,8 @@ def test_bad_payloads_are_counted_and_the_node_goes_on(tmp_path, broker, clock):
     elsewhere = CAR._replace(vehicle_id=8, lat=LAT + 1, lon=LON)
     with Bench(tmp_path, broker).running("--clock", clock) as (node, listener):
         listener.send([*bad, native.encode(elsewhere), native.encode(CAR)])
-        listener.wait_for("segments", lambda segments: states(segments) != {"unknown"})
+        listener.wait_for("health", received=len(bad) + 2)
+        listener.wait_for("segments", lambda segments: segments["time"] is not None)
         assert node.stop() == []
         health = listener.wait_for("health", status="down")
     assert (health["received"], health["rejected"]) == (len(bad) + 2, len(bad))
@@ -91,7 +92,7 @@ def test_a_wide_filter_hears_each_message_once_and_not_the_node_itself(tmp_path,
         listener.send([native.encode(CAR)])
         listener.send([native.encode(CAR._replace(vehicle_id=8))], topic="v2x/cam")
         listener.wait_for("progress", received=2)
-        listener.wait_for("segments", lambda segments: states(segments) != {"unknown"})
+        listener.wait_for("segments", time=START_S)
         node.stop()
         health = listener.wait_for("health", status="down")
     assert (health["received"], health["rejected"]) == (2, 0)

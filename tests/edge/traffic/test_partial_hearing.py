@@ -105,6 +105,13 @@ def test_rare_reports_show_a_queue_as_a_queue(period_s):
     assert any("too sparse" in finding.text for finding in diagnose_placement(straight_site(), reports))
 
 
+def test_the_first_reports_that_a_node_hears_are_not_called_sparse():
+    _, pipeline = states(reports_at(np.arange(40), 4.0, np.linspace(0, 1400, 40), 25))
+    pipeline.advance(START_S + 5)
+    assert pipeline.monitor.history.windows[-1][Tally.SPOTS].sum() > 30
+    assert read_coverage(pipeline.monitor.segments, pipeline.monitor.history).problems == []
+
+
 def test_a_leap_tells_how_long_the_way_between_two_reports_took():
     leaping = reports_at(1, [0.0, 50.0], [200, 1200], 25)
     assert totals(straight_site(), leaping, Tally.LEAPS)[0] == pytest.approx(10, abs=0.01)
