@@ -17,9 +17,8 @@ from wayside_edge.site import Site
 from wayside_edge.site.site_file import MAX_NAME_BYTES
 from wayside_tools.dashboard import messages
 from wayside_tools.dashboard.alert_record import AlertRecord
-from wayside_tools.dashboard.corridors import Corridors
+from wayside_tools.dashboard.corridors import Corridors, Spot
 from wayside_tools.dashboard.open_alerts import OpenAlerts
-from wayside_tools.dashboard.road_shape import RoadShape
 from wayside_tools.dashboard.roadworks.matching import WorkZones
 from wayside_tools.dashboard.roadworks.source import RoadworksSource
 from wayside_tools.dashboard.roadworks.work_zone import WorkZone
@@ -151,14 +150,15 @@ class ControlRoom:
         heard = record.site in self.sites and self.status(record.site) in (*WORKING, "waiting")
         return "unsure" if record.phase == "open" and not heard else record.phase
 
-    def shape_of(self, record: AlertRecord) -> RoadShape | None:
-        site = self.sites.get(record.site)
-        return site.shapes.get(record.last.road) if site and record.last.located else None
+    def spot_of(self, record: AlertRecord) -> Spot | None:
+        last = record.last
+        return self.corridors.locate(record.site, last.road, last.position_m) if last.located else None
 
     def bearing_deg(self, record: AlertRecord) -> float | None:
         """The direction of travel on the alert's road, if its shape is known."""
-        shape = self.shape_of(record)
-        return None if shape is None else float(shape.bearings_deg(np.array([record.last.position_m]))[0])
+        if (spot := self.spot_of(record)) is None or spot.piece.shape is None:
+            return None
+        return float(spot.piece.shape.bearings_deg(np.array([spot.position_m]))[0])
 
     def circumstances(self, record: AlertRecord) -> tuple[str | None, str | None]:
         """Why an alert is quiet, and the roadworks in which it lies. Either may be None."""
@@ -167,8 +167,9 @@ class ControlRoom:
             time_s = record.end_s(self.site_time_s(record.site))
             zones = self.work_zones.at(last.lat, last.lon, self.bearing_deg(record))
             works = [zone for zone in zones if zone.active(time_s)]
-        muted = self.mutes.covers(record.site, last.road, last.position_m, self.wall_clock())
-        return quiet_reason(last.cause, works, muted), works[0].description if works else None
+        return quiet_reason(last.cause, works, self._is_muted(record)), works[
+            0
+        ].description if works else None
 
     def by_urgency(self) -> list[tuple[AlertRecord, str | None, str | None]]:
         """The open alerts, each with its circumstances."""
@@ -193,6 +194,12 @@ class ControlRoom:
             ):
                 raise ActionRefused("only an alert whose node cannot be heard can be closed")
             self.alerts.lapse(record)
+
+    def _is_muted(self, record: AlertRecord) -> bool:
+        now_s, places = self.wall_clock(), [(record.site, record.last.road, record.last.position_m)]
+        if self.mutes.current(now_s) and (spot := self.spot_of(record)):
+            places.append((spot.piece.site, spot.piece.road, spot.position_m))
+        return any(self.mutes.covers(*place, now_s) for place in places)
 
     def _record(self, site: str, key: str) -> AlertRecord:
         if (record := self.alerts.find(site, key)) is None:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from wayside_edge.arrays import Floats
 from wayside_edge.site.continuation import MAX_GAP_M, Continuation, continuations
 from wayside_edge.site.geodesy import metres_per_degree
 from wayside_tools.dashboard.road_shape import RoadShape
@@ -23,6 +24,10 @@ class Piece(NamedTuple):
     offset_m: float
     length_m: float
     shape: RoadShape | None
+
+    def beyond_m(self, at_m: float) -> float:
+        """How far a place along the corridor lies outside it."""
+        return max(self.offset_m - at_m, at_m - self.offset_m - self.length_m, 0.0)
 
 
 @dataclass(frozen=True)
@@ -51,6 +56,28 @@ class Corridor:
     def limit_kmh(self) -> float | None:
         return max((one.shape.road.speed_limit_kmh for one in self.pieces if one.shape), default=None)
 
+    def points(self, from_m: float, to_m: float, most: int) -> Floats:
+        """(point, [lat, lon]) along a stretch, with about `most` for each site. Gaps are left out."""
+        parts = [np.empty((0, 2))]
+        for _, _, offset_m, length_m, shape in self.pieces:
+            start_m, end_m = max(from_m - offset_m, 0.0), min(to_m - offset_m, length_m)
+            if shape is not None and start_m < end_m:
+                parts.append(shape.points(shape.corners_m(start_m, end_m, most)))
+                from_m = offset_m + end_m
+        return np.concatenate(parts)
+
+
+class Spot(NamedTuple):
+    """A node keeps its alert wherever that goes, so `piece` may be another site's."""
+
+    corridor: Corridor
+    piece: Piece
+    along_corridor_m: float
+
+    @property
+    def position_m(self) -> float:
+        return self.along_corridor_m - self.piece.offset_m
+
 
 class Corridors:
     """Worked out when they are asked for, and only for sites whose roads have changed."""
@@ -60,6 +87,7 @@ class Corridors:
         self._layouts: dict[str, tuple[dict[str, float], dict[str, RoadShape]]] = {}
         self._joins: dict[tuple[str, str], list[Continuation]] = {}
         self._by_id: dict[str, Corridor] = {}
+        self._by_road: dict[_RoadName, tuple[Corridor, Piece]] = {}
         self._revision = ""
 
     def by_id(self) -> dict[str, Corridor]:
@@ -72,9 +100,28 @@ class Corridors:
                 pair: kept[pair] if pair in kept else self._join(*pair) for pair in self._near_pairs()
             }
             self._by_id = {corridor.id: corridor for corridor in self._chains()}
+            self._by_road = {
+                (piece.site, piece.road): (one, piece) for one in self._by_id.values() for piece in one.pieces
+            }
             # Random, so that a page which outlives this process cannot take a new revision for an old one.
             self._revision = secrets.token_hex(6)
         return self._by_id
+
+    def locate(self, site: str, road: str, position_m: float) -> Spot | None:
+        """On the nearest piece, and the site's own if it can be. None if the road is not known."""
+        self.by_id()
+        if (site, road) not in self._by_road:
+            return None
+        corridor, own = self._by_road[site, road]
+        at_m = own.offset_m + position_m
+        pieces = corridor.pieces if own.beyond_m(at_m) else [own]
+        return Spot(corridor, min(pieces, key=lambda piece: piece.beyond_m(at_m)), at_m)
+
+    def next_to(self, site: str) -> set[str]:
+        """The other sites whose roads continue this one's, either way."""
+        self.by_id()
+        pairs = (pair for pair, joins in self._joins.items() if joins and site in pair)
+        return {name for pair in pairs for name in pair} - {site}
 
     def revision(self) -> str:
         self.by_id()

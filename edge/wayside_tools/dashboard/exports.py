@@ -3,6 +3,7 @@
 import tempfile
 from collections.abc import Iterable, Iterator, Sequence
 from datetime import UTC, datetime
+from itertools import chain
 from pathlib import Path
 from typing import IO
 
@@ -26,12 +27,25 @@ def history_table(room: ControlRoom, search: Search) -> IO[bytes]:
 
 def road_events(room: ControlRoom, site: str) -> IO[bytes]:
     """For `wayside train`, which refuses an event that is on no road of the site."""
-    rows = (
+    own = (
         (*period, _kind(record), alert.road, round(alert.position_m), alert.cause, alert.id)
         for record, period in _marked_right(room, site)
         if (alert := record.surest).located
     )
-    return _table(("start", "end", "kind", "road", "position_m", "cause", "alert"), rows)
+    header = ("start", "end", "kind", "road", "position_m", "cause", "alert")
+    return _table(header, chain(own, neighbours_events(room, site)))
+
+
+def neighbours_events(room: ControlRoom, site: str) -> Iterator[_Row]:
+    """What the next nodes alerted for on this site's roads. Training would take it for normal traffic."""
+    with room.lock:
+        neighbours = sorted(room.corridors.next_to(site))
+    for record, period in (one for name in neighbours for one in _marked_right(room, name)):
+        alert = record.surest
+        with room.lock:
+            spot = room.corridors.locate(record.site, alert.road, alert.position_m)
+        if alert.located and spot is not None and spot.piece.site == site:
+            yield (*period, _kind(record), spot.piece.road, round(spot.position_m), alert.cause, alert.id)
 
 
 def link_events(room: ControlRoom, site: str) -> IO[bytes]:

@@ -12,6 +12,7 @@ from wayside_edge.site.marker_posts import reading_at
 from wayside_tools.dashboard.alert_record import AlertRecord, severity
 from wayside_tools.dashboard.control_room import ActionRefused, ControlRoom
 from wayside_tools.dashboard.corridors import Piece
+from wayside_tools.dashboard.exports import neighbours_events
 from wayside_tools.dashboard.messages import Segment
 from wayside_tools.dashboard.roadworks.source import RoadworksSource
 from wayside_tools.dashboard.site_status import SiteStatus
@@ -70,6 +71,8 @@ def history(room: ControlRoom, search: Search, page: int = 1) -> View:
     """A page of a search, the newest first. With one site, also what its exports for training hold."""
     records = room.history.newest(search, PAGE_ALERTS + 1, (page - 1) * PAGE_ALERTS)
     counts = room.history.mark_counts(search.sites[0]) if len(search.sites) == 1 else {}
+    if counts:
+        counts["road_events"] += sum(1 for _ in neighbours_events(room, search.sites[0]))
     sites = list(room.only) or room.history.sites()
     with room.lock:
         still_open = {(one[0].site, one[0].key): one for one in room.by_urgency()}

@@ -1,10 +1,15 @@
 """What every feed is written from."""
 
+import math
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from xml.etree.ElementTree import Element, SubElement
 
+import numpy as np
+
+from wayside_edge.site.geodesy import metres_per_degree, wrap_degrees
 from wayside_tools.dashboard.control_room import ControlRoom
+from wayside_tools.dashboard.corridors import Spot
 from wayside_tools.dashboard.messages import AlertMessage, writable
 
 # A line needs two points, and they tell the direction. So it leads up to the cause even without a queue.
@@ -53,12 +58,8 @@ def feed_content(room: ControlRoom, publisher: tuple[str, str]) -> FeedContent:
     alerts = []
     with room.lock:
         for record, quiet, roadworks in room.by_urgency():
-            last, shape = record.last, room.shape_of(record)
-            line = [] if last.lat is None or last.lon is None else [[last.lat, last.lon]] * 2
-            if line and shape is not None:
-                from_m = last.position_m - max(last.queue_length_m, _MIN_LINE_M)
-                corners_m = shape.corners_m(from_m, max(last.position_m, _MIN_LINE_M), _MAX_LINE_POINTS)
-                line = shape.points(corners_m).tolist()
+            last, spot, bearing_deg = record.last, room.spot_of(record), room.bearing_deg(record)
+            shape = None if spot is None else spot.piece.shape
             alert = FeedAlert(
                 last,
                 record.site,
@@ -67,8 +68,8 @@ def feed_content(room: ControlRoom, publisher: tuple[str, str]) -> FeedContent:
                 street=(shape and shape.road.label) or last.place.rpartition(", ")[0] or last.road,
                 since_s=record.since_s,
                 until_s=record.end_s(room.site_time_s(record.site)),
-                bearing_deg=room.bearing_deg(record),
-                line=line,
+                bearing_deg=bearing_deg,
+                line=_line(last, spot, bearing_deg),
                 unsure=room.phase(record) == "unsure",
                 acknowledged=record.acknowledged,
                 verdict=record.verdict,
@@ -77,6 +78,25 @@ def feed_content(room: ControlRoom, publisher: tuple[str, str]) -> FeedContent:
             )
             alerts.append(alert)
     return FeedContent(alerts, room.wall_clock(), publisher)
+
+
+def _line(message: AlertMessage, spot: Spot | None, bearing_deg: float | None) -> list[list[float]]:
+    if message.lat is None or message.lon is None:
+        return []
+    cause = [message.lat, message.lon]
+    if spot is None or bearing_deg is None:
+        return [cause, cause]
+    at_m = spot.along_corridor_m
+    from_m = at_m - max(message.queue_length_m, _MIN_LINE_M)
+    line: list[list[float]] = spot.corridor.points(from_m, at_m, _MAX_LINE_POINTS).tolist()
+    if spot.corridor.points(from_m, at_m - _MIN_LINE_M / 2, 1).size == 0:
+        # Too little of the road behind it is known, so the line comes straight along the bearing.
+        angle = math.radians(bearing_deg)
+        north_scale, east_scale = map(float, metres_per_degree(message.lat))
+        lon = wrap_degrees(np.array(message.lon - _MIN_LINE_M * math.sin(angle) / max(east_scale, 1.0)))
+        return [[message.lat - _MIN_LINE_M * math.cos(angle) / north_scale, float(lon)], cause]
+    # It can lie in a gap, or in a site that this dashboard does not show.
+    return [*line, cause] if spot.piece.beyond_m(at_m) else line
 
 
 def xml_time(time_s: float) -> str:
