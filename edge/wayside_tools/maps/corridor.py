@@ -10,6 +10,7 @@ from wayside_edge.arrays import Floats, Ints
 from wayside_edge.errors import InputError
 from wayside_edge.site import LinkPlace, Road, Site
 from wayside_edge.site.centerline import Centerline
+from wayside_edge.site.continuation import continuations
 from wayside_edge.site.geodesy import wrap_degrees
 from wayside_edge.site.site_file import MAX_NEIGHBOURS
 from wayside_tools.maps.geometry import sizes_m, steps_m
@@ -48,6 +49,9 @@ def cut_site(site: Site, masts: Floats) -> list[tuple[Site, list[Piece]]]:
     pieces: list[list[Piece]] = [[] for _ in masts]
     neighbours: list[set[int]] = [set() for _ in masts]
     distances_m = np.full(len(masts), np.inf)
+    # By road, the masts that have its first and its last piece.
+    end_masts: dict[str, tuple[int, int]] = {}
+    borders: list[tuple[int, int]] = []
     for road in site.roads:
         at_m, points = _samples(line := Centerline(road))
         nearest, distance_m = _nearest(points, masts)
@@ -55,9 +59,16 @@ def cut_site(site: Site, masts: Floats) -> list[tuple[Site, list[Piece]]]:
         runs = _without_short_runs(_runs(at_m, nearest, line.length_m))
         for start_m, end_m, mast in runs:
             pieces[mast].append(Piece(road, start_m, end_m))
-        for (*_, one), (*_, other) in pairwise(runs):
-            neighbours[one].add(other)
-            neighbours[other].add(one)
+        borders += pairwise(mast for *_, mast in runs)
+        end_masts[road.id] = runs[0][2], runs[-1][2]
+    # A border can also fall where one road goes on as another, or a ring as itself.
+    borders += [
+        (end_masts[one.first.id][1], end_masts[one.second.id][0])
+        for one in continuations(site.roads, site.roads)
+    ]
+    for one, other in borders:
+        neighbours[one] |= {other} - {one}
+        neighbours[other] |= {one} - {other}
     for number, (lat, lon) in enumerate(masts.tolist()):
         mast_name = f"mast {number + 1}, at {lat:.5f},{lon:.5f},"
         if not pieces[number] or distances_m[number] > MAX_MAST_DISTANCE_M:

@@ -1,16 +1,18 @@
 """`wayside site --spacing` and `--mast`."""
 
 from dataclasses import replace
+from math import cos, pi, sin
 
 import pytest
 
 from support.site_command import feature, geojson, line, metres, refusal, site_from
 from support.traffic import point, straight_site
 from wayside_edge.cli import main
-from wayside_edge.site import LinkPlace, WarningSettings, Zone
+from wayside_edge.site import LinkPlace, Road, Site, WarningSettings, Zone
 from wayside_edge.site.continuation import continuations
 from wayside_edge.site.marker_posts import describe_place
 from wayside_edge.site.site_file import dump_site, load_site
+from wayside_tools.maps.corridor import cut_site, spaced_masts
 
 TWO_WAYS = geojson(
     feature(line((0, 0), (3300, 0)), id="north"), feature(line((3300, 20), (0, 20)), id="south")
@@ -49,6 +51,18 @@ def test_masts_part_the_road_halfway_between_them(tmp_path):
     expected = ([1900, 3300], [0, 800], [800, 1900])
     for site, stretch_m in zip(parts(tmp_path), expected, strict=True):
         assert stretches_m(site) == [pytest.approx(stretch_m, abs=12)] * 2
+
+
+def test_sites_name_each_other_where_one_road_goes_on_as_another(tmp_path):
+    roads = (feature(line((0, 0), (1600, 0)), id="old"), feature(line((1700, 0), (2600, 0)), id="new"))
+    site_from(tmp_path, geojson(*roads), "--name", "a", mast(400), mast(1200), mast(2100))
+    assert [site.neighbours for site in parts(tmp_path)] == [("a-02",), ("a-01", "a-03"), ("a-02",)]
+
+
+def test_a_ring_is_closed():
+    circle = tuple(point(500 * sin(step * pi / 30), 500 * cos(step * pi / 30)) for step in range(61))
+    ring = Site("ring", (Road("ring", 2, 100.0, circle),))
+    assert [len(site.neighbours) for site, _ in cut_site(ring, spaced_masts(ring.roads, 800))] == [2] * 4
 
 
 def test_a_mistyped_mast_is_refused_and_nothing_is_written(tmp_path, capsys):
