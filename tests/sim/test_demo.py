@@ -103,6 +103,18 @@ def test_the_verdict_follows_the_alerts(tmp_path, capsys, traffic, logged_m, ver
     assert f"Other alerts: {others}." in output
 
 
+@pytest.mark.slow
+def test_three_nodes_keep_in_step_at_full_speed_and_raise_one_alert(tmp_path, capfd):
+    model = str(Bench(tmp_path, broker=None).model_path)
+    plain = write_csv(tmp_path / "plain.csv", incident_traffic(duration_s=720, headway_s=7.0))
+    (tmp_path / "trajectories.csv.gz").write_bytes(gzip.compress(plain.read_bytes()))
+    write_events(tmp_path / "events.csv", [Event(START_S + 400, START_S + 650, "precursor", "main", 900)])
+    assert show(tmp_path, model, Playback("batch", speed=0, times="file"), as_corridor=True)
+    output, log = capfd.readouterr()
+    assert "Other alerts: 0." in output
+    assert "does not keep up" not in log
+
+
 @pytest.mark.parametrize("position_m", [300, 800, 1250])
 def test_the_corridor_has_three_sites_and_a_border_at_the_incident(position_m):
     corridor = DemoCorridor(straight_site(), Event(START_S, START_S + 60, "precursor", "main", position_m))

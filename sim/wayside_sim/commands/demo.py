@@ -17,7 +17,7 @@ from wayside_edge.node.mqtt.subscriber import Message, Subscriber
 from wayside_edge.node.mqtt.topics import Topics
 from wayside_edge.site import Site
 from wayside_edge.site.site_file import dump_site, load_site
-from wayside_sim.demo.corridor import DemoCorridor, publish_to_each
+from wayside_sim.demo.corridor import DemoCorridor, publish_in_step
 from wayside_sim.demo.narration import AlertJson, compare, describe
 from wayside_sim.harness.broker import LOOPBACK, embedded_broker
 from wayside_sim.harness.playback import Playback, publish
@@ -97,7 +97,7 @@ def show(folder: Path, model: str, playback: Playback, keep: bool = False, as_co
         if corridor is None:
             publish(transmission, site, broker, playback)
         else:
-            publish_to_each(transmission, sites, broker, playback)
+            publish_in_step(transmission, sites, broker, playback)
         if keep:
             for one, node in zip(sites, nodes, strict=True):
                 _wait_for_health(node, broker, Topics(one), _is_settled)

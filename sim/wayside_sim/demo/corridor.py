@@ -1,25 +1,30 @@
 """The demo's road as three sites, with a border where the incident is."""
 
-import threading
+import time
 from collections.abc import Sequence
+from contextlib import ExitStack, closing
 from dataclasses import replace
 
 import numpy as np
 
-from wayside_edge.errors import InputError
 from wayside_edge.node.mqtt.address import BrokerAddress
-from wayside_edge.site import Site
+from wayside_edge.node.mqtt.topics import Topics
+from wayside_edge.site import Road, Site
 from wayside_edge.site.centerline import Centerline
-from wayside_edge.traffic.placing import RoadMap
-from wayside_edge.traffic.segments import Segments
 from wayside_sim.demo.narration import AlertJson
-from wayside_sim.harness.playback import Playback, publish
-from wayside_sim.harness.publisher import PublishError
+from wayside_sim.harness.playback import Playback, encode_messages
+from wayside_sim.harness.publisher import Publisher
 from wayside_sim.radio.channel import Transmission
+from wayside_tools.dashboard.road_shape import RoadShape
 from wayside_tools.files.events import Event
 from wayside_tools.maps.corridor import cut_site
 
 _SITE_M = 800.0
+_FIRST_POST_KM = 33.4
+_DIRECTIONS = ("north", "east", "south", "west")
+# The traffic gets no further ahead of the nodes than this. On a slow machine it would pile up in the broker,
+# and what the nodes tell each other would wait behind it until they gave each other up.
+_MAX_LEAD_S = 20.0
 
 
 class DemoCorridor:
@@ -27,8 +32,7 @@ class DemoCorridor:
         road = next(road for road in site.roads if road.id == event.road)
         line, at_m = Centerline(road), event.position_m
         if road.label is None:
-            signposted = replace(road, label="A12", marker_posts=((0.0, 33.4),))
-            site = replace(site, roads=tuple(signposted if one is road else one for one in site.roads))
+            site = _signposted(site, road)
         # A border lies halfway between two masts. The third is on the side with more road.
         before_m, after_m = at_m, line.length_m - at_m
         half_m = min(_SITE_M / 2, min(before_m, after_m), max(before_m, after_m) / 3)
@@ -53,29 +57,31 @@ class DemoCorridor:
         return alert | {"road": piece.road.id, "position_m": round(piece.start_m + alert["position_m"])}
 
 
-def publish_to_each(
+def _signposted(site: Site, main: Road) -> Site:
+    """Places as a control room names them. Any other road is taken for the opposite carriageway."""
+    length_m, roads = Centerline(main).length_m, []
+    for road in site.roads:
+        bearing_deg = RoadShape(road).bearings_deg(np.array([length_m / 2]))[0]
+        readings = (_FIRST_POST_KM, round(_FIRST_POST_KM + length_m / 1000, 3))
+        posts = zip((0.0, round(length_m, 1)), readings if road is main else readings[::-1], strict=True)
+        label = f"A12 {_DIRECTIONS[round(bearing_deg / 90) % 4]}bound"
+        roads.append(replace(road, label=label, marker_posts=tuple(posts)))
+    return replace(site, roads=tuple(roads))
+
+
+def publish_in_step(
     transmission: Transmission, sites: Sequence[Site], broker: BrokerAddress, playback: Playback
 ) -> None:
-    """Side by side, and to each site only what is sent from its own roads."""
-    failures: list[Exception] = []
-
-    def play(site: Site) -> None:
-        rows = np.unique(RoadMap(Segments(site)).place(transmission.reports).rows)
-        try:
-            publish(
-                Transmission(*(column[rows] for column in vars(transmission).values())),
-                site,
-                broker,
-                playback,
-            )
-        except (PublishError, InputError) as error:
-            failures.append(error)
-
-    # As daemons, so that Ctrl-C need not wait for them.
-    threads = [threading.Thread(target=play, args=(site,), daemon=True) for site in sites]
-    for thread in threads:
-        thread.start()
-    for thread in threads:
-        thread.join()
-    if failures:
-        raise failures[0]
+    """Every node is sent everything and keeps what is on its roads, so their clocks agree to the end."""
+    messages = list(encode_messages(transmission, playback.format))
+    with ExitStack() as connected:
+        publishers = [connected.enter_context(closing(Publisher(broker, Topics(site)))) for site in sites]
+        started_s, first_s = time.monotonic(), messages[0][0]
+        caught_up_s = first_s
+        for number, (arrival_s, payload) in enumerate(messages, 1):
+            if playback.speed:
+                time.sleep(max(started_s + (arrival_s - first_s) / playback.speed - time.monotonic(), 0))
+            if waits := number == len(messages) or arrival_s >= caught_up_s + _MAX_LEAD_S:
+                caught_up_s = arrival_s
+            for publisher in publishers:
+                publisher.send(payload, last=waits)
