@@ -9,8 +9,20 @@ import pytest
 
 from support.corridors import OVERLAPPING, TOUCHING, WITH_GAPS, along_m, between, row_of_sites
 from support.models import speed_rule
-from support.traffic import START_S, alerts_for, drive, feed, merged, reports_at, shifted, straight_site
-from wayside_edge.site import Zone
+from support.traffic import (
+    LAT,
+    LON,
+    START_S,
+    alerts_for,
+    drive,
+    feed,
+    merged,
+    point,
+    reports_at,
+    shifted,
+    straight_site,
+)
+from wayside_edge.site import Road, Zone
 from wayside_tools.replay.site_group import SiteGroup
 
 pytestmark = pytest.mark.slow
@@ -124,6 +136,24 @@ def test_a_neighbours_ignore_zone_is_respected():
     a, b, c = row_of_sites()
     sites = [a, replace(b, zones=(Zone("main", 0, 400, "ignore"),)), c]
     assert feed(SiteGroup(sites, speed_rule()), between(traffic(1080), 0, 450)) == []
+
+
+@pytest.mark.parametrize(("looking_m", "roads"), [(650, ["main"]), (250, ["main", "back"])])
+def test_onlookers_across_a_border_raise_no_alert_and_a_slowdown_further_off_does(looking_m, roads):
+    one_way = drive(480, 7.0, slowdowns=[(390, 480, 2500 - looking_m, 5.0)], length_m=2400, seed=1)
+    back = replace(
+        one_way,
+        vehicle=one_way.vehicle + 1000,
+        lat=point(2400)[0] - (one_way.lat - LAT),
+        lon=one_way.lon + point(0, -20)[1] - LON,
+        heading_deg=one_way.heading_deg + 180,
+    )
+    sites = [
+        replace(site, roads=(*site.roads, Road("back", 2, 100.0, (point(end_m, -20), point(start_m, -20)))))
+        for site, (start_m, end_m) in zip(row_of_sites(), TOUCHING, strict=True)
+    ]
+    alerts = feed(SiteGroup(sites, speed_rule()), merged(between(traffic(980), 0, 480), back))
+    assert [alert.road for alert in opened(alerts)] == roads
 
 
 def test_years_without_traffic_are_skipped():

@@ -1,15 +1,21 @@
 """Real nodes of a corridor on a broker."""
 
 import json
+import time
 from contextlib import ExitStack
 
-from support.brokers import Listener
-from support.corridors import row_of_sites
+import pytest
+
+from support.brokers import Listener, wait_until
+from support.corridors import OVERLAPPING, between, row_of_sites
 from support.forks import EAGER, ForkedNode
 from support.live import Bench, batches
 from support.models import speed_rule_bundle
-from support.traffic import drive, write_csv
+from support.single_vehicles import stopping
+from support.traffic import START_S, drive, merged, shifted, write_csv
 from wayside_edge.cli import main
+from wayside_edge.ingest.formats import native
+from wayside_edge.ingest.reports import Flag
 from wayside_edge.site.site_file import dump_site
 
 SITES = row_of_sites()
@@ -39,6 +45,34 @@ def test_nodes_send_the_alerts_of_a_replay(tmp_path, broker, capsys):
     assert sent == replayed
     assert [one["roads"] for one in health["neighbours"].values()] == [["main"], ["main"]]
     assert all(0 < one["sent_bytes"] < 4000 * 720 for one in health["neighbours"].values())
+
+
+@pytest.mark.slow
+def test_nodes_on_their_own_clocks_raise_one_alert_for_a_crash_that_both_hear(tmp_path, broker):
+    model, sites = speed_rule_bundle(tmp_path / "model.wayside"), row_of_sites(OVERLAPPING[:2])
+    crash = stopping(stop_s=16, at_m=780, stand_s=20, flags=Flag.AIRBAG)
+    traffic = merged(drive(36, 7.0, length_m=1750), crash)
+    with ExitStack() as stack:
+        listeners, nodes = [stack.enter_context(Listener(broker, site.name)) for site in sites], []
+        for site, listener in zip(sites, listeners, strict=True):
+            (path := tmp_path / site.name).write_text(dump_site(site))
+            nodes.append(
+                stack.enter_context(ForkedNode("--site", path, "--model", model, "--broker", broker))
+            )
+            listener.wait_for("health", status="up")
+        started_s = time.time()
+        for second in range(30):
+            time.sleep(max(started_s + second + 1 - time.time(), 0))
+            reports = shifted(between(traffic, second, second + 1), started_s - START_S)
+            for listener in listeners:
+                listener.send([native.encode_batch(list(reports.rows()))])
+        wait_until(lambda: any(listener.messages["alerts"] for listener in listeners), "the alert")
+        for listener, other in zip(listeners, "ba", strict=True):
+            listener.wait_for(
+                "health", lambda health, other=other: health["neighbours"][other]["state"] == "up"
+            )
+        sent = [alert for node in nodes for alert in node.stop()]
+    assert [alert["cause"] for alert in sent if alert["state"] == "new"] == ["crash"]
 
 
 def test_a_node_whose_neighbour_is_down_alerts_alone_and_says_so(tmp_path, broker):
