@@ -10,6 +10,7 @@ from support.message_forms import (
     BSM,
     CAM,
     FORMS,
+    NOTICES,
     PLAIN,
     TRACKED,
     TRACKER,
@@ -25,6 +26,8 @@ from wayside_edge.ingest.formats import Decoder, Malformed, NotForUs, Refusal, d
 from wayside_edge.ingest.formats.documents import with_topic
 from wayside_edge.ingest.formats.identity import vehicle_number
 from wayside_edge.ingest.formats.search import MAX_HEADER_BYTES
+from wayside_edge.ingest.reports import Flag
+from wayside_edge.site import Fleet
 from wayside_edge.site.site_file import dump_site, parse_site
 
 SPAT = b"\x00\x13\x20" + bytes(range(32))
@@ -49,6 +52,21 @@ def test_a_message_is_found_behind_any_header_up_to_the_limit(message):
         assert decode(header + message) == decode(message), header
     with pytest.raises(Malformed):
         decode(b"\xf0" * (MAX_HEADER_BYTES + 10) + message)
+
+
+@pytest.mark.parametrize("start", [b"\x01\x02", b"\x02\x02", b"\x01\x01"])
+def test_a_header_that_starts_like_a_message_is_no_vehicle(start):
+    rng = np.random.default_rng(0)
+    small_id = CAM[:2] + (7).to_bytes(4) + CAM[6:]
+    for message in (BSM, CAM, small_id, geonetworking()[2:], NOTICES["uper"]):
+        for rest in (b"", b"\x03", b"\x03\x04", *(rng.bytes(length % 40) for length in range(200))):
+            assert decode(start + rest + message)[0][2:5] == decode(message)[0][2:5], rest
+
+
+@pytest.mark.parametrize("message", [BSM, CAM], ids=["bsm", "cam"])
+@pytest.mark.parametrize("header", [b"", b"\x05\x06\x07"])
+def test_a_message_may_lie_in_a_buffer_of_zeros(header, message):
+    assert_is_the_car(decode((header + message).ljust(1024, b"\0")))
 
 
 @pytest.mark.slow
@@ -156,6 +174,17 @@ def test_a_site_file_describes_a_fleet():
         decoder.decode(as_json(tracked()))
     with pytest.raises(Malformed, match="unknown JSON"):
         decoder.decode(TRACKED.replace(b"vans", b"boats"))
+    with pytest.raises(Malformed, match=r"fleet's topic without fixes\.gps\.at\.1"):
+        decoder.decode(TRACKED.replace(b'"at"', b'"on"'))
+
+
+@pytest.mark.parametrize("time", [1772431261, 20260302060101, "2026-03-02 06:01:01 UTC"])
+@pytest.mark.parametrize("keyed", [False, True])
+def test_a_batch_may_give_its_time_once_and_a_position_as_text(time, keyed):
+    fleet = Fleet("at.0", "at.1", "v", "mps", ("id",), records="vans", time="sent", flags="status")
+    van = {"id": 7.0, "at": "52.5, 0.75", "v": 20, "status": Flag.AIRBAG.value}
+    (report,) = Decoder([fleet]).decode(as_json({"sent": time, "vans": {"a": van} if keyed else [van]}))
+    assert (*report[:5], report.flags) == (7, 1772431261, 52.5, 0.75, 20, 0)
 
 
 @pytest.mark.parametrize(
@@ -172,3 +201,17 @@ def test_a_site_file_describes_a_fleet():
 def test_a_fleet_that_would_be_misread_is_refused(old, new, cause):
     with pytest.raises(InputError, match=f"site, fleet 1: .*{cause}"):
         parse_site(dump_site(straight_site()) + FLEET.replace(old, new), "site")
+
+
+@pytest.mark.parametrize(
+    "payload",
+    [
+        BSM.hex("-").encode(),
+        b"RX -70 dBm: " + CAM.hex(" ").encode(),
+        as_json({"type": "Buffer", "data": list(BSM)}),
+        as_json({"data": [(byte + 128) % 256 - 128 for byte in CAM]}),
+    ],
+    ids=["dashes", "in a log", "numbers", "signed numbers"],
+)
+def test_bytes_may_be_written_one_by_one(payload):
+    assert_is_the_car(decode(payload))

@@ -166,7 +166,7 @@ def test_a_rejection_is_counted_every_time_and_logged_once_a_minute(caplog):
 def test_logs_and_health_reasons_name_no_vehicle(caplog):
     payloads = [
         *MALFORMED.values(),
-        *(payload[:-9] for payload in PAYLOADS.values()),
+        *(payload.rstrip(b"\0")[:-9] for payload in PAYLOADS.values()),
         changed("orange 2", ('"cam"', '"F00D0042"')),
         changed("vanetza flat", ("27.5", '"F00D0042"')),
         changed("ode 6", ("27.5", "150")),

@@ -1,10 +1,12 @@
 """SAE J2735 Basic Safety Messages in UPER. The core fields lie at fixed bit offsets in every edition."""
 
+import struct
 from math import nan
 
 from wayside_edge.ingest.formats import bsm_flags
+from wayside_edge.ingest.formats.bsm_flags import HAZARD_PLACES
 from wayside_edge.ingest.formats.refusals import UNKNOWN_FORMAT, Malformed, NotForUs, Refusal
-from wayside_edge.ingest.formats.uper import Bits, from_bytes
+from wayside_edge.ingest.formats.uper import Bits
 from wayside_edge.ingest.reports import Report, new_tuple
 
 # secMark counts milliseconds within the minute.
@@ -15,6 +17,8 @@ MESSAGE_IDS = bytes((*range(18, 64), *range(240, 256)))
 
 # The core data ends at bit 293.
 _CORE_BYTES = 37
+# Bits 0 to 64, 64 to 128, 168 to 200 and 208 to 224. Short numbers shift faster than one long one.
+_core_words = struct.Struct(">QQ5xIxH").unpack_from
 # The width and highest value of each core field, or of a run of fields that may have any value.
 _CORE_FIELDS = (
     (55, 2**55),  # count, id and time
@@ -44,37 +48,51 @@ def decode(frame: bytes) -> list[Report]:
 
     flags = 0
     if length > _CORE_BYTES:
-        # Most BSMs open part II with safety extensions that have neither events nor lights. This looks at
-        # those two presence bits, which follow the item's id and its length of one or two bytes.
-        item = frame[start + _CORE_BYTES]
-        at = start + _CORE_BYTES + 1 + (item >> 1)
-        if item > 3 or length < _CORE_BYTES + 5:
+        # Most BSMs open part II with safety extensions that have no events. This looks at the presence bits
+        # of events and lights, which follow the item's id and its length of one or two bytes.
+        at = start + _CORE_BYTES
+        if (item := frame[at]) > 3 or length < _CORE_BYTES + 5:
             if spare and item > 3 and extent(frame) is None:
                 # Neither its length nor its parts bear out the first two bytes.
                 raise Malformed(UNKNOWN_FORMAT)
-            flags = bsm_flags.read(frame[start : start + length])
-        elif frame[at] & 0x01 or (frame[at + 1] & 0x20 and bsm_flags.may_show_hazard(frame, at)):
+            may_have_flags = 1
+        else:
+            if item > 1:
+                at += 1
+            may_have_flags = frame[at + 1] & 0x01
+            if frame[at + 2] & 0x20:
+                try:
+                    ahead, mask, next_mask = HAZARD_PLACES[frame[at : at + 4]]
+                    may_have_flags = frame[at + ahead] & mask or (
+                        next_mask and frame[at + ahead + 1] & next_mask
+                    )
+                except LookupError:
+                    may_have_flags = 1
+        if may_have_flags:
             flags = bsm_flags.read(frame[start : start + length])
 
-    # A field that ends before bit N of the body is shifted by 224 - N. Values are as sent: less
-    # their lower bound.
-    bits = from_bytes(frame[start : start + 28])
-    sec_mark = bits >> 166 & 0xFFFF
-    lat = bits >> 135 & 0x7FFFFFFF
-    lon = bits >> 103 & 0xFFFFFFFF
-    speed = bits >> 39 & 0x1FFF
-    heading = bits >> 24 & 0x7FFF
-    accel = bits >> 4 & 0xFFF
-    if lat > 1_800_000_001 or lon > 3_600_000_000 or heading > 28_800:
-        raise Malformed("BSM field out of range")
+    # Values are as sent: less their lower bound.
+    head, position, motion, accel = _core_words(frame, start)
+    sec_mark = head >> 6 & 0xFFFF
+    lat = (((head & 0x3F) << 25 | position >> 39) - 900_000_000) / 1e7
+    lon = ((position >> 7 & 0xFFFFFFFF) - 1_799_999_999) / 1e7
+    speed = motion >> 15 & 0x1FFF
+    heading_deg = (motion & 0x7FFF) / 80
+    if lat > 90.0 or lon > 180.0 or heading_deg >= 360.0:
+        # The first step beyond each range marks a value as unavailable.
+        if lat > 90.0000001 or lon > 180.0000001 or heading_deg > 360.0:
+            raise Malformed("BSM field out of range")
+        lat, lon = nan if lat > 90 else lat, nan if lon > 180 else lon
+        heading_deg = nan if heading_deg == 360 else heading_deg
+    accel >>= 4
     values = (
-        bits >> 182 & 0xFFFFFFFF,
+        head >> 22 & 0xFFFFFFFF,
         # 60,000 to 60,999 is a leap second; the rest is reserved or unavailable.
-        sec_mark % 60_000 / 1000 if sec_mark < 61_000 else nan,
-        (lat - 900_000_000) / 1e7 if lat < 1_800_000_001 else nan,
-        (lon - 1_799_999_999) / 1e7 if lon < 3_600_000_000 else nan,
+        sec_mark / 1000 if sec_mark < 60_000 else (sec_mark - 60_000) / 1000 if sec_mark < 61_000 else nan,
+        lat,
+        lon,
         speed / 50 if speed < 8191 else nan,
-        heading / 80 if heading < 28_800 else nan,
+        heading_deg,
         (accel - 2000) / 100 if accel < 4001 else nan,
         WRAP_S,
         False,

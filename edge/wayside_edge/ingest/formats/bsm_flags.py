@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from itertools import product
 
 from wayside_edge.ingest.formats.refusals import Malformed
-from wayside_edge.ingest.formats.uper import Bits, from_bytes
+from wayside_edge.ingest.formats.uper import Bits
 from wayside_edge.ingest.reports import Flag
 
 EVENT_BITS, LIGHT_BITS = 13, 9
@@ -28,27 +28,21 @@ _MAX_POINTS = 23
 _PREDICTION_BITS = 24
 
 
-def _usual_layouts() -> Iterator[tuple[tuple[bytes, int], tuple[int, int]]]:
+def _usual_layouts() -> Iterator[tuple[bytes, tuple[int, int, int]]]:
     """Safety extensions of a path of plain points, perhaps a prediction, and lights: by how they start."""
-    for points, predicts in product(range(1, _MAX_POINTS + 1), (0, 1)):
+    for points, predicts, first_offset_bit in product(range(1, _MAX_POINTS + 1), (0, 1), (0, 1)):
         lights_at = 5 + 8 + points * (_POINT_HEAD_BITS + _POINT_BITS) + predicts * (1 + _PREDICTION_BITS)
         length = (lights_at + 1 + LIGHT_BITS + 7) // 8
         # The length's last six bits share a byte with the start of the content.
-        start = length << 10 | 0b10100000 | predicts << 6 | (points - 1) >> 3
-        byte, bit = divmod(6 + lights_at, 8)
-        # The lights' extension bit, the right indicator and the hazard signal.
-        yield (start.to_bytes(3), (points - 1) & 7), (byte, 0b100011 << 10 - bit)
+        start = length << 18 | 0b101 << 13 | predicts << 14 | (points - 1) << 5 | first_offset_bit
+        # The right indicator and the hazard signal are the fifth and sixth bits of the lights.
+        byte, bit = divmod(14 + lights_at + 4, 8)
+        yield start.to_bytes(4), (byte, *divmod(0b11 << 14 - bit, 256))
 
 
-_LIGHTS_PLACES = dict(_usual_layouts())
-
-
-def may_show_hazard(frame: bytes, at: int) -> bool:
-    """A quick look at the lights of safety extensions that start in byte `at`. Most vehicles have some on."""
-    if (place := _LIGHTS_PLACES.get((frame[at - 1 : at + 2], frame[at + 2] >> 5))) is None:
-        return True
-    at += place[0]
-    return from_bytes(frame[at : at + 2]) & place[1] != 0
+# Most vehicles have some lights on, and a look at two bits saves following their path. From the four bytes
+# in which safety extensions start, to how many bytes further those bits are and their masks in two bytes.
+HAZARD_PLACES = dict(_usual_layouts())
 
 
 def read(body: bytes) -> int:

@@ -1,9 +1,10 @@
 """ETSI Cooperative Awareness Messages in UPER. Versions 1 and 2 share the offsets of position and motion."""
 
+import struct
 from math import nan
 
 from wayside_edge.ingest.formats import etsi
-from wayside_edge.ingest.formats.refusals import UNKNOWN_FORMAT, Malformed, NotForUs
+from wayside_edge.ingest.formats.refusals import UNKNOWN_FORMAT, Malformed, NotForUs, OddLength
 from wayside_edge.ingest.formats.uper import Bits, from_bytes
 from wayside_edge.ingest.reports import Flag, Report, new_tuple
 
@@ -24,6 +25,9 @@ _VEHICLE_TYPES = frozenset(range(etsi.ROADSIDE_UNIT)).difference(etsi.NOT_ROAD_T
 # A roadside unit's CAM is the shortest; a vehicle's mandatory fields take 41 bytes.
 _SHORTEST_BYTES = 26
 _VEHICLE_BYTES = 41
+# The id, the time, and the words around position, heading, speed and acceleration. These shift faster than
+# one long number.
+_words = struct.Struct(">2xIHxQB8xHIxH").unpack_from
 # The width and highest value of each field from the station type on, or of a run that may have any value.
 _BASIC_FIELDS = ((8, 255), (31, 1_800_000_001), (32, 3_600_000_001), *etsi.POSITION_DETAILS)
 _MOTION_FIELDS = (
@@ -42,38 +46,46 @@ _OPTIONAL_BITS = [
     sum(width for place, width in enumerate((3, 16, 16, 17, 4, 7)) if present >> place & 1)
     for present in range(64)
 ]
+# The length of a CAM without further containers, by version and by byte 25.
+_PLAIN_BYTES = {
+    version: [(at + _OPTIONAL_BITS[byte >> 1] + 7) // 8 for byte in range(128)]
+    for version, at in _OPTIONAL_START_BIT.items()
+}
+# A path point, without its time and with it.
+_POINT_BITS, _TIMED_POINT_BITS = 52, 69
 # In byte 8, and in byte 25.
 _EXTENDED, _HAS_LOW_FREQUENCY, _HAS_SPECIAL = 0x80, 0x40, 0x20
 _HAS_CONTROL, _HAS_TOLLING_ZONE = 0x40, 0x01
 
 
-def decode(message: bytes) -> list[Report]:
-    """Decode a bare message whose header is a CAM's."""
+def decode(message: bytes, is_framed: bool = False) -> list[Report]:
+    """Decode a message whose header is a CAM's. Unless it `is_framed`, that may be a radio's header."""
     if (
-        len(message) < _VEHICLE_BYTES
+        (length := len(message)) < _VEHICLE_BYTES
         or ((containers := message[8]) & 0x1F) << 4 | message[9] >> 4 not in _VEHICLE_TYPES
         or message[24] & 0x01
         or (optional := message[25]) & 0x80
     ):
         _check_unusual(message)
         containers, optional = message[8], message[25]
-    flags = 0
     # In version 2, the emergency brake is bit 324.
     if containers & 0x60 or (optional & _HAS_CONTROL and (message[40] & 0x08 or message[0] == 1)):
-        flags = _read_flags(message)
+        flags, is_filled = _read_flags(message, containers, optional)
+    else:
+        flags, is_filled = 0, length == _PLAIN_BYTES[message[0]][optional]
 
-    # A field that ends before bit N is shifted by 280 - N. Values are as sent: less their lower bound.
-    bits = from_bytes(message[2:35])
-    lat = bits >> 173 & 0x7FFFFFFF
-    lon = bits >> 141 & 0xFFFFFFFF
-    heading = bits >> 60 & 0xFFF
-    speed = bits >> 39 & 0x3FFF
-    accel = bits >> 2 & 0x1FF
+    # Values are as sent: less their lower bound.
+    station_id, time_ms, position, lon_end, heading, speed, accel = _words(message)
+    lat = position >> 29 & 0x7FFFFFFF
+    lon = (position & 0x1FFFFFFF) << 3 | lon_end >> 5
+    heading >>= 4
+    speed = speed >> 15 & 0x3FFF
+    accel = accel >> 2 & 0x1FF
     if lat > 1_800_000_001 or lon > 3_600_000_001 or heading > 3601:
         raise Malformed("CAM field out of range")
     values = (
-        bits >> 232,
-        ((message[6] << 8 | message[7]) + _EPOCH_PHASE_MS & 0xFFFF) / 1000,
+        station_id,
+        (time_ms + _EPOCH_PHASE_MS & 0xFFFF) / 1000,
         (lat - 900_000_000) / 1e7 if lat < 1_800_000_001 else nan,
         (lon - 1_800_000_000) / 1e7 if lon < 3_600_000_001 else nan,
         # 16,382 marks a speed out of range, and 16,383 an unavailable one.
@@ -84,7 +96,11 @@ def decode(message: bytes) -> list[Report]:
         False,
         flags,
     )
-    return [new_tuple(Report, values)]
+    if is_filled or is_framed:
+        return [new_tuple(Report, values)]
+    if not Bits(message[:_VEHICLE_BYTES], "CAM", 68).are_within(*_BASIC_FIELDS, *_MOTION_FIELDS):
+        raise Malformed(UNKNOWN_FORMAT)
+    raise OddLength("CAM of an odd length", new_tuple(Report, values))
 
 
 def extent(message: bytes) -> int | None:
@@ -121,10 +137,10 @@ def _check_unusual(message: bytes) -> None:
         raise Malformed("truncated CAM")
 
 
-def _read_flags(message: bytes) -> int:
-    """Optional parts that cannot be followed to their end give none."""
-    optional, at = message[25], _OPTIONAL_START_BIT[message[0]]
-    if not (message[8] & _HAS_SPECIAL or optional & _HAS_TOLLING_ZONE):
+def _read_flags(message: bytes, containers: int, optional: int) -> tuple[int, bool]:
+    """The flags, and whether the optional parts fill the message. Damaged ones give no flags."""
+    at = _OPTIONAL_START_BIT[message[0]]
+    if not (containers & _HAS_SPECIAL or optional & _HAS_TOLLING_ZONE):
         # Most have no flags, and that shows without following the path. These bytes hold all that can tell.
         head = message[40:52]
         left, bits = 320 + 8 * len(head) - at, from_bytes(head)
@@ -132,11 +148,14 @@ def _read_flags(message: bytes) -> int:
         if after_lights >= 0 and not (optional & _HAS_CONTROL and bits >> left - 7 & EMERGENCY_BRAKE):
             role_and_lights = bits >> after_lights & 0xFFF
             if role_and_lights & BOTH_INDICATORS != BOTH_INDICATORS and role_and_lights >> 8 not in ROLES:
-                return 0
+                points = bits >> after_lights - 6 & 0x3F if after_lights >= 6 else 0
+                path_bits = 8 * (len(message) - 40 - len(head)) + after_lights - 6
+                return 0, points * _POINT_BITS <= path_bits < points * _TIMED_POINT_BITS + 8
+    parts = Bits(message, "CAM", at)
     try:
-        return _read_optional_parts(message, Bits(message, "CAM", at))
+        return _read_optional_parts(message, parts), parts.left < 8
     except Malformed:
-        return 0
+        return 0, False
 
 
 def _read_optional_parts(message: bytes, bits: Bits) -> int:

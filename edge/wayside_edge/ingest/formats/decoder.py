@@ -3,10 +3,10 @@
 import re
 from collections.abc import Callable, Collection, Iterable, Sequence
 from itertools import islice
-from typing import TypeAlias
+from typing import TypeAlias, cast
 
 from wayside_edge.ingest.formats import bsm, cam, documents, etsi, etx, frames, native, radio, search, text
-from wayside_edge.ingest.formats.refusals import UNKNOWN_FORMAT, Malformed, NotForUs, Refusal
+from wayside_edge.ingest.formats.refusals import UNKNOWN_FORMAT, Malformed, NotForUs, OddLength, Refusal
 from wayside_edge.ingest.reports import Report
 from wayside_edge.site import Fleet
 
@@ -52,7 +52,7 @@ class Decoder:
         rows: list[tuple[Collection[int], Collection[int], _Decode]] = [
             ([0x00], _ANY, bsm.decode),
             ([0x00], [0x00], self._decode_radiotap),
-            (etsi.VERSIONS, _ANY, radio.decode_etsi),
+            (etsi.VERSIONS, _ANY, _decode_other_etsi),
             (etsi.VERSIONS, [cam.MESSAGE_ID], cam.decode),
             # GeoNetworking version 0 starts like a bare message, but has a zero in place of the message id.
             (etsi.VERSIONS, [0x00], radio.decode_geonetworking),
@@ -84,6 +84,8 @@ class Decoder:
             raise Malformed(f"payload is not 2 to {MAX_PAYLOAD_BYTES} bytes long")
         try:
             return self._decoders[payload[0]][payload[1]](payload)
+        except OddLength as odd:
+            return search.find(payload, start=1) or [cast(Report, odd.report)]
         except Refusal as refusal:
             if refusal.certain:
                 raise
@@ -169,6 +171,11 @@ def is_aggregate(payload: bytes) -> bool:
     if len(payload) < 2 or payload[0] not in _MAP_MARKERS or b"\xa3agg" not in payload:
         return False
     return payload[0] != _QOS_DATA or payload[1] >= _FIRST_STRING_MARKER
+
+
+def _decode_other_etsi(payload: bytes) -> list[Report]:
+    """Little tells a DENM from a radio's header, and they are few enough to be searched first."""
+    return search.find(payload, start=1) or radio.decode_etsi(payload)
 
 
 def _refuse(payload: bytes) -> list[Report]:

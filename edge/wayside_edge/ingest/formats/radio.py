@@ -3,16 +3,17 @@
 from wayside_edge.ingest.formats import bsm, cam, denm, envelopes, etsi
 from wayside_edge.ingest.reports import Report
 
-_ETSI_DECODERS = {
-    bytes((version, module.MESSAGE_ID)): module.decode for version in etsi.VERSIONS for module in (cam, denm)
-}
+_CAM_HEADERS, _DENM_HEADERS = (
+    {bytes((version, module.MESSAGE_ID)) for version in etsi.VERSIONS} for module in (cam, denm)
+)
 
 
 def decode_etsi(message: bytes) -> list[Report]:
-    if (decode := _ETSI_DECODERS.get(message[:2])) is None:
-        raise etsi.other_message(message)
-    reports: list[Report] = decode(message)
-    return reports
+    if message[:2] in _CAM_HEADERS:
+        return cam.decode(message, is_framed=True)
+    if message[:2] in _DENM_HEADERS:
+        return denm.decode(message)
+    raise etsi.other_message(message)
 
 
 def decode_btp(packet: bytes) -> list[Report]:

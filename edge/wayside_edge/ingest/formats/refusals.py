@@ -20,3 +20,7 @@ class NotForUs(Refusal):
 
 class Malformed(Refusal):
     """A payload that is cut short, over a limit, or in no known format."""
+
+
+class OddLength(Malformed):
+    """A message whose parts do not fill the payload. Its `report` stands, unless a search finds a better."""

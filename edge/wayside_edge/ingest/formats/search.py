@@ -35,9 +35,9 @@ _STARTS = re.compile(
 _PLAIN_DATA = re.compile(rb"\x03\x80(?:([\x00-\x7f])|\x81(.)|\x82(..))\Z", re.DOTALL)
 
 
-def find(payload: bytes) -> list[Report] | None:
+def find(payload: bytes, start: int = 0) -> list[Report] | None:
     """Raises `NotForUs` if what it finds is another kind of message."""
-    starts = (match.start() for match in _STARTS.finditer(payload, 0, MAX_HEADER_BYTES + 9))
+    starts = (match.start() for match in _STARTS.finditer(payload, start, MAX_HEADER_BYTES + 9))
     for at in islice((at for at in starts if _is_worth_trying(payload, at)), _MAX_TRIES):
         try:
             reports = _read_at(payload, at)
@@ -59,6 +59,8 @@ def _is_worth_trying(payload: bytes, at: int) -> bool:
 def _read_at(payload: bytes, at: int) -> list[Report] | None:
     message, left = payload[at : at + _MAX_MESSAGE_BYTES], len(payload) - at
     enveloped = _enveloped_length(payload[max(at - 5, 0) : at])
+    # Some radios forward their whole buffer, whose rest is zeros.
+    filled = len(payload.rstrip(b"\0")) - at
     if message[0] == 0x07:
         return radio.decode_btp(message)
     if message[0] == 0x00:
@@ -68,13 +70,14 @@ def _read_at(payload: bytes, at: int) -> list[Report] | None:
             is_message = length in (enveloped, left)
         else:
             is_message = length == enveloped or (
-                left - length <= MAX_TRAILER_BYTES and bool(bsm.extent(message))
+                filled - length <= MAX_TRAILER_BYTES and bool(bsm.extent(message))
             )
         return bsm.decode(message[:length]) if is_message else None
     if message[1] == denm.MESSAGE_ID:
         return denm.decode(message) if denm.is_sound(message) else None
-    if (extent := cam.extent(message)) and 0 <= (enveloped or left) - extent <= MAX_TRAILER_BYTES:
-        return cam.decode(message)
+    extent = cam.extent(message)
+    if extent and extent <= (enveloped or left) and (enveloped or filled) - extent <= MAX_TRAILER_BYTES:
+        return cam.decode(message, is_framed=True)
     return None
 
 

@@ -9,9 +9,10 @@ _MIN_BASE64_CHARS = 16
 # Within other text, only what is long enough for a BSM or CAM.
 MIN_CARRIED_CHARS = 52
 
-_HEX_STYLE = re.compile(r"0[xX]|\\x|[\s:,]")
+_HEX_STYLE = re.compile(r"0[xX]|\\x|[\s:,]|(?<=\b\w\w)-(?=\w\w\b)")
 _BASE64 = re.compile(r"[A-Za-z0-9+/_-]+={0,2}")
-_STRETCH = re.compile(rf"[A-Za-z0-9+/_-]{{{MIN_CARRIED_CHARS},}}")
+_SPACED_HEX = rf"\b(?:[0-9A-Fa-f]{{2}}[ :]){{{MIN_CARRIED_CHARS // 2},}}[0-9A-Fa-f]{{2}}\b"
+_STRETCH = re.compile(rf"{_SPACED_HEX}|[A-Za-z0-9+/_-]{{{MIN_CARRIED_CHARS},}}")
 _FROM_URL_SAFE = str.maketrans("-_", "+/")
 
 

@@ -65,6 +65,10 @@ def decode(
         raise
     if reports := decode_carried(_encoded(document)):
         return reports
+    if fleet := fleets.owner(topic, own_fleets):
+        raise Malformed(
+            f"JSON on a fleet's topic without {'.'.join(filter(None, (fleet.records, fleet.lat)))}"
+        )
     raise Malformed("unknown XML format" if is_xml else UNKNOWN_JSON)
 
 
@@ -109,3 +113,10 @@ def _encoded(document: Any) -> Iterator[bytes]:
     for _, value in walk(document):
         if type(value) is str:
             yield from text.stretches(value)
+        elif type(value) is list and 2 * len(value) >= text.MIN_CARRIED_CHARS:
+            # JavaScript writes bytes as numbers, and Java as signed ones.
+            yield from [bytes(one % 256 for one in value)] if all(map(_is_byte, value)) else []
+
+
+def _is_byte(value: Any) -> bool:
+    return type(value) is int and -128 <= value < 256

@@ -1,5 +1,6 @@
 """Fleet trackers' JSON, read by a table of where each value lies. A site file may add its own."""
 
+import re
 from collections.abc import Sequence
 from contextlib import suppress
 from datetime import UTC, datetime
@@ -50,13 +51,14 @@ _HFP = Fleet(
     accel="VP.acc",
 )
 _ABSENT = object()
+# As a count of milliseconds, 20260302080000 would be six centuries ahead.
+_COMPACT_TIME = re.compile(r"(20\d{6})(\d{6})")
 
 
 def decode(document: Any, topic: str | None, fleets: Sequence[Fleet]) -> list[Report] | None:
     """By the first fleet that fits: by its topic and position, or else by its position and speed."""
     for fleet in fleets:
-        records = _at(document, fleet.records)
-        records = records if type(records) is list else [records]
+        records = _records(_at(document, fleet.records), fleet)
         if topic is None or fleet.topic is None:
             fits = any(_has(record, fleet.lat) and _has(record, fleet.speed) for record in records)
         else:
@@ -64,6 +66,21 @@ def decode(document: Any, topic: str | None, fleets: Sequence[Fleet]) -> list[Re
         if fits:
             return _read_all(records, topic, fleet, document)
     return None
+
+
+def owner(topic: str | None, fleets: Sequence[Fleet]) -> Fleet | None:
+    return next((one for one in fleets if topic and one.topic and topic_matches(one.topic, topic)), None)
+
+
+def _records(value: Any, fleet: Fleet) -> list[Any]:
+    """One report, a list of them, or an object that has one under each key."""
+    if type(value) is list and any(type(one) in (dict, list) for one in value):
+        return value
+    return (
+        list(value.values())
+        if fleet.records and type(value) is dict and not _has(value, fleet.lat)
+        else [value]
+    )
 
 
 def decode_known(document: Document, topic: str | None) -> list[Report] | None:
@@ -86,7 +103,7 @@ def _read_all(records: list[Any], topic: str | None, fleet: Fleet, document: Any
     reports, faults = [], []
     for record in records:
         try:
-            reports.append(_read(record, _sender(fleet, topic, record, document), fleet))
+            reports.append(_read(record, _sender(fleet, topic, record, document), fleet, document))
         except Malformed as fault:
             reports.append(native.UNREADABLE)
             faults.append(fault)
@@ -101,16 +118,20 @@ def _sender(fleet: Fleet, topic: str | None, record: Any, document: Any) -> int 
     else:
         # One tracker's batch often names it only once, outside the records.
         parts = [_at(record, path, _at(document, path)) for path in fleet.vehicle_id]
-    parts = [part for part in parts if part not in (None, "")]
+    # A dataframe makes floats of the ids in a row of numbers.
+    parts = [
+        int(one) if type(one) is float and one.is_integer() else one for one in parts if one not in (None, "")
+    ]
     if not parts or not all(type(part) in (int, str) for part in parts):
         raise Malformed(f"JSON report without {', '.join(fleet.vehicle_id) or 'the topic that gives its id'}")
     is_number = len(parts) == 1 and type(parts[0]) is int and -(2**63) <= parts[0] < 2**64
     return int(parts[0]) if is_number else "/".join(map(str, parts))
 
 
-def _read(record: Any, sender: int | str, fleet: Fleet) -> Report:
-    time_s = _unix_s(record, fleet.time)
-    heading_deg = _number(record, fleet.heading) * HEADING_UNITS[fleet.heading_unit]
+def _read(record: Any, sender: int | str, fleet: Fleet, document: Any) -> Report:
+    # A whole fleet's batch often gives the time only once.
+    time_s = _unix_s(record if fleet.time is None or _has(record, fleet.time) else document, fleet.time)
+    heading = _number(record, fleet.heading)
     return Report(
         sender,
         time_s,
@@ -118,12 +139,20 @@ def _read(record: Any, sender: int | str, fleet: Fleet) -> Report:
         _number(record, fleet.lon) / fleet.units_per_degree,
         _number(record, fleet.speed) / SPEED_UNITS[fleet.speed_unit],
         # Phones give -1 for a course that they do not know.
-        nan if heading_deg == -1 else heading_deg,
+        nan if heading == -1 else heading * HEADING_UNITS[fleet.heading_unit],
         _number(record, fleet.accel),
         # A report without a time is dated when it is heard, as is any whose wrapping time is unavailable.
         cam.WRAP_S if isnan(time_s) else 0.0,
-        flags=native.read_flags(_at(record, fleet.flags)) if fleet.flags else 0,
+        flags=_flags(record, fleet),
     )
+
+
+def _flags(record: Any, fleet: Fleet) -> int:
+    if fleet.flags is None:
+        return 0
+    value = _at(record, fleet.flags)
+    # A tracker's status bits are its own, and must not read as an airbag.
+    return 0 if type(value) is int and fleet is not _PLAIN else native.read_flags(value)
 
 
 def _at(value: Any, path: str, absent: Any = None) -> Any:
@@ -132,6 +161,9 @@ def _at(value: Any, path: str, absent: Any = None) -> Any:
         if type(value) is dict and path in value:
             return value[path]
         step, _, path = path.partition(".")
+        if type(value) is str and "," in value:
+            # As in "52.1,0.9".
+            value = value.split(",")
         if type(value) is dict and step in value:
             value = value[step]
         elif type(value) is list and step.isdecimal() and int(step) < len(value):
@@ -157,13 +189,17 @@ def _number(record: Any, path: str | None) -> float:
 
 def _unix_s(record: Any, path: str | None) -> float:
     """From ISO 8601, which is UTC unless it says otherwise, or from seconds or any thousandth of them."""
-    with suppress(Malformed):
-        time_s = _number(record, path)
-        for _ in range(3):
-            time_s /= 1000 if time_s >= MAX_UNIX_TIME_S else 1
-        return time_s
+    text = "" if path is None else str(_at(record, path))
+    if compact := _COMPACT_TIME.fullmatch(text):
+        text = "T".join(compact.groups())
+    else:
+        with suppress(Malformed):
+            time_s = _number(record, path)
+            for _ in range(3):
+                time_s /= 1000 if time_s >= MAX_UNIX_TIME_S else 1
+            return time_s
     try:
-        moment = datetime.fromisoformat(_at(record, path or ""))
+        moment = datetime.fromisoformat(text.removesuffix(" UTC"))
         return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
-    except (TypeError, ValueError):
+    except ValueError:
         raise Malformed(f"JSON {path} is neither a Unix time nor ISO 8601") from None
