@@ -45,6 +45,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--out", type=Path, default=Path("site.toml"), metavar="FILE", help="default: site.toml")
     add("--drawing", type=Path, metavar="FILE", help="default: as --out, ending in .svg")
     add("--force", action="store_true", help="replace these two files, keeping the site's name and settings")
+    add(
+        "--site", type=Path, metavar="FILE", help="take the settings, such as [[fleets]], from this site file"
+    )
     add("--name", help="the site's name, which is part of its topics (default: from the source's)")
     add = parser.add_argument_group("which roads").add_argument
     add("--ref", action="append", default=[], help="a road's number or name, such as A12; may be repeated")
@@ -88,8 +91,11 @@ def run(args: argparse.Namespace) -> None:
     drawing = args.drawing or args.out.parent / f"{args.out.stem}.svg"
     _check_outputs(args.out, drawing, args.sources, args.force)
     choice = Choice(tuple(args.ref), tuple(args.classes), args.bbox)
-    sketch = _together([read_source(one, choice, trajectory_options_from(args)) for one in args.sources])
-    source, notes = ", ".join(map(str, args.sources)), sketch.notes
+    kept: list[str] = []
+    before = _site_to_start_from(args, kept) or Site(_name_from(args.sources[0]), ())
+    options = trajectory_options_from(args)
+    sketch = _together([read_source(one, choice, options, before) for one in args.sources])
+    source, notes = ", ".join(map(str, args.sources)), [*kept, *sketch.notes]
     wishes = Wishes(
         ids=tuple(args.id),
         lanes=args.lanes,
@@ -101,7 +107,6 @@ def run(args: argparse.Namespace) -> None:
     )
     lines = choose(follow_stated_directions(sketch.lines, notes), choice, source, notes)
     carriageways = make_carriageways(lines, wishes, source, notes)
-    before = _site_to_replace(args.out, notes) or Site(_name_from(args.sources[0]), ())
     name = before.name if args.name is None else args.name
     roads = tuple(one.road for one in carriageways)
     text = dump_site(replace(before, name=name, roads=roads, links=(), sumo_origin=sketch.sumo_origin))
@@ -139,13 +144,16 @@ def _write_corridor(files: Sequence[SiteFile]) -> None:
     print(*(f"  {file.path}: {file.summary}" for file in files), sep="\n", flush=True)
 
 
-def _site_to_replace(path: Path, notes: list[str]) -> Site | None:
-    """Its topics, keys and other settings are in no source."""
-    if not path.is_file():
+def _site_to_start_from(args: argparse.Namespace, notes: list[str]) -> Site | None:
+    """Its topics, fleets, keys and other settings are in no source."""
+    path = args.site or args.out
+    if not (args.site or path.is_file()):
         return None
     try:
         site = load_site(path, roads_required=False)
     except InputError:
+        if args.site:
+            raise
         notes.insert(0, f"{path} could not be read as a site, so none of its settings are kept")
         return None
     lost = f", but not its {counted(len(site.links), 'link')}: their positions were on the old roads"

@@ -13,7 +13,15 @@ from wayside_edge.traffic.placing import LANE_WIDTH_M
 from wayside_edge.wording import counted
 from wayside_tools.maps.chaining import Chain, chain_up
 from wayside_tools.maps.choice import listing
-from wayside_tools.maps.geometry import Plane, compass, shift_right, simplify, without_repeats
+from wayside_tools.maps.geometry import (
+    Plane,
+    compass,
+    shift_right,
+    simplify,
+    sizes_m,
+    steps_m,
+    without_repeats,
+)
 from wayside_tools.maps.lines import Line
 from wayside_tools.maps.overlaps import MAX_PASSES, passes
 from wayside_tools.maps.speed_limits import NO_LIMIT_STAND_IN_KMH
@@ -31,6 +39,8 @@ _MIN_NETWORK_LENGTH_M = 300.0
 _MAX_ROADS = 24
 # Hairpin bends stay under this.
 _DOUBTFUL_PASSES = 1.5
+# A step that is this long, and so many times the usual one, may be a mistyped point or join two roads.
+_LEAP_M, _LEAP_RATIO = 1000.0, 20
 
 
 @dataclass(frozen=True)
@@ -73,6 +83,7 @@ def make_carriageways(
         raise InputError(f"{source}: gives {len(chains)} carriageways, too many for a site. {listing(lines)}")
     for chain in chains:
         _check_extent(_joined(chain), source, notes)
+        notes[:0] = _leaps(_joined(chain))
     if wishes.both_ways:
         chains = [way for chain in chains for way in _both_ways(chain)]
     ids = _ids(chains, wishes, source)
@@ -115,6 +126,20 @@ def _check_extent(line: Line, source: str, notes: list[str]) -> None:
     if count > MAX_PASSES:
         raise InputError(f"{source}: {cause}: cut it to one pass, or give each road its own name, as `road`")
     notes.insert(0, f"{cause}: look in the drawing for a stray point, or a way back")
+
+
+def _leaps(line: Line) -> list[str]:
+    lengths_m = sizes_m(steps_m(line.points[:-1], line.points[1:]))
+    # The lower median, since a stray point makes two long steps.
+    usual_m = np.sort(lengths_m)[(len(lengths_m) - 1) // 2]
+    # A network's straight roads have long steps between the short ones of their bends.
+    if line.in_network or lengths_m.max() <= max(_LEAP_M, _LEAP_RATIO * usual_m):
+        return []
+    lat, lon = line.points[lengths_m.argmax()]
+    return [
+        f"{line.label or 'a line'} leaps {lengths_m.max() / 1000:.1f} km from latitude {lat:.5f}, "
+        f"longitude {lon:.5f}: look in the drawing for a stray point"
+    ]
 
 
 def _joined(chain: Chain) -> Line:

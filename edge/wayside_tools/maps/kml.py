@@ -23,9 +23,10 @@ def read_kml(path: Path) -> Sketch:
         for string in placemark.iter("LineString"):
             # People put spaces after the commas, which the standard forbids.
             tuples = re.sub(r"\s*,\s*", ",", string.findtext("coordinates") or "").split()
-            sketch.lines += tagged_lines(
-                _points([one.split(",") for one in tuples], place), tags, sketch.notes
-            )
+            # Google Earth saves a path that was begun and never drawn.
+            if tuples:
+                points = _points([one.split(",") for one in tuples], place)
+                sketch.lines += tagged_lines(points, tags, sketch.notes)
         for track in placemark.iter("Track"):
             fixes = _points([(one.text or "").split() for one in track.iter("coord")], place)
             line, *_ = tagged_lines(fixes, tags, sketch.notes)
@@ -47,7 +48,9 @@ def _tags(placemark: ET.Element) -> Tags:
 
 def _points(tuples: list[list[str]], place: str) -> Floats:
     if len(tuples) < 2:
-        raise InputError(f"{place}: a line needs at least two positions")
+        raise InputError(
+            f"{place}: a line needs at least two positions, with spaces and no comma between them"
+        )
     points = np.empty((len(tuples), 2))
     for index, numbers in enumerate(tuples):
         try:

@@ -24,7 +24,7 @@ def learn_roads(reports: Reports, box: Box | None, source: str) -> Sketch:
     # A receiver without a fix gives zeros.
     reports = reports[(reports.lat != 0) | (reports.lon != 0)]
     if not len(reports):
-        raise InputError(f"{source}: has no reports with a position")
+        raise InputError(f"{source}: has no reports with a position. For a fleet's own JSON, give --site")
     fixes = np.column_stack([reports.lat, reports.lon])
     if box is not None:
         if not (inside := box.holds(reports.lat, reports.lon)).any():

@@ -38,13 +38,15 @@ def read_osm_xml(path: Path, choice: Choice) -> Sketch:
 
 
 def read_overpass_json(path: Path, answer: dict[str, Any], choice: Choice) -> Sketch:
-    elements = answer["elements"]
+    elements, remark = answer["elements"], printable(str(answer.get("remark", "")))[:120]
+    if remark and not elements:
+        raise InputError(f"{path}: is empty, and Overpass says: {remark}")
     try:
         sketch = _read(path, choice, partial(_json_ways, elements), lambda _: _json_nodes(elements))
     except (KeyError, ValueError, OverflowError, TypeError, AttributeError) as error:
         raise InputError(f"{path}: has a node or way with a missing or wrong member: {error}") from error
-    if "remark" in answer:
-        sketch.notes.append(f"Overpass may have left roads out: {printable(str(answer['remark']))[:120]}")
+    if remark:
+        sketch.notes.append(f"Overpass may have left roads out: {remark}")
     return sketch
 
 
@@ -72,16 +74,22 @@ def _read(
     # If the choice matches nothing, the user is told what there is.
     ways = ways_for(choice) or ways_for(Choice())
     positions = read_nodes({node for way in ways for node in way.nodes})
-    sketch = Sketch("OpenStreetMap", [])
+    sketch, cut = Sketch("OpenStreetMap", []), 0
     for way in ways:
         found = [way.positions.get(node) or positions.get(node, _NO_POSITION) for node in way.nodes]
         # An extract may lack the nodes beyond its edge.
+        cut += _NO_POSITION in found
         for missing, run in groupby(found, lambda position: position is _NO_POSITION):
             if not missing and len(points := np.array(list(run))) > 1:
                 check_degrees(points, str(path), "see the nodes' lat and lon")
                 sketch.lines += tagged_lines(points, Tags(way.tags), sketch.notes)
     if not sketch.lines:
-        raise InputError(f"{path}: has no road for motor traffic, or lacks its nodes (Overpass: `out geom`)")
+        raise InputError(
+            f"{path}: has no way with the tag of a road for motor traffic and with its nodes. End an "
+            "Overpass query with `out geom;`, or one for a relation with `way(r); out geom;`"
+        )
+    if cut:
+        sketch.notes.append(f"ways that lack some of their nodes are cut short: {cut}")
     return sketch
 
 
@@ -92,7 +100,8 @@ def _xml_ways(path: Path) -> Iterator[_Way]:
             continue
         tags = {tag.attrib["k"]: tag.attrib["v"] for tag in way.iter("tag") if tag.get("k") in _KEYS}
         if "highway" in tags:
-            nodes = [(int(node.attrib["ref"]), node.attrib) for node in way.iter("nd")]
+            # After `out tags geom` the nodes have no ids.
+            nodes = [(int(node.get("ref", -n)), node.attrib) for n, node in enumerate(way.iter("nd"), 1)]
             own = {number: (float(at["lat"]), float(at["lon"])) for number, at in nodes if "lat" in at}
             yield _Way(tags, array("q", (number for number, _ in nodes)), own)
 

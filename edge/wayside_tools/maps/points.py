@@ -13,7 +13,7 @@ from wayside_tools.files.tables import Column, Kind, SkippedRows, TableOptions, 
 from wayside_tools.files.tables.headers import TIME_NAMES
 from wayside_tools.maps import tags
 from wayside_tools.maps.drives import driven_lines
-from wayside_tools.maps.geometry import Plane, sizes_m, steps_m, turns_deg, without_repeats
+from wayside_tools.maps.geometry import Plane, turns_deg, without_repeats
 from wayside_tools.maps.lines import Line, Sketch, check_degrees
 from wayside_tools.maps.overlaps import MAX_PASSES, passes
 
@@ -34,8 +34,6 @@ _TAGS = tuple(
 POINT_COLUMNS = (*_POSITION, _ORDER, _TIME, *_TAGS)
 # A road may have a hairpin, but does not double back at this share of its points.
 _REVERSAL_DEG, _MAX_REVERSAL_SHARE = 150.0, 0.2
-# A step that is this long, and so many times the usual one, may join two lines that do not belong together.
-_LEAP_M, _LEAP_RATIO = 1000.0, 20
 
 # A row's order, latitude and longitude, and its tags.
 _Row = tuple[float, float, float, dict[str, str]]
@@ -76,7 +74,6 @@ def read_points(path: Path, options: TableOptions) -> Sketch:
                 )
         else:
             _check_order(points, path)
-        sketch.notes += _leaps(points)
         sketch.lines += lines
     if not sketch.lines:
         raise InputError(f"{path}: a road needs at least two points, with the same name if they have one")
@@ -111,15 +108,6 @@ def _lines(road: list[_Row], points: Floats, notes: list[str]) -> list[Line]:
         for start, end in zip(starts, [*starts[1:], len(road)], strict=False)
         for line in tags.tagged_lines(points[start : end + 1], tags.Tags(road[start][3]), notes)
     ]
-
-
-def _leaps(points: Floats) -> list[str]:
-    lengths_m = sizes_m(steps_m(points[:-1], points[1:]))
-    if len(lengths_m) and lengths_m.max() > max(_LEAP_M, _LEAP_RATIO * float(np.median(lengths_m))):
-        return [
-            f"the line leaps {lengths_m.max() / 1000:.1f} km after point {lengths_m.argmax() + 1}: check it"
-        ]
-    return []
 
 
 def _check_order(points: Floats, path: Path) -> None:

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from wayside_edge.errors import InputError
 from wayside_edge.ingest.reports import Flag
+from wayside_edge.site import Site
 from wayside_tools.files.recordings.reading import MAGICS
 from wayside_tools.files.tables import SkippedRows, Table, open_table
 from wayside_tools.files.tables.headers import NoHeaderError
@@ -39,7 +40,8 @@ _TRAFFIC_COLUMNS = (*VEHICLE_NAMES, "angle")
 _LEAD = b"\xef\xbb\xbf\xff\xfe \t\r\n\x1e"
 
 
-def read_source(path: Path, choice: Choice, options: TrajectoryOptions) -> Sketch:
+def read_source(path: Path, choice: Choice, options: TrajectoryOptions, site: Site | None = None) -> Sketch:
+    """`site` is for the fleets in a recording."""
     if path.exists() and not path.is_file():
         raise InputError(f"{path}: is a folder or a pipe; name a file of {_KINDS}")
     start = first_bytes(path)
@@ -52,7 +54,7 @@ def read_source(path: Path, choice: Choice, options: TrajectoryOptions) -> Sketc
     if options.origin is not None:
         raise InputError(f"{path}: --origin is for SUMO's networks and floating car data only")
     if start.startswith(MAGICS):
-        return _learn(path, choice, options)
+        return _learn(path, choice, options, site)
     if b"OSMHeader" in start[:20]:
         return read_osm_pbf(path, choice)
     if root == "osm":
@@ -100,6 +102,6 @@ def _is_traffic(table: Table) -> bool:
     return False
 
 
-def _learn(path: Path, choice: Choice, options: TrajectoryOptions) -> Sketch:
-    reports = read_trajectories(path, None, options).reports
+def _learn(path: Path, choice: Choice, options: TrajectoryOptions, site: Site | None = None) -> Sketch:
+    reports = read_trajectories(path, site, options).reports
     return learn_roads(reports[~reports.flagged(Flag.NOTICE)], choice.box, str(path))

@@ -20,9 +20,12 @@ LIMIT_KEYS = ("maxspeed", "speed_limit", "limit")
 # These name the rule that sets the limit, for roads that have no sign.
 IMPLIED_LIMIT_KEYS = ("maxspeed:type", "source:maxspeed", "zone:maxspeed", "zone:traffic")
 
-_FORWARD, _BACKWARD = ("yes", "true", "1"), ("-1", "reverse")
-_BOTH = ("no", "false", "0", "reversible", "alternating")
+# GIS exports write from-to, to-from and both. A lone T may be "to" or "true", so it is not here.
+_FORWARD, _BACKWARD = ("yes", "true", "1", "1.0", "ft"), ("-1", "-1.0", "reverse", "tf")
+_BOTH = ("no", "false", "0", "0.0", "reversible", "alternating", "b")
 _ALWAYS_ONE_WAY = ("motorway", "motorway_link")
+# How GDAL lists the tags that have no column of their own.
+_OTHER_TAG = re.compile(r'"([^"]*)"=>"([^"]*)"')
 _PRINTED_LIST = re.compile(r"""\[\s*['"](.*?)['"].*\]""")
 
 
@@ -30,8 +33,11 @@ class Tags:
     """Keys match whatever their case and punctuation."""
 
     def __init__(self, values: Mapping[str, object]) -> None:
-        texts = ((name_key(key), _text(value)) for key, value in values.items())
-        self._texts = {key: text for key, text in texts if text}
+        # Converters of OpenStreetMap keep some tags, or all, within one property.
+        nested, listed = values.get("tags"), _OTHER_TAG.findall(str(values.get("other_tags", "")))
+        pairs = (*listed, *values.items(), *(nested.items() if isinstance(nested, dict) else ()))
+        texts = ((name_key(key), _text(value)) for key, value in pairs)
+        self._texts = {key: text for key, text in texts if text not in ("", "nan")}
 
     def first(self, *keys: str) -> str:
         return next(filter(None, (self._texts.get(name_key(key)) for key in keys)), "")
@@ -59,7 +65,9 @@ def tagged_lines(points: Floats, tags: Tags, notes: list[str]) -> list[Line]:
     )
     if tags.first("junction") in ("roundabout", "circular"):
         line = replace(line, road_class="roundabout")
-    ways = _ways(tags.first("oneway").lower(), line.road_class)
+    ways = _ways(oneway := tags.first("oneway").lower(), line.road_class)
+    if oneway not in ("", *_FORWARD, *_BACKWARD, *_BOTH):
+        notes.append(f"oneway is {oneway[:40]!r}, not yes, no or -1, and is not used")
     lines = []
     for way in ways or ("forward",):
         lanes = _lanes(tags.first(f"lanes:{way}"), notes)

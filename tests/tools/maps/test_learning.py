@@ -85,3 +85,18 @@ def test_a_real_drive_lies_on_the_roads_learned_from_it(tmp_path, capsys):
     assert len(placed.rows) > 0.8 * len(reports)
     assert np.median(np.abs(placed.right_m)) < 1
     assert "too few to estimate" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize("name", ["feed.toml", "site.toml"])
+def test_a_fleets_recording_is_read_by_the_site_file_that_recorded_it(tmp_path, capsys, name):
+    reports = bend(600, 1, 20, 1, vehicles=1)
+    rows = zip(reports.time_s, reports.lat, reports.lon, strict=True)
+    with closing(RecordingWriter(path := tmp_path / "drive", 1e7)) as writer:
+        writer.append([(at_s, json.dumps({"n": 1, "y": y, "x": x, "v": 65}).encode()) for at_s, y, x in rows])
+    assert "give --site" in refusal(tmp_path, capsys, path.read_bytes())
+    fleet = 'vehicle_id = "n"\nlat = "y"\nlon = "x"\nspeed = "v"\nspeed_unit = "kmh"'
+    (tmp_path / name).write_text(f'name = "vans"\n[[fleets]]\n{fleet}')
+    options = [] if name == "site.toml" else ["--site", str(tmp_path / name)]
+    site = site_from(tmp_path, path.read_bytes(), *options)
+    assert (site.name, len(site.fleets)) == ("vans", 1)
+    assert Centerline(site.roads[0]).length_m == pytest.approx(1200, rel=0.1)

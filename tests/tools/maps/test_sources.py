@@ -215,3 +215,31 @@ def test_real_sources(tmp_path, name, expected_m):
     assert lengths_m(site_from(tmp_path, (SHARED / "cases" / name).read_bytes())) == pytest.approx(
         expected_m, 0.03
     )
+
+
+@pytest.mark.parametrize("stray", [2, 4])
+def test_a_stray_point_is_noted_in_any_drawn_line(tmp_path, capsys, stray):
+    places = [(100 * n, 14_000 * (n == stray)) for n in range(5)]
+    site_from(tmp_path, geojson(feature(line(*places))))
+    assert "leaps 14.0 km" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize(
+    "properties",
+    [
+        {"tags": {"highway": "primary", "oneway": "-1", "lanes": "3"}},
+        {"highway": "primary", "lanes": None, "other_tags": '"lanes"=>"3","oneway"=>"-1"'},
+        {"ONEWAY": "TF", "LANES": 3},
+    ],
+)
+def test_tags_count_wherever_a_converter_has_put_them(tmp_path, properties):
+    (road,) = site_from(tmp_path, geojson(feature(line((0, 0), (500, 0)), **properties))).roads
+    assert (road.lanes, metres(road)[0, 0]) == (3, pytest.approx(500, abs=1))
+
+
+def test_what_overpass_left_out_is_said(tmp_path, capsys):
+    assert "timed out" in refusal(tmp_path, capsys, json.dumps({"elements": [], "remark": "Query timed out"}))
+    nodes = "".join('<nd lat="{}" lon="{}"/>'.format(*point(north_m, 0)) for north_m in (0, 500))
+    site = site_from(tmp_path, f'<osm><way>{nodes}<nd/><tag k="highway" v="motorway"/></way></osm>')
+    assert lengths_m(site) == [pytest.approx(500, abs=1)]
+    assert "cut short: 1" in capsys.readouterr().out
