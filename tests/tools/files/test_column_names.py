@@ -233,3 +233,27 @@ def test_sumo_detectors(links, caplog, row):
 def test_real_exports(links, name, flags, count, interval_s):
     panel = links((SHARED / "cases" / name).read_text(), *flags.split())
     assert (len(panel.links), panel.interval_s) == (count, interval_s)
+
+
+@pytest.mark.parametrize(
+    ("names", "cells"),
+    [
+        ("year,month,day,hour,minute,link", "2026,3,2,{hour},{minute}"),
+        ("date,year,month,hour,minute,link", "2026-03-02,2026,3,{hour},{minute}"),
+        ("date,time,link", "2026-03-02,{hour:02d}:{minute:02d}-{hour:02d}:{end:02d}"),
+        ("date,time,minute,Site No", "2026-03-02,{hour}:{minute:02d} ,{minute}"),
+        (",link", "20260302{hour:02d}{minute:02d}"),
+        ("index,link", "2026-03-02 {hour}:{minute:02d}"),
+    ],
+)
+def test_a_time_may_come_in_parts_or_as_a_span(links, names, cells):
+    times = (cells.format(hour=n // 4, minute=n % 4 * 15, end=n % 4 * 15 + 14) for n in range(96))
+    panel = links(f"{names},flow_vph\n" + "".join(f"{time},a,{100 + n}\n" for n, time in enumerate(times)))
+    assert (panel.links, panel.start_s, panel.interval_s) == (("a",), MARCH_2_S, 900)
+    assert panel.values["flow_vph"][:, 0].tolist() == list(range(100, 196))
+
+
+@pytest.mark.parametrize(("clock", "first_s"), [("1700{t:02d}", MARCH_2_S + 17 * 3600), ("{t}", 0)])
+def test_a_number_beside_a_drives_date_is_its_clock_or_its_seconds(tracks, clock, first_s):
+    text = drives("date,time,id,lat,lon\n", "20260302," + clock + ",{id},{lat},{lon}")
+    assert tracks(text).reports.time_s[[0, -1]].tolist() == [first_s, first_s + 11]

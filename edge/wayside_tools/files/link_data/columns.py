@@ -37,7 +37,9 @@ LINK_NAMES = ("link", "link_id", "station", "station_id", "detector", "detector_
 LIKELY_LINK_NAMES = (
     *(f"{word}_name" for word in ("link", "station", "detector", "sensor")),
     *(f"{word}_id" for word in ("det", "loop", "counter", "vds", "segment", "edge", "site", "location")),
-    *("tmc_code", "tmc", "loop", "vds", "segment", "site_name", "location", "site", "id"),
+    *("tmc_code", "tmc", "loop", "vds", "segment", "site_name", "location", "site"),
+    *(f"{word}_{end}" for word in ("link", "station", "detector", "site") for end in ("no", "number")),
+    "id",
 )
 TABLE_SUFFIXES = (
     *(".csv", ".tsv", ".txt", ".dat", ".data", ".gz"),

@@ -12,7 +12,7 @@ from pathlib import Path
 from wayside_edge.errors import InputError
 from wayside_tools.files.tables.columns import Column, Kind
 from wayside_tools.files.tables.options import TableOptions
-from wayside_tools.files.tables.times import is_date
+from wayside_tools.files.tables.times import is_compact_time, is_date
 
 log = logging.getLogger(__name__)
 
@@ -24,7 +24,8 @@ MAX_HEADER_SHOWN_CHARS = 200
 TIME_NAMES = (
     *("time", "time_s", "timestamp", "date_time", "local_time", "time_utc", "utc_time", "timestamp_utc"),
     *("date_time_utc", "gps_time", "fix_time", "unix_time", "epoch", "tstamp", "measurement_tstamp", "ts"),
-    *("recorded_at", "observed_at", "sim_time", "sim_sec", "zeitstempel", "__index_level_0__"),
+    *("recorded_at", "observed_at", "measured_at", "sim_time", "sim_sec", "zeitstempel"),
+    "__index_level_0__",
 )
 DATE_NAMES = ("date", "local date", "report date", "count date", "day", "datum", "fecha")
 _NUMBER = re.compile(r"\s*[-+]?\d[\d.,]*\s*")
@@ -157,7 +158,8 @@ def rename_columns(header: Header, known: Sequence[Column], options: TableOption
 def _starts_with_unnamed_times(header: Header) -> bool:
     """As a dataframe's index is written."""
     cells = [row[0] for row in header.first_rows[:3] if row]
-    return name_key(header.names[0]) in ("", "unnamed0") and any(map(is_date, cells))
+    is_unnamed = name_key(header.names[0]) in ("", "unnamed0", "index")
+    return is_unnamed and any(is_date(cell) or is_compact_time(cell) for cell in cells)
 
 
 def _naming_example(setting: str, names: Sequence[str], stand_in: str = "NAME") -> str:

@@ -6,10 +6,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from wayside_edge.arrays import Floats
+from wayside_edge.arrays import Bools, Floats
 from wayside_edge.detectors.links.panel import DAY_S, HOUR_S
 from wayside_edge.errors import InputError
-from wayside_tools.files.tables.columns import Cells, Column, Kind, factorize
+from wayside_tools.files.tables.columns import Cells, Column, Kind, Texts, factorize
 from wayside_tools.files.tables.options import CLOCK_STEPS_S, CLOCK_UNITS, TableOptions
 
 # Any small number is joined too, lest it pass for Unix seconds in 1970.
@@ -21,12 +21,22 @@ _SHORT_DATE = re.compile(r"^\s*(\d{6}|\d{4}(19|20)\d\d)\s*$")
 _MIDNIGHT = re.compile(r"[T ]0?0:00(:00(\.0+)?)?$")
 # Numbers are hours if this share of them could be. The others are then markers such as 99.
 _MIN_SHARE_OF_HOURS = 0.85
+# An interval's start and end. If they are over an hour apart, the end is taken for an offset from UTC.
+_SPAN = re.compile(r"\s*((\d\d?):(\d\d))\s*[-\u2013]\s*(\d\d?):(\d\d)\s*")
+# Some tables give each of these a column, beside the day and the hour.
+_PARTS = {"year": (), "month": (), "minute": ("minutes",)}
 
 
 def with_date_columns(columns: Sequence[Column]) -> list[Column]:
     """The columns, and those that may hold their dates."""
     dates = [Column(_date_name(c), Kind.TEXT, required=False, aliases=c.dates) for c in columns if c.dates]
-    return [*columns, *dates]
+    parts = [
+        Column(_date_name(c, part), Kind.TEXT, required=False, aliases=(part, *others))
+        for c in columns
+        if c.dates
+        for part, others in _PARTS.items()
+    ]
+    return [*columns, *dates, *parts]
 
 
 def has_time_of_day(date_text: str) -> bool:
@@ -38,6 +48,7 @@ def join_dates(cells: Cells, columns: Sequence[Column], unit_of: Callable[[Colum
     joined = dict(cells.columns)
     for column in columns:
         dates, times = joined.pop(_date_name(column), None), joined.get(column.name)
+        years, months, minutes = (joined.pop(_date_name(column, part), None) for part in _PARTS)
         if times is None or times.dtype != object:
             continue
         if column.is_date:
@@ -45,6 +56,15 @@ def join_dates(cells: Cells, columns: Sequence[Column], unit_of: Callable[[Colum
             joined[column.name] = np.array([_SHORT_DATE.sub(r"\1 0:00", one) for one in days], object)[day]
         if dates is None:
             continue
+        if years is not None and months is not None:
+            days, day = factorize(years + "-" + months + "-" + dates)
+            dates = np.where(
+                _are_short_numbers(dates), np.array(list(map(_padded, days)), object)[day], dates
+            )
+        if minutes is not None:
+            clocks, clock = factorize(times + ":" + minutes)
+            both = _are_short_numbers(times) & _are_short_numbers(minutes)
+            times = np.where(both, np.array(list(map(_padded, clocks)), object)[clock], times)
         clocks, clock = factorize(times)
         undated = np.array([bool(_TIME_OF_DAY.fullmatch(text)) for text in clocks], dtype=bool)[clock]
         undated &= dates != times
@@ -57,11 +77,38 @@ def join_dates(cells: Cells, columns: Sequence[Column], unit_of: Callable[[Colum
             _as_clock(int(number[1]), unit_of(column, cells))
             if (number := _WHOLE_NUMBER.fullmatch(text))
             else text.strip()
-            for text in clocks
+            for text in _starts_of_spans(clocks)
         ]
         joined[column.name] = times = times.copy()
         times[undated] = prefixes[day] + np.array(clocks, dtype=object)[clock]
     return replace(cells, columns=joined)
+
+
+def _are_short_numbers(cells: Texts) -> Bools:
+    texts, index = factorize(cells)
+    numbers = (_WHOLE_NUMBER.fullmatch(text) for text in texts)
+    return np.array([bool(one and len(one[1]) <= 2) for one in numbers], dtype=bool)[index]
+
+
+def _padded(text: str) -> str:
+    """
+    >>> _padded("2026-3.0- 2"), _padded("8:5")
+    ('2026-03-02', '08:05')
+    """
+    return _WHOLE_NUMBER.sub(lambda number: number[1].zfill(2), text)
+
+
+def _starts_of_spans(clocks: list[str]) -> list[str]:
+    """Only if all are spans, as 08:00-08:15 is. With a real offset, most times of day are not."""
+    starts = []
+    for text in clocks:
+        if not (span := _SPAN.fullmatch(text)):
+            return clocks
+        hour, minute, end_hour, end_minute = map(int, span.groups()[1:])
+        if not 0 < (HOUR_S * (end_hour - hour) + 60 * (end_minute - minute)) % DAY_S <= HOUR_S:
+            return clocks
+        starts.append(span[1])
+    return starts
 
 
 def settle_clock_unit(cells: Iterable[str], place: str, options: TableOptions) -> str:
@@ -106,5 +153,5 @@ def _as_clock(number: int, unit: str) -> str:
     return f"{minutes // 60}:{minutes % 60:02d}" + (f":{seconds:02d}" if seconds else "")
 
 
-def _date_name(column: Column) -> str:
-    return f"the date of {column.name}"
+def _date_name(column: Column, part: str = "date") -> str:
+    return f"the {part} of {column.name}"

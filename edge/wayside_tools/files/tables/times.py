@@ -83,6 +83,10 @@ def is_date(cell: str) -> bool:
     return _DATE_AND_TIME.fullmatch(_extended(plain(cell).lower())) is not None
 
 
+def is_compact_time(cell: str) -> bool:
+    return _COMPACT.fullmatch(cell.strip()) is not None
+
+
 def narrow_orders(orders: set[str], cells: Iterable[str]) -> set[str]:
     """Dates such as 240102 fit most orders. Read in the wrong one, consecutive days lie months apart."""
     texts = set()

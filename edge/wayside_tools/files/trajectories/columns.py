@@ -2,6 +2,7 @@
 
 import logging
 import math
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -34,8 +35,11 @@ VEHICLE_NAMES = ("vehicle_id", "vehicle", "track_id")
 # These usually do, if their values repeat. The last may well be a row's number.
 _LIKELY_VEHICLE_NAMES = (
     *(f"{word}_id" for word in ("veh", "trip", "trajectory", "traj", "device", "tracker", "probe", "car")),
-    *(f"{word}_id" for word in ("bus", "taxi", "truck", "unit", "asset", "object", "station", "temp")),
-    *("vehicle_ref", "vehicle_no", "vehicle_number", "veh", "device", "imei", "vin", "plate", "id"),
+    *(
+        f"{word}_id"
+        for word in ("bus", "taxi", "truck", "unit", "asset", "object", "station", "temp", "driver")
+    ),
+    *("vehicle_ref", "vehicle_no", "vehicle_number", "veh", "device", "imei", "vin", "plate", "vid", "id"),
 )
 VEHICLE = Column("vehicle_id", Kind.TEXT, aliases=(*VEHICLE_NAMES, *_LIKELY_VEHICLE_NAMES))
 TIME = Column("time", Kind.TIME, aliases=TIME_NAMES)
@@ -52,6 +56,7 @@ POSITIONS = ("position", "local_y")
 FCD_PREFIXES = ("vehicle_", "person_", "container_", "")
 POSITION_HINT = "For distances along a road, name position_m or position_ft in place of lat and lon"
 MS_PER_S = 1000.0
+_COMPACT_CLOCK = re.compile(r"([01]?\d|2[0-3])[0-5]\d[0-5]\d")
 # The years 2001 to 2096 in Unix seconds. A count of milliseconds from zero may get there too.
 LOOKALIKE_MILLISECONDS = (1e9, 4e9)
 # After `speed`, these make a column of something else, and not one in an unknown unit.
@@ -173,9 +178,10 @@ def find_time(header: Header, options: TrajectoryOptions, usual_frame_rate: str 
         ):
             return Field(Column(name, Kind.NUMBER), MS_PER_S)
         if name:
-            is_clock = any(":" in cell and not is_date(cell) for cell in header.first_cells(name)[:1])
-            remedy = f"set {options.setting('time_unit')} to ms"
-            return Field(replace(TIME, dates=DATE_NAMES if is_clock else (), milliseconds_remedy=remedy))
+            time = replace(TIME, milliseconds_remedy=f"set {options.setting('time_unit')} to ms")
+            is_clock = options.stated("clock_unit") or _are_times_of_day(header.first_cells(name))
+            is_split = is_clock and header.find(*DATE_NAMES)
+            return Field(replace(time, dates=DATE_NAMES, verbatim=True) if is_split else time)
     if not frames:
         return Field(replace(TIME, aliases=DATE_NAMES))
     setting = options.setting("frame_rate")
@@ -188,6 +194,13 @@ def find_time(header: Header, options: TrajectoryOptions, usual_frame_rate: str 
     if not 0 < frames_per_s < math.inf:
         raise InputError(f"{setting}={rate}: must be a number above 0")
     return Field(Column(frames, Kind.NUMBER), frames_per_s)
+
+
+def _are_times_of_day(cells: Sequence[str]) -> bool:
+    """Such as 8:00:05 or 080005. Other numbers count the seconds of a run, even beside its date."""
+    if any(":" in cell and not is_date(cell) for cell in cells[:1]):
+        return True
+    return bool(cells) and all(_COMPACT_CLOCK.fullmatch(cell) for cell in cells)
 
 
 def find_speed(header: Header, options: TrajectoryOptions, usual: float | None = None) -> Field | None:
