@@ -123,7 +123,11 @@ def _json_ways(elements: list[dict[str, Any]]) -> Iterator[_Way]:
             own = {
                 n: (float(at["lat"]), float(at["lon"])) for n, at in zip(nodes, geometry, strict=False) if at
             }
-            yield _Way({key: str(value) for key, value in way["tags"].items()}, array("q", nodes), own)
+            yield _Way(
+                {key: str(value) for key, value in way["tags"].items() if value is not None},
+                array("q", nodes),
+                own,
+            )
 
 
 def _json_nodes(elements: list[dict[str, Any]]) -> dict[int, _Position]:

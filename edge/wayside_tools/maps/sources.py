@@ -77,8 +77,8 @@ def read_source(path: Path, choice: Choice, options: TrajectoryOptions, site: Si
         raise InputError(f"{path}: is a zip archive with a .{kind} file; {advice}. Wayside reads {_KINDS}")
     if re.search(rb"^\[\[roads\]\]", text, re.MULTILINE):
         raise InputError(f"{path}: is a site file already; a source is {_KINDS}")
-    if re.search(rb'"coordinates"\s*:', text):
-        raise InputError(f"{path}: has other text before its GeoJSON: remove what is above the first {{")
+    if re.search(rb'"(coordinates|elements)"\s*:', text):
+        raise InputError(f"{path}: has other text before its JSON: remove what is above the first {{")
     try:
         with open_table(
             path, (*POINT_COLUMNS, *(replace(one, required=False, hint="") for one in KNOWN_COLUMNS)), options

@@ -79,7 +79,7 @@ def test_one_of_two_carriageways_can_be_reversed(tmp_path):
         (geojson(feature(line((0, 0), (30, 0)))), (), "longest line has 30 m"),
         (geojson(feature([1, 52], "Point")), (), "only 1 Point"),
         (NORTH[:-20], (), "not valid JSON"),
-        (f"// my road\n{NORTH}", (), "text before its GeoJSON"),
+        (f"// my road\n{NORTH}", (), "text before its JSON"),
         ('{"paths": []}', (), "not GeoJSON"),
         ('{"elements": [7]}', (), "wrong member"),
         ("<svg/>", (), "<svg>"),

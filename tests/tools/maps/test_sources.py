@@ -243,3 +243,7 @@ def test_what_overpass_left_out_is_said(tmp_path, capsys):
     site = site_from(tmp_path, f'<osm><way>{nodes}<nd/><tag k="highway" v="motorway"/></way></osm>')
     assert lengths_m(site) == [pytest.approx(500, abs=1)]
     assert "cut short: 1" in capsys.readouterr().out
+
+
+def test_text_above_overpass_json_is_named_as_the_cause(tmp_path, capsys):
+    assert "other text before" in refusal(tmp_path, capsys, '// saved today\n{"elements": []}')
