@@ -7,7 +7,7 @@ import os
 import sys
 from collections.abc import Sequence
 from contextlib import suppress
-from importlib import import_module, metadata
+from importlib import import_module
 from typing import NoReturn
 
 from wayside_edge import PACKAGES
@@ -48,10 +48,14 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 def _choose(arguments: list[str]) -> Command:
     commands = list(COMMANDS)
-    # A node loads nothing of the other packages, not even their lists of commands.
-    if not any(arguments[:1] == [command.name] for command in commands):
-        for entry_point in metadata.entry_points(group="wayside.commands"):
-            commands += entry_point.load()
+    # A node loads nothing of the other packages, not even what it takes to list their commands.
+    for command in commands:
+        if arguments[:1] == [command.name]:
+            return command
+    from importlib import metadata
+
+    for entry_point in metadata.entry_points(group="wayside.commands"):
+        commands += entry_point.load()
     parser = _Parser(
         prog="wayside",
         description="Spot traffic incidents from the messages that vehicles broadcast.",

@@ -3,14 +3,16 @@
 import argparse
 import logging
 import os
-import ssl
 from dataclasses import replace
 from ipaddress import ip_address
 from pathlib import Path
-from typing import NoReturn
+from typing import TYPE_CHECKING, NoReturn
 
 from wayside_edge.errors import InputError
 from wayside_edge.node.mqtt.address import BrokerAddress, parse_broker_url
+
+if TYPE_CHECKING:
+    import ssl
 
 log = logging.getLogger(__name__)
 
@@ -84,7 +86,10 @@ def _read_password(path: Path | None) -> bytes | None:
     return password or None
 
 
-def _tls_context(ca_file: Path | None, cert_file: Path | None, key_file: Path | None) -> ssl.SSLContext:
+def _tls_context(ca_file: Path | None, cert_file: Path | None, key_file: Path | None) -> "ssl.SSLContext":
+    # Here, as OpenSSL takes 5 MB.
+    import ssl
+
     def refuse_passphrase() -> NoReturn:
         # OpenSSL would ask on the terminal, and a cabinet has nobody to answer.
         raise InputError(f"{key_file or cert_file}: the key is encrypted; give an unencrypted one")

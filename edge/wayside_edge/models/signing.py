@@ -1,10 +1,9 @@
 """Ed25519 signatures on model bundles, and the keys that make them.
 
 A signed bundle is: 8 bytes of magic, the envelope's version (1), the public key (32), the signature (64), and
-the bundle. cryptography is imported where it is used, so a node without keys does not spend memory on it.
+the bundle. cryptography and hashlib are imported where they are used: each holds an OpenSSL in memory.
 """
 
-import hashlib
 import os
 from collections.abc import Collection
 from pathlib import Path
@@ -104,4 +103,6 @@ def signer(signed: bytes) -> str:
 
 def digest(payload: bytes) -> str:
     """Names a payload in health and logs."""
+    import hashlib
+
     return hashlib.sha256(payload).hexdigest()[:16]

@@ -1,12 +1,12 @@
 """Alerts are written down before they leave, so that none is lost and no id is given out twice."""
 
 import json
-import secrets
 import time
 from collections.abc import Callable
 from contextlib import suppress
 from math import inf
 from pathlib import Path
+from random import SystemRandom
 from typing import Any
 
 from wayside_edge.alerts.alert import Alert, parse_alerts
@@ -27,6 +27,8 @@ _FRESH_COUNTS = range(10**14, 9 * 10**14)
 # Alerts that have waited this long are a problem, and after the second time the node counts as not working.
 _SLOW_S, _STUCK_S = 5.0, 30.0
 _WAITING = "alerts are waiting for the broker to acknowledge them"
+# Not `secrets`, which loads OpenSSL.
+_RANDOM = SystemRandom()
 
 
 class AlertStore:
@@ -83,7 +85,7 @@ class AlertStore:
 
     def save(self) -> None:
         if self._state is not None:
-            self._save_id = secrets.randbits(63)
+            self._save_id = _RANDOM.getrandbits(63)
             self._saved = self._state.save(
                 self._pipeline.snapshot() | {"save_id": self._save_id}, self.outbox.waiting
             )
@@ -117,6 +119,6 @@ class AlertStore:
             self._pipeline.monitor.restore_recent(recent.get("traffic", {}))
 
     def _recount(self, alerts: list[Alert]) -> list[Alert]:
-        alerts = self._pipeline.alerts.renumber(alerts, secrets.choice(_FRESH_COUNTS))
+        alerts = self._pipeline.alerts.renumber(alerts, _RANDOM.choice(_FRESH_COUNTS))
         self._count_would_repeat = False
         return alerts

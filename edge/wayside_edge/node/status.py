@@ -6,12 +6,12 @@ A node that cannot write it gives the same text to whoever connects to a local s
 """
 
 import fcntl
-import hashlib
 import json
 import os
 import socket
 import threading
 import time
+import zlib
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
@@ -131,8 +131,9 @@ def _socket_name(folder: Path) -> bytes:
         found = folder.stat()
         identity = f"{found.st_dev} {found.st_ino}"
     except OSError:
-        identity = os.path.realpath(folder)
-    return b"\0wayside-status-" + hashlib.sha256(os.fsencode(identity)).hexdigest().encode()
+        # A path may be longer than a socket's name.
+        identity = str(zlib.crc32(os.fsencode(os.path.realpath(folder))))
+    return f"\0wayside-status-{identity}".encode()
 
 
 def _read_running(read: Callable[[], bytes]) -> Status:

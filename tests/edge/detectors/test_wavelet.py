@@ -25,6 +25,13 @@ def test_without_a_cutoff_every_sample_comes_back_in_its_place(name, samples):
     assert WaveletFilter(name, 2, samples, 0.0).apply(window) == pytest.approx(window)
 
 
+@pytest.mark.parametrize(("levels", "samples"), [(1, 2), (3, 32), (4, 48), (6, 64)])
+def test_haar_gives_to_the_last_bit_what_pywavelets_gives_under_its_other_name(levels, samples):
+    window = np.random.default_rng(0).normal(0, 1, (samples, 280))
+    ours, theirs = (WaveletFilter(name, levels, samples, 1.0).apply(window) for name in ("haar", "db1"))
+    np.testing.assert_array_equal(ours, theirs)
+
+
 def test_removes_noise_and_keeps_a_step():
     truth = 5.0 * (np.arange(32) >= 21)[:, None]
     noisy = truth + np.random.default_rng(1).normal(0, 0.3, (32, 200))

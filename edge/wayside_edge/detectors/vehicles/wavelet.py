@@ -34,7 +34,9 @@ class WaveletFilter:
 @cache
 def _transform(name: str, levels: int, samples: int) -> tuple[Floats, Floats, int, int]:
     """The transform and its inverse as matrices, which filter all segments in two products."""
-    # Here, as it takes 4 MB that a model without the filter does not need.
+    if name == "haar" and samples % 2**levels == 0:
+        return _haar_transform(levels, samples)
+    # Here, as it takes 2 MB that the shipped model does not need.
     import pywt
 
     bands = pywt.wavedec(np.eye(samples), name, mode="symmetric", level=levels, axis=0)
@@ -44,6 +46,16 @@ def _transform(name: str, levels: int, samples: int) -> tuple[Floats, Floats, in
         :samples
     ]
     return np.concatenate(bands), synthesis, int(edges[0]), int(edges[-2])
+
+
+def _haar_transform(levels: int, samples: int) -> tuple[Floats, Floats, int, int]:
+    """PyWavelets' own matrices, to the last bit. They are orthogonal, as no border needs padding."""
+    smooth, details = np.eye(samples), list[Floats]()
+    for _ in range(levels):
+        even, odd = smooth[::2] * np.sqrt(0.5), smooth[1::2] * np.sqrt(0.5)
+        smooth, details = even + odd, [even - odd, *details]
+    analysis = np.concatenate([smooth, *details])
+    return analysis, analysis.T.copy(), len(smooth), samples // 2
 
 
 def fill_gaps(values: Floats, present: Bools, fallback: Floats | float) -> Floats:

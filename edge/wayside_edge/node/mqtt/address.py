@@ -1,10 +1,13 @@
 """A broker's address, from the URL that a user gives, and what it takes to be let in."""
 
-import ssl
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 from urllib.parse import urlsplit
 
 from wayside_edge.errors import InputError
+
+if TYPE_CHECKING:
+    import ssl
 
 _DEFAULT_PORTS = {"mqtt": 1883, "mqtts": 8883}
 
@@ -15,7 +18,7 @@ class BrokerAddress:
     port: int
     secure: bool = False
     # For a secure address. Without it, the system's certificate authorities are trusted.
-    tls: ssl.SSLContext | None = field(default=None, repr=False)
+    tls: "ssl.SSLContext | None" = field(default=None, repr=False)
     username: str | None = field(default=None, repr=False)
     password: bytes | None = field(default=None, repr=False)
     # Without it, each connection makes one up.

@@ -7,7 +7,6 @@ and the broker drops what it has not read.
 import io
 import logging
 import socket
-import ssl
 import time
 from collections.abc import Callable
 from contextlib import suppress
@@ -18,7 +17,7 @@ import paho.mqtt.client
 from paho.mqtt.enums import MQTTErrorCode
 
 from wayside_edge.node.mqtt.client import WatchedClient
-from wayside_edge.node.mqtt.connect_errors import explain_error
+from wayside_edge.node.mqtt.connect_errors import explain_error, is_tls_error
 from wayside_edge.node.mqtt.packets import PacketSplitter
 
 log = logging.getLogger(__name__)
@@ -111,9 +110,9 @@ class BlockClient(WatchedClient):
         wanted_bytes = _CATCH_UP_BYTES if catching_up else _READ_BYTES
         try:
             block = super()._sock_recv(wanted_bytes)
-        except ssl.SSLError as error:
+        except OSError as error:
             # In TLS 1.3, the client learns what became of its certificate only when it first reads.
-            if not self.accepted:
+            if not self.accepted and is_tls_error(error):
                 self._trouble = explain_error(error)
             raise
         if self._address.secure and block:

@@ -1,8 +1,7 @@
 """paho's client, which also says why a connection failed or its thread ended."""
 
-import secrets
+import os
 import socket
-import ssl
 import threading
 from collections.abc import Callable
 from contextlib import suppress
@@ -14,7 +13,12 @@ from paho.mqtt.reasoncodes import ReasonCode
 
 from wayside_edge.errors import InputError
 from wayside_edge.node.mqtt.address import BrokerAddress
-from wayside_edge.node.mqtt.connect_errors import explain_error, explain_hang_up, explain_refusal
+from wayside_edge.node.mqtt.connect_errors import (
+    explain_error,
+    explain_hang_up,
+    explain_refusal,
+    is_tls_error,
+)
 
 # A broker sends the last will after one and a half of these without a packet.
 _KEEPALIVE_S = 30
@@ -37,7 +41,7 @@ class WatchedClient(Client):
         super().__init__(
             CallbackAPIVersion.VERSION2,
             # Random, as two clients with one id evict each other. Any broker must accept these 23 characters.
-            client_id or f"wayside{secrets.token_hex(8)}",
+            client_id or f"wayside{os.urandom(8).hex()}",
             clean_session=False if keep_session else None,
             protocol=MQTTProtocolVersion.MQTTv5 if mqtt5 else MQTTProtocolVersion.MQTTv311,
             reconnect_on_failure=reconnects,
@@ -79,9 +83,9 @@ class WatchedClient(Client):
         if not patient:
             try:
                 self.reconnect()
-            except ssl.SSLError as error:
-                raise InputError(f"the broker at {address} {self.trouble}") from error
             except OSError as error:
+                if is_tls_error(error):
+                    raise InputError(f"the broker at {address} {self.trouble}") from error
                 raise InputError(
                     f"cannot reach the broker at {address}: {error.strerror or error}"
                 ) from error

@@ -1,6 +1,6 @@
 """Why a broker did not let a client in, as the words that follow "the broker at ADDRESS"."""
 
-import ssl
+import sys
 
 from paho.mqtt.reasoncodes import ReasonCode
 
@@ -13,17 +13,24 @@ _CLIENT_CERTIFICATE_ALERTS = ("CERTIFICATE", "UNKNOWN_CA", "ACCESS_DENIED")
 _CREDENTIAL_REFUSALS = ("Not authorized", "Bad user name or password")
 
 
+def is_tls_error(error: OSError) -> bool:
+    """It does not import ssl, which a node without TLS has no memory to spare for."""
+    return isinstance(error, getattr(sys.modules.get("ssl"), "SSLError", ()))
+
+
 def explain_error(error: OSError) -> str:
+    if not is_tls_error(error):
+        return f"cannot be reached ({error.strerror or error})"
+    import ssl
+
     if isinstance(error, ssl.SSLCertVerificationError):
         hint = "this machine's clock" if error.verify_code in _OUT_OF_DATE else "--ca-file and the host name"
         return f"has a certificate that fails verification ({error.verify_message.rstrip('.')}): check {hint}"
-    if isinstance(error, ssl.SSLError):
-        reason = getattr(error, "reason", None) or "CONNECTION_CLOSED"
-        words = reason.lower().replace("_", " ")
-        if any(alert in reason for alert in _CLIENT_CERTIFICATE_ALERTS):
-            return f"refused the client certificate ({words}): check --cert-file and --key-file"
-        return f"did not complete TLS ({words}): is this its TLS port, and does it want a --cert-file?"
-    return f"cannot be reached ({error.strerror or error})"
+    reason = getattr(error, "reason", None) or "CONNECTION_CLOSED"
+    words = reason.lower().replace("_", " ")
+    if any(alert in reason for alert in _CLIENT_CERTIFICATE_ALERTS):
+        return f"refused the client certificate ({words}): check --cert-file and --key-file"
+    return f"did not complete TLS ({words}): is this its TLS port, and does it want a --cert-file?"
 
 
 def explain_refusal(code: ReasonCode, address: BrokerAddress) -> str:
