@@ -1,5 +1,6 @@
 """The table of placed reports that tracking works on: one column a report, one row a quantity."""
 
+import zlib
 from enum import IntEnum
 
 import numpy as np
@@ -12,6 +13,7 @@ from wayside_edge.ingest.ticks import tick_of as tick_of
 class Fix(IntEnum):
     """The table's rows, in seconds and metres."""
 
+    # Until the report has a track: how many more it stands for, which were thinned out while they waited.
     TRACK = 0
     TIME = 1
     # Runs through all roads, ROAD_STRIDE_M apart.
@@ -55,6 +57,21 @@ def unpack(packed: Floats, tick: int) -> Floats:
     fixes[Fix.ALONG] += (flags >> 2) * ROAD_STRIDE_M
     fixes[Fix.POOLED] = flags >> 1 & 1
     return fixes
+
+
+def compress(packed: Floats) -> bytes:
+    """Neighbours are mostly one vehicle a second apart, so the high bytes of their differences repeat."""
+    changes = np.diff(packed.view(np.uint32), prepend=np.uint32(0))
+    planes = np.ascontiguousarray(changes).view(np.uint8).reshape(len(packed), -1, 4).swapaxes(1, 2)
+    packer = zlib.compressobj(1, memLevel=5, strategy=zlib.Z_RLE)
+    return packer.compress(planes.tobytes()) + packer.flush()
+
+
+def decompress(data: bytes) -> Floats:
+    planes = np.frombuffer(zlib.decompress(data), np.uint8).reshape(Fix.FIT, 4, -1)
+    changes = np.ascontiguousarray(planes.swapaxes(1, 2)).view(np.uint32)[..., 0]
+    packed: Floats = changes.cumsum(axis=1, dtype=np.uint32).view(np.float32)
+    return packed
 
 
 def track_time_key(fixes: Floats) -> Floats:

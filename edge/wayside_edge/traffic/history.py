@@ -104,7 +104,7 @@ class History:
     def recent_rows(self) -> Floats:
         """What detectors read of the last minutes, as (row, slot). All are finite."""
         sums = np.array([self.windows, self.recent]).reshape(-1, self.normal.shape[1])
-        since_s = np.minimum([self.unseen_s, self.silent_s], NORMAL_MEMORY_S)
+        since_s = np.minimum([self.unseen_s, self.silent_s], NORMAL_MEMORY_S).astype(np.float32)
         return np.vstack([sums, since_s, *(self.series(name, MIN_KEPT_TICKS) for name in _FILTERED)])
 
     def resume(self, rows: Floats, *, keeps_last_tick: bool = False) -> None:

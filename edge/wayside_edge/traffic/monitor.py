@@ -67,6 +67,7 @@ class Monitor:
         self._resumed_until_s = -math.inf
 
     def add(self, reports: Reports) -> None:
+        self._tracks.compress()
         usable = reports.usable() & ~reports.flagged(Flag.NOTICE)
         reports = reports if usable.all() else reports[usable]
         if not len(reports):

@@ -12,6 +12,8 @@ from wayside_edge.traffic.fixes import (
     ROAD_STRIDE_M,
     TICK_S,
     Fix,
+    compress,
+    decompress,
     pack,
     tick_of,
     track_time_key,
@@ -32,7 +34,8 @@ MAX_SAVED_FIXES = 6000
 
 class Tracks:
     def __init__(self) -> None:
-        self._by_tick: dict[int, Floats] = {}
+        self._by_tick: dict[int, Floats | bytes] = {}
+        self._to_compress: set[int] = set()
         self._track_of: dict[int, int] = {}
         self._vehicle_of: dict[int, int] = {}
         self._heard_tick: dict[int, int] = {}
@@ -40,14 +43,18 @@ class Tracks:
 
     def add(self, vehicle: Ints, fixes: Floats) -> int | None:
         """Stores fixes that are in time order, and returns the earliest tick that changed."""
-        fixes = self._identify(vehicle, fixes) if len(vehicle) else fixes
+        reports = fixes[Fix.TRACK] + 1
+        if len(vehicle):
+            self._identify(vehicle, fixes)
+        if not (tracked := fixes[Fix.TRACK] >= 0).all():
+            fixes, reports = fixes[:, tracked], reports[tracked]
         if not fixes.size:
             return None
         first, last = tick_of(fixes[Fix.TIME, [0, -1]]).tolist()
         edges = fixes[Fix.TIME].searchsorted(np.arange(first, last + 2) * TICK_S).tolist()
         for tick, (start, end) in enumerate(pairwise(edges), first):
             if start < end:
-                arrived = _without_floods(fixes[:, start:end])
+                arrived = _without_floods(fixes[:, start:end], reports[start:end])
                 known = np.concatenate([self._at(tick), arrived], 1) if tick in self._by_tick else arrived
                 self._by_tick[tick] = _one_a_second(known)
         return int(first)
@@ -71,14 +78,22 @@ class Tracks:
             tick: unpack(np.frombuffer(data, "<f4").reshape(Fix.FIT, -1), tick)
             for tick, data in packed.items()
         }
-        highest = max((fixes[Fix.TRACK].max(initial=0) for fixes in self._by_tick.values()), default=0)
+        highest = max((self._at(tick)[Fix.TRACK].max(initial=0) for tick in packed), default=0)
         self._next_track = int(highest + 1) % MAX_TRACKS
 
     def pack(self, ticks: range) -> None:
         for tick in ticks:
             fixes = self._by_tick.get(tick, NO_FIXES)
-            if fixes.shape[1] >= MIN_PACKED_FIXES and fixes.dtype == np.float64:
+            if not isinstance(fixes, bytes) and fixes.shape[1] >= MIN_PACKED_FIXES and fixes.itemsize == 8:
                 self._by_tick[tick] = pack(fixes, tick)
+                self._to_compress.add(tick)
+
+    def compress(self) -> None:
+        """Shrinks a packed tick without loss. It takes milliseconds, so call it when no alert is waiting."""
+        if self._to_compress:
+            fixes = self._by_tick.get(tick := self._to_compress.pop(), b"")
+            if not isinstance(fixes, bytes) and fixes.dtype == np.float32:
+                self._by_tick[tick] = compress(fixes)
 
     def forget_before(self, tick: int, ids_tick: int) -> None:
         """Fixes before `tick` go, and ids that have not been heard since `ids_tick`."""
@@ -93,9 +108,12 @@ class Tracks:
 
     def _at(self, tick: int) -> Floats:
         fixes = self._by_tick.get(tick, NO_FIXES)
+        if isinstance(fixes, bytes):
+            fixes = decompress(fixes)
         return fixes if fixes.dtype == np.float64 else unpack(fixes, tick)
 
-    def _identify(self, vehicle: Ints, fixes: Floats) -> Floats:
+    def _identify(self, vehicle: Ints, fixes: Floats) -> None:
+        """Fills in each fix's track, or -1."""
         vehicles, owner = np.unique(vehicle, return_inverse=True)
         track = np.array([self._track_of.get(who, -1) for who in vehicles.tolist()])
         # Only a report that is believed to be on the road can start a track. A vehicle that stands may have
@@ -125,7 +143,6 @@ class Tracks:
             track[np.isin(track, list(failed))] = -1
         fixes[Fix.TRACK] = track[owner]
         self._heard_tick.update(dict.fromkeys(track.tolist(), int(fixes[Fix.TIME, -1] // TICK_S)))
-        return fixes if track.min() >= 0 else fixes[:, fixes[Fix.TRACK] >= 0]
 
     def _join_changed_ids(self, track: Ints, heads: Floats, latest: Floats) -> None:
         """Renumbers `track`. `heads` are the new tracks' first fixes, and `latest` the last of each id."""
@@ -174,9 +191,10 @@ def _match_ends(heads: Floats, tails: Floats) -> list[tuple[int, int]]:
     return [(new, old) for _, new, old in sorted(pairs.values())]
 
 
-def _without_floods(fixes: Floats) -> Floats:
+def _without_floods(fixes: Floats, reports: Floats) -> Floats:
+    """`reports` says how many each fix stands for."""
     allowed = round(MAX_REPORTS_PER_S * TICK_S)
-    tracks = np.sort(fixes[Fix.TRACK])
+    tracks = np.sort(fixes[Fix.TRACK].repeat(reports.astype(np.int64)))
     flooding = tracks[allowed:][tracks[allowed:] == tracks[:-allowed]]
     return fixes[:, ~np.isin(fixes[Fix.TRACK], flooding)] if len(flooding) else fixes
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from support.traffic import START_S, drive, straight_site
 from wayside_edge.traffic import tracks
-from wayside_edge.traffic.fixes import ROAD_STRIDE_M, pack, unpack
+from wayside_edge.traffic.fixes import ROAD_STRIDE_M, compress, decompress, pack, unpack
 from wayside_edge.traffic.monitor import Monitor
 
 
@@ -35,3 +35,13 @@ def test_late_reports_count_the_same_in_packed_ticks(monkeypatch):
     rounded = windows()
     assert not np.array_equal(rounded, exact)
     np.testing.assert_allclose(rounded, exact, rtol=1e-3, atol=1e-3)
+
+
+def test_compression_keeps_every_bit_and_saves_memory():
+    monitor = Monitor(straight_site())
+    monitor.add(drive(duration_s=5, headway_s=0.1))
+    list(monitor.ticks(START_S + 5))
+    tick = round(START_S / 5)
+    packed = pack(monitor._tracks.between(tick, tick), tick)
+    assert decompress(compress(packed)).tobytes() == packed.tobytes()
+    assert len(compress(packed)) < 0.6 * packed.nbytes
