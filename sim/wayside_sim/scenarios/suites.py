@@ -9,7 +9,14 @@ from itertools import cycle
 
 import numpy as np
 
-from wayside_sim.scenarios.drills import among_onlookers, busy_incident, busy_merge, faint_incidents
+from wayside_sim.scenarios.drills import (
+    among_onlookers,
+    busy_exit,
+    busy_incident,
+    busy_merge,
+    faint_incidents,
+    mild_incidents,
+)
 from wayside_sim.scenarios.drivers import HELD_OUT_MODEL
 from wayside_sim.scenarios.scenario import NOT_LOGGED, Scenario
 from wayside_sim.scenarios.world import draw_scenario
@@ -59,7 +66,8 @@ def _train() -> list[Scenario]:
     scenarios = []
     for scenario in draw_mix(0, 228):
         scenarios += [scenario, *(next(drills)(10_000 + 3 * scenario.seed + extra) for extra in range(3))]
-    return scenarios + [among_onlookers(seed) for seed in range(20_000, 20_240)]
+    further = ((among_onlookers, 20_000, 240), (mild_incidents, 30_000, 220), (busy_exit, 40_000, 90))
+    return scenarios + [drill(first + number) for drill, first, runs in further for number in range(runs)]
 
 
 def _field_mix(first_seed: int, rounds: int, incident_runs: int, held_out_share: float) -> list[Scenario]:

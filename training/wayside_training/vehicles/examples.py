@@ -10,6 +10,7 @@ from wayside_edge.detectors.network import Output
 from wayside_edge.detectors.vehicles.features import make_features
 from wayside_edge.traffic.monitor import Monitor, Tick
 from wayside_edge.traffic.segments import GAP_SLOTS, Segments
+from wayside_training.vehicles.head_start import head_start
 from wayside_training.vehicles.recipes import Recipe
 from wayside_training.vehicles.runs import Run, recorded_s, warn_of_mismatches
 from wayside_training.vehicles.targets import Logged, Target, Targets
@@ -47,6 +48,8 @@ class LabelledReplay:
         site = replace(run.site, segment_length_m=segment_m or run.site.segment_length_m)
         self.stacked = side_by_side(site, reports, views)
         self._monitor = Monitor(self.stacked.site)
+        if (normal := head_start(site, reports, run.events, views)) is not None:
+            self._monitor.history.normal[:] = normal
         self.segments = self._monitor.segments
         self.features = make_features(recipe.method, self.segments, recipe.features)
         logged = [

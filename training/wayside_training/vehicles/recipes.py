@@ -13,6 +13,8 @@ from wayside_training.vehicles.runs import Run
 from wayside_training.vehicles.views import View, view_of
 
 _MIXED = replace(FIELD_CHANNEL, hearing="mix")
+# A node spends nearly all its life settled, but must not raise false alerts before.
+SETTLED_SHARE = 0.7
 
 
 @dataclass(frozen=True)
@@ -76,6 +78,7 @@ def _any_fleet(run: Run, rng: np.random.Generator) -> tuple[list[View], float | 
                 mirrored=bool(rng.random() < 0.4),
                 survey_error_m=(survey_error_m[0], survey_error_m[1]),
                 limit_scale=rng.choice([1.0, rng.uniform(0.85, 1.2)]),
+                settled=bool(rng.random() < SETTLED_SHARE),
             )
         )
     return views, rng.uniform(110, 200) if rng.random() < 0.1 else None

@@ -50,6 +50,7 @@ def record_run(
 ) -> ScoredRun:
     rng = np.random.default_rng(seed)
     views = [view_of(run, channel, int(rng.integers(2**31))) for channel in recipe.validation_channels]
+    views = [replace(view, settled=(seed + number) % 2 == 0) for number, view in enumerate(views)]
     replay = LabelledReplay(recipe, run, views, rng, None)
     times_s, scores, conditions = [], [], []
     for tick, _ in replay.ticks():

@@ -37,6 +37,8 @@ class View:
     # How far the site file's centerline and limit are from the truth.
     survey_error_m: tuple[float, float] = (0.0, 0.0)
     limit_scale: float = 1.0
+    # The node has been running for hours when the run begins: see `head_start`.
+    settled: bool = False
 
 
 def view_of(run: Run, channel: Channel, seed: int) -> View:
