@@ -5,6 +5,7 @@ import numpy as np
 from wayside_edge.arrays import Floats
 from wayside_edge.traffic.fixes import TICK_S
 from wayside_edge.traffic.tallies import TALLIES, Tally
+from wayside_edge.traffic.tally_ring import TallyRing
 
 # At least enough for probation and the wavelet filter, and more only for a long late window.
 MIN_KEPT_TICKS, MAX_KEPT_TICKS = 64, 128
@@ -51,7 +52,7 @@ class History:
         # Since anything told of each segment's speed, and since anything was heard on it or across it.
         self.unseen_s: Floats = np.full(slots, np.inf)
         self.silent_s: Floats = np.full(slots, np.inf)
-        self._ring: Floats = np.zeros((max(late_ticks + 1, MIN_KEPT_TICKS), TALLIES, slots), dtype=np.float32)
+        self._ring = TallyRing(max(late_ticks + 1, MIN_KEPT_TICKS), slots, _FILTERED)
         self._held_ticks = np.zeros(slots, dtype=np.int64)
         self._tick = 0
         # Series from before a restart, and the ticks since. In the ring, a late report would replace them.
@@ -61,17 +62,16 @@ class History:
     def record(self, last_tick: int, tallies: Floats) -> None:
         """Moves on to `last_tick`. Late reports make `tallies` reach back over ticks already recorded."""
         self._tick, self._ticks_since = last_tick, self._ticks_since + 1
-        self._ring[last_tick % len(self._ring)] = 0
         windows = self.windows * _FADING[1]
         self.unseen_s += TICK_S
         self.silent_s += TICK_S
         news = np.zeros_like(self.normal)
+        self._ring.write(last_tick, news)
         arrived = np.zeros_like(windows)
         for age, sums in enumerate(tallies[::-1]):
-            recorded = self._ring[(last_tick - age) % len(self._ring)]
-            news += (change := sums - recorded)
+            news += (change := sums - self._ring.read(last_tick - age))
             arrived += _FADING[age] * change
-            recorded[:] = sums
+            self._ring.write(last_tick - age, sums)
             seen = sums[Tally.SEEN_S] > 0
             for since_s, heard in ((self.unseen_s, seen), (self.silent_s, seen | (sums[Tally.LEAPS] > 0))):
                 np.minimum(since_s, age * TICK_S, out=since_s, where=heard)
@@ -82,7 +82,7 @@ class History:
             np.maximum(self.normal[Tally.PASSAGES], self.normal[Tally.LEAPS]) > NORMAL_PASSAGES
         )
         self.normal *= 1 - fades * np.float32(TICK_S / NORMAL_MEMORY_S)
-        self.normal += self._ring[(last_tick - PROBATION_TICKS) % len(self._ring)] * learning
+        self.normal += self._ring.read(last_tick - PROBATION_TICKS) * learning
         self._held_ticks -= ~learning
 
     def hold(self, slots: slice) -> None:
@@ -91,15 +91,15 @@ class History:
 
     def series(self, name: Tally, ticks: int) -> Floats:
         """One tally as (tick, slot), oldest first."""
-        values: Floats = self._ring[np.arange(self._tick + 1 - ticks, self._tick + 1) % len(self._ring), name]
+        values = self._ring.series(name, range(self._tick + 1 - ticks, self._tick + 1))
         if name in self._earlier and (missing := min(ticks, MIN_KEPT_TICKS) - self._ticks_since) > 0:
             values[: ticks - self._ticks_since][-missing:] += self._earlier[name][-missing:]
         return values
 
     def last_ticks(self, ticks: int) -> Floats:
         """All tallies as (tick, tally, slot), oldest first."""
-        values: Floats = self._ring[np.arange(self._tick + 1 - ticks, self._tick + 1) % len(self._ring)]
-        return values
+        values = [self._ring.read(tick) for tick in range(self._tick + 1 - ticks, self._tick + 1)]
+        return np.array(values, dtype=np.float32).reshape(ticks, *self.normal.shape)
 
     def recent_rows(self) -> Floats:
         """What detectors read of the last minutes, as (row, slot). All are finite."""
@@ -120,7 +120,7 @@ class History:
 
     def forget_recent(self) -> None:
         self._earlier = {}
-        self._ring.fill(0)
+        self._ring.clear()
         self.windows, self.recent = np.zeros_like(self.windows), np.zeros_like(self.recent)
         self._owed_fading.fill(0)
         self.unseen_s.fill(np.inf)

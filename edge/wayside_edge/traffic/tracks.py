@@ -20,6 +20,7 @@ from wayside_edge.traffic.fixes import (
     unpack,
 )
 from wayside_edge.traffic.placing import STANDSTILL_MPS
+from wayside_edge.traffic.track_ids import TrackIds
 
 # A new id can continue a track that ended this recently: one report lost at the slowest rate.
 MAX_HANDOVER_S = 10.0
@@ -36,9 +37,7 @@ class Tracks:
     def __init__(self) -> None:
         self._by_tick: dict[int, Floats | bytes] = {}
         self._to_compress: set[int] = set()
-        self._track_of: dict[int, int] = {}
-        self._vehicle_of: dict[int, int] = {}
-        self._heard_tick: dict[int, int] = {}
+        self._ids = TrackIds()
         self._next_track = 0
 
     def add(self, vehicle: Ints, fixes: Floats) -> int | None:
@@ -100,11 +99,7 @@ class Tracks:
         self._by_tick.pop(tick - 1, None)
         if tick % FORGET_IDS_EVERY_TICKS == 0:
             self._by_tick = {kept: fixes for kept, fixes in self._by_tick.items() if kept >= tick}
-            self._heard_tick = {
-                track: heard for track, heard in self._heard_tick.items() if heard >= ids_tick
-            }
-            self._vehicle_of = {t: who for t, who in self._vehicle_of.items() if t in self._heard_tick}
-            self._track_of = {who: track for track, who in self._vehicle_of.items()}
+            self._ids.forget_before(ids_tick)
 
     def _at(self, tick: int) -> Floats:
         fixes = self._by_tick.get(tick, NO_FIXES)
@@ -115,7 +110,7 @@ class Tracks:
     def _identify(self, vehicle: Ints, fixes: Floats) -> None:
         """Fills in each fix's track, or -1."""
         vehicles, owner = np.unique(vehicle, return_inverse=True)
-        track = np.array([self._track_of.get(who, -1) for who in vehicles.tolist()])
+        track = self._ids.tracks_of(vehicles)
         # Only a report that is believed to be on the road can start a track. A vehicle that stands may have
         # none, so it gets a track on trial, which it keeps only if that continues an old one.
         agrees = fixes[Fix.FIT] > 0
@@ -125,42 +120,37 @@ class Tracks:
         # Numbered by first report, so that results do not depend on how ids hash.
         first_report = dict(zip(owner[unknown[::-1]].tolist(), unknown[::-1].tolist(), strict=True))
         heads = np.array(sorted(first_report.values()), dtype=np.int64)
-        for index in owner[heads].tolist():
-            track[index] = self._next_track
-            self._name(self._next_track, int(vehicles[index]))
-            self._next_track = (self._next_track + 1) % MAX_TRACKS
+        track[owner[heads]] = (self._next_track + np.arange(len(heads))) % MAX_TRACKS
+        self._next_track = (self._next_track + len(heads)) % MAX_TRACKS
+        # Two ids can share a track within this tick, but only the later one keeps it.
+        kept_track = track.copy()
         fixes[Fix.TRACK], trials = track[owner], track[on_trial & (track >= 0)]
         # A vehicle first heard before a road's start is simply arriving.
         heads = heads[fixes[Fix.ALONG, heads] % ROAD_STRIDE_M < ROAD_STRIDE_M / 2]
         if len(heads):
             latest = np.zeros(len(vehicles), dtype=np.int64)
             np.maximum.at(latest, owner, np.arange(len(owner)))
-            self._join_changed_ids(track, fixes[:, heads], fixes[:, latest[track >= 0]])
+            renamed: dict[int, int] = {}
+            for new, old in self._changed_ids(fixes[:, heads], fixes[:, latest[track >= 0]]):
+                renamed[new] = old = renamed.get(old, old)
+                track[track == new] = old
+                # The old id gives up the track: if it is heard again after all, it starts another.
+                kept_track[kept_track == old] = -1
+                kept_track[kept_track == new] = old
         if len(trials):
             failed = set(trials.tolist()).intersection(track.tolist()).difference(track[~on_trial].tolist())
-            for number in failed:
-                del self._track_of[self._vehicle_of.pop(number)]
-            track[np.isin(track, list(failed))] = -1
+            lost = np.isin(track, list(failed))
+            track[lost] = kept_track[lost] = -1
         fixes[Fix.TRACK] = track[owner]
-        self._heard_tick.update(dict.fromkeys(track.tolist(), int(fixes[Fix.TIME, -1] // TICK_S)))
+        self._ids.assign(vehicles, kept_track, int(fixes[Fix.TIME, -1] // TICK_S))
 
-    def _join_changed_ids(self, track: Ints, heads: Floats, latest: Floats) -> None:
-        """Renumbers `track`. `heads` are the new tracks' first fixes, and `latest` the last of each id."""
+    def _changed_ids(self, heads: Floats, latest: Floats) -> list[tuple[int, int]]:
+        """As `_match_ends`. `heads` are the new tracks' first fixes, and `latest` the last of each id."""
         first, last = (int(time_s // TICK_S) for time_s in (heads[Fix.TIME, 0], latest[Fix.TIME].max()))
         known = np.concatenate([self.between(first - round(MAX_HANDOVER_S / TICK_S), last), latest], 1)
         order = np.argsort(track_time_key(known), kind="stable")[::-1]
         tails = known[:, order[starts_of_runs(known[Fix.TRACK, order].astype(np.int64))]]
-        renamed: dict[int, int] = {}
-        for new, old in _match_ends(heads, tails):
-            renamed[new] = old = renamed.get(old, old)
-            track[track == new] = old
-            # The old id gives up the track: if it is heard again after all, it starts another.
-            if old in self._vehicle_of:
-                del self._track_of[self._vehicle_of[old]]
-            self._name(old, self._vehicle_of.pop(new))
-
-    def _name(self, track: int, vehicle: int) -> None:
-        self._track_of[vehicle], self._vehicle_of[track] = track, vehicle
+        return _match_ends(heads, tails)
 
 
 def _match_ends(heads: Floats, tails: Floats) -> list[tuple[int, int]]:
