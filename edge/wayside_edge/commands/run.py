@@ -15,6 +15,7 @@ from wayside_edge.commands.broker_options import add_broker_arguments, broker_fr
 from wayside_edge.commands.model_options import add_model_argument, load_models
 from wayside_edge.errors import InputError
 from wayside_edge.models.updates import ModelUpdates
+from wayside_edge.node.allocator import tune_allocator
 from wayside_edge.node.health import HealthReporter
 from wayside_edge.node.loop import Node
 from wayside_edge.node.printer import Printer
@@ -60,6 +61,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
+    tune_allocator()
     reporter = HealthReporter(args.state_dir, _serve_metrics(args.metrics))
     printer = Printer(reporter.problems)
     node = (_in_vehicle if args.vehicle else _by_the_road)(args, reporter, printer)

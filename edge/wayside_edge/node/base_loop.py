@@ -4,6 +4,7 @@ import time
 from abc import ABC, abstractmethod
 from math import inf
 
+from wayside_edge.node.allocator import release_free_memory
 from wayside_edge.node.feed import QueuedFeed
 from wayside_edge.node.health import HealthReporter
 from wayside_edge.node.mqtt.connection import Connection
@@ -35,6 +36,7 @@ class BaseLoop(ABC):
                 due_s = self._work()
                 if (now_s := time.monotonic()) >= self._health_due_s:
                     self._report_health(now_s)
+                    release_free_memory()
                 due_s = min(due_s, self._connection.outputs.update(now_s), self._health_due_s)
                 self._wait(due_s - time.monotonic())
             self._reporter.close()
