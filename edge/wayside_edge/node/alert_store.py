@@ -2,6 +2,7 @@
 
 import json
 import time
+from collections import deque
 from collections.abc import Callable
 from contextlib import suppress
 from math import inf
@@ -27,6 +28,8 @@ _FRESH_COUNTS = range(10**14, 9 * 10**14)
 # Alerts that have waited this long are a problem, and after the second time the node counts as not working.
 _SLOW_S, _STUCK_S = 5.0, 30.0
 _WAITING = "alerts are waiting for the broker to acknowledge them"
+# More than are ever open at once.
+_REMEMBERED_ENDS = 200
 # Not `secrets`, which loads OpenSSL.
 _RANDOM = SystemRandom()
 
@@ -49,6 +52,8 @@ class AlertStore:
         self._recent = None if state_dir is None else RecentFile(state_dir, layout, problems)
         # Of the last snapshot saved, so that recent evidence is laid only over the one that it follows.
         self._save_id = 0
+        # A kill can leave these on the open-alerts topic, and the next run must not end them again.
+        self.ended_ids: deque[str] = deque(maxlen=_REMEMBERED_ENDS)
         if self._state is not None and not self._state.load(self._restore):
             self._recount([])
         self.outbox = Outbox(() if self._state is None else self._state.waiting)
@@ -67,7 +72,9 @@ class AlertStore:
         """Put alerts in the outbox, and return them with the ids under which they will be sent."""
         lost = self.outbox.lost
         self.outbox.add(alert.as_json() for alert in alerts)
+        self.ended_ids.extend(alert.id for alert in alerts if alert.state == "end")
         if self.outbox.lost > lost:
+            self.ended_ids.clear()
             self._problems.note("too many alerts were waiting for the broker: the oldest were lost")
         self.save()
         unsaved = self._state is not None and not self._saved
@@ -86,9 +93,8 @@ class AlertStore:
     def save(self) -> None:
         if self._state is not None:
             self._save_id = _RANDOM.getrandbits(63)
-            self._saved = self._state.save(
-                self._pipeline.snapshot() | {"save_id": self._save_id}, self.outbox.waiting
-            )
+            own = {"save_id": self._save_id, "ended_ids": list(self.ended_ids)}
+            self._saved = self._state.save(self._pipeline.snapshot() | own, self.outbox.waiting)
             self._count_would_repeat |= self._saved
             self.due_s = time.monotonic() + (SAVE_INTERVAL_S if self._saved else _RETRY_S)
 
@@ -111,6 +117,7 @@ class AlertStore:
 
     def _restore(self, snapshot: dict[str, Any]) -> None:
         self._pipeline.restore(snapshot)
+        self.ended_ids.extend(snapshot.get("ended_ids", ()))
         if recent := {} if self._recent is None else self._recent.read():
             # No alert lies between the two, or the snapshot would have been saved again.
             if recent.get("follows") == snapshot.get("save_id"):

@@ -94,7 +94,9 @@ class Node(BaseLoop):
         self._neighbours = self._join_neighbours()
         self._segments = SegmentsTopic(connection, self._pipeline)
         self._announcer = Announcer(connection, site, self._pipeline, self._models)
-        self._open_alerts = OpenAlertsTopic(connection, self._pipeline, unsent := self._alert_store.unsent())
+        unsent = self._alert_store.unsent()
+        newer_ids = [*self._alert_store.ended_ids, *(alert.id for alert in unsent)]
+        self._open_alerts = OpenAlertsTopic(connection, self._pipeline, newer_ids)
         self._clock_offset_s, self._flush_due_s = time.time() - time.monotonic(), inf
         self._end_forgotten(unsent)
 

@@ -18,14 +18,15 @@ _REPEAT_S = 60.0
 class OpenAlertsTopic:
     """Times are monotonic seconds."""
 
-    def __init__(self, connection: Connection, pipeline: Pipeline, unsent: Iterable[Alert]) -> None:
+    def __init__(self, connection: Connection, pipeline: Pipeline, newer_ids: Iterable[str]) -> None:
+        """`newer_ids` are the alerts of which the state folder has a later word than the topic may."""
         self._connection, self._pipeline = connection, pipeline
         self.topic = connection.topics.open_alerts
         self._due_s = inf
         # What an earlier run left there must be read before it is overwritten.
         self._reading = True
         # Meanwhile: the alerts of which this run has the later word.
-        self._newer_ids = {alert.id for alert in unsent}
+        self._newer_ids = set(newer_ids)
         connection.follow(self.topic)
 
     def read_back(self, payload: bytes) -> list[Alert]:

@@ -1,6 +1,7 @@
 """What a kill, a lost state folder or a read-only one does to alerts, and what readers learn afterwards."""
 
 import errno
+import json
 import os
 import shutil
 from contextlib import closing
@@ -94,6 +95,23 @@ def test_a_late_reader_learns_the_open_alert_and_a_node_without_its_state_ends_i
     end = listener.values("alerts")[-1]
     assert (end["id"], end["state"], end["end_reason"]) == (last["id"], "end", "state_lost")
     assert end["time"] >= last["time"] >= end["since"]
+
+
+def test_an_alert_that_a_kill_left_on_the_open_alerts_topic_is_not_ended_twice(tmp_path, broker):
+    pipeline, state = Pipeline(straight_site(), speed_rule()), tmp_path / "state"
+    with closing(AlertStore(pipeline, "test", state, Problems())) as store:
+        first, *_, last = store.record(feed(pipeline, TRAFFIC))
+        store.deliver(lambda _: lambda: True)
+        store.deliver(lambda _: None)
+    assert (last.id, last.state, store.unsent()) == (first.id, "end", [])
+    bench = Bench(tmp_path, broker)
+    with bench.listen(levels=("open-alerts",)) as listener:
+        stale = json.dumps({"time": first.time, "alerts": [first.as_dict()]})
+        listener.client.publish(f"{listener.root}/open-alerts", stale, retain=True)
+        listener.wait_for("open-alerts", time=first.time)
+        with bench.fork_node("--clock=message", "--state-dir", state) as node:
+            listener.wait_for("open-alerts", alerts=[])
+            assert node.stop() == []
 
 
 def test_what_is_no_alert_is_not_read_back():
