@@ -1,6 +1,7 @@
 """Kills a node, cuts it off from its broker and sends it bad payloads. A size of 0 leaves that part out."""
 
 import argparse
+import multiprocessing
 import tempfile
 from pathlib import Path
 
@@ -16,6 +17,7 @@ def main():
     parser.add_argument("--hours", type=float, default=24, help="of simulated traffic, through outages")
     parser.add_argument("--payloads", type=int, default=10_000_000)
     args = parser.parse_args()
+    multiprocessing.set_forkserver_preload(["soak.preload"])
     if args.kills:
         with tempfile.TemporaryDirectory() as folder, mosquitto() as broker:
             print(kill_at_random(Path(folder), broker, args.kills), flush=True)

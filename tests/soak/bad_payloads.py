@@ -1,9 +1,11 @@
-"""Every sample of every message format and of link records, damaged at random."""
+"""Every sample of every message format, of link records and of control messages, damaged at random."""
 
+import logging
 import random
 import warnings
 from collections import Counter
 
+from soak.control_messages import control_readers
 from support.decoders import check_link_records, link_messages, messages
 from support.message_forms import TRACKER
 from support.models import speed_rule
@@ -16,6 +18,8 @@ from wayside_edge.pipeline import Pipeline
 BATCH = 1000
 # Of each ten batches. The rest are vehicle messages.
 LINK_BATCHES = 2
+# For each reader of control messages, on top of each batch. They are slow to check.
+CONTROL_MESSAGES = 2
 EXTREMES = [
     b"-1",
     b"1e308",
@@ -48,13 +52,17 @@ def damaged(data, rng):
 def send_bad_payloads(count):
     """What is still read as a report goes on through a pipeline, under each clock in turn."""
     warnings.simplefilter("error", RuntimeWarning)
+    logging.disable(logging.WARNING)
     rng, samples, link_samples = random.Random(0), messages(), link_messages()
     pipelines = {clock: Pipeline(straight_site(), speed_rule()) for clock in ("receive", "message")}
     feeds = {
         name: Feed(Intake(name, 10, [TRACKER], logged=False), one.add) for name, one in pipelines.items()
     }
-    counts = Counter()
+    counts, readers = Counter(), control_readers()
     for number in range(count // BATCH):
+        for check, control_samples in readers * CONTROL_MESSAGES:
+            check(damaged(rng.choice(control_samples), rng))
+            counts["control"] += 1
         if number % 10 < LINK_BATCHES:
             for sample in rng.choices(link_samples, k=BATCH):
                 check_link_records(damaged(sample, rng))
@@ -69,5 +77,6 @@ def send_bad_payloads(count):
     return (
         f"{counts['received']:,} damaged vehicle messages from {len(samples)} samples "
         f"({counts['rejected']:,} rejections, {counts['skipped']:,} skipped, "
-        f"{counts['reports']:,} reports) and {counts['link']:,} of link records: none raised"
+        f"{counts['reports']:,} reports), {counts['link']:,} of link records "
+        f"and {counts['control']:,} control messages: none raised"
     )

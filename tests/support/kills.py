@@ -59,9 +59,11 @@ def kill_at_random(folder, broker, kills):
                 ready_s = time.monotonic()
                 listener.send(payloads)
                 listener.wait_for("progress", received=len(payloads))
+                # Not counting the stop, or many kills would find a node with nothing to do.
+                done_s = time.monotonic()
                 node.stop()
                 listener.wait_for("health", status="down", alerts_waiting=0, problems=[])
-                return ready_s - started_s, time.monotonic() - ready_s
+                return ready_s - started_s, done_s - ready_s
 
         play_through(TRAFFIC)
         starting_s, working_s = play_through(shifted(INCIDENT, ROUND_S))
@@ -77,7 +79,7 @@ def kill_at_random(folder, broker, kills):
             with start() as node:
                 if not early:
                     await_subscription()
-                    proxy.swallowing = bad_link
+                    proxy.swallowing, proxy.swallowed = bad_link, b""
                     listener.send(payloads)
                 if aimed:
                     wait_until(lambda: node.output().endswith("\n"), "an alert")
@@ -100,7 +102,7 @@ def kill_at_random(folder, broker, kills):
     issued = on_disk(state, folder / "copy")[0]["alerts_issued"]
     assert list(lives) == [f"test-{number:06d}" for number in range(1, issued + 1)]
     for life in lives.values():
-        assert [alert["state"] for alert in life] == ["new", *["update"] * (len(life) - 2), "end"]
+        assert [alert["state"] for alert in life] == ["new", *["update"] * (len(life) - 2), "end"], life
         assert [alert["time"] for alert in life] == sorted(alert["time"] for alert in life)
     assert min(issued - 2, caught_open, caught_unsent) > 0
     assert not list(state.glob("*damaged*"))
