@@ -11,6 +11,7 @@ DATA ?= ../shared/data/link
 
 BIN := $(VENV)/bin
 MODELS := edge/wayside_edge/models
+EVALUATE = $(BIN)/wayside evaluate $(WORK)/test --no-baselines
 
 .PHONY: demo test test-quick test-arm bench soak lint models results link-results demo-traffic
 
@@ -46,7 +47,10 @@ models: $(VENV)/.installed-all
 
 results: $(VENV)/.installed-all
 	$(BIN)/wayside simulate --suite test --out $(WORK)/test
-	$(BIN)/wayside evaluate $(WORK)/test
+	$(EVALUATE) --hearing mix --penetration 1 0.1 0.05 --curve
+	$(EVALUATE) --hearing mix --penetration 0.1 --settled
+	$(EVALUATE) --hearing whole mast gaps short --penetration 0.1
+	$(EVALUATE) --report-every-s 30 --penetration 0.1
 
 link-results: $(VENV)/.installed-all $(VENV)/.installed-peers
 	$(BIN)/python -m benchmarks.links $(DATA)

@@ -21,7 +21,7 @@ from wayside_training.vehicles.evaluation import MODEL, Baselines, RunResult, ev
 from wayside_training.vehicles.figures import summarise
 from wayside_training.vehicles.runs import Run, find_runs
 
-PENETRATIONS = tuple(percent / 100 for percent in range(100, 0, -10))
+PENETRATIONS = (1.0, 0.5, 0.3, 0.1)
 PAYLOADS = {"unlimited": None, "0.5R": 0.5, "0.3R": 0.3}
 PERSISTENCES = (1, 2, 3)
 MEAN_DELAYS_S = (202.9, 302.9)

@@ -106,7 +106,7 @@ def test_a_sweep_survives_a_killed_worker_and_resumes(address, monkeypatch):
     assert list(run_jobs(work, runs, "killing", address)) == locally
     assert Path("killed").exists()
 
-    work = partial(evaluate_run, *settings, curve=False)
+    work = partial(evaluate_run, *settings, curve=False, settled=False)
     with suppress(KeyboardInterrupt), resumable():
         list(islice(run_jobs(work, runs[:2], "interrupted", address), 2))
         raise KeyboardInterrupt

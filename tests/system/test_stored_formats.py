@@ -28,9 +28,9 @@ STORED = Path(__file__).parents[1] / "stored" / "format-1"
 SETTINGS = FeatureSettings(30.0, WaveletFilter("haar", 2, 16, 3.0))
 
 
-def last_features(method):
+def last_features(method, settings=SETTINGS):
     monitor = Monitor(load_site(STORED / "site.toml"))
-    features = make_features(method, monitor.segments, SETTINGS)
+    features = make_features(method, monitor.segments, settings)
     monitor.add(reports := read_trajectories(STORED / "traffic.wayrec.gz").reports)
     samples = [features.update(tick) for tick in monitor.ticks(reports.time_s[-1])]
     return [sample for sample in samples if sample is not None][-1]
@@ -50,6 +50,19 @@ def test_a_method_still_computes_the_features_that_stored_bundles_were_trained_o
     np.testing.assert_allclose(
         last_features(method), np.load(STORED / f"{method}-features.npy"), atol=0.01, rtol=0.01
     )
+
+
+def test_the_second_revision_of_the_features_stays_as_it_was():
+    settings = FeatureSettings(5.0, WaveletFilter("haar", 3, 32, 3.0), revision=2)
+    stored = np.load(STORED.with_name("format-2") / "default-features.npy")
+    np.testing.assert_allclose(last_features("default", settings), stored, atol=0.01, rtol=0.01)
+
+
+def test_a_site_file_of_format_2_opens_whole():
+    site = load_site(STORED.with_name("format-2") / "site.toml")
+    assert (site.sensitivity, site.neighbours) == ("high", ("a12-south",))
+    assert [(zone.start_m, zone.end_m, zone.kind) for zone in site.zones] == [(600, 720, "parking")]
+    assert (site.roads[0].label, site.roads[0].marker_posts) == ("A12 northbound", ((0, 33.4), (1400, 34.8)))
 
 
 def test_node_state_opens_whole(tmp_path):

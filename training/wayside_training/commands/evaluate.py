@@ -50,6 +50,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="the whole road (the default), one mast, masts with gaps, a site of 500 m, or a mix of them",
     )
     parser.add_argument("--curve", action="store_true", help="also score the network at each sensitivity")
+    parser.add_argument(
+        "--settled", action="store_true", help="start with a normal learned from each run's first minutes"
+    )
     parser.add_argument("--no-baselines", action="store_true", help="score the model alone")
     add_report_arguments(parser)
     parser.add_argument("--seed", type=integer_from(0), default=0, help="for the channel (default: 0)")
@@ -74,7 +77,7 @@ def run(args: argparse.Namespace) -> None:
     if not args.no_baselines:
         paper = partial(IncidentFinder.from_bundle, load_bundle("paper"))
         baselines = {"paper": paper, "variance vote": variance_vote, "queue rule": queue_rule}
-    results = evaluate(runs, bundle, baselines, channels, args.seed, args.workers, args.curve)
+    results = evaluate(runs, bundle, baselines, channels, args.seed, args.workers, args.curve, args.settled)
     report = build_report(results, channels)
     if args.format != "json":
         print(

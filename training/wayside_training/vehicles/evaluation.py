@@ -14,6 +14,7 @@ from wayside_edge.site import SENSITIVITIES
 from wayside_edge.traffic.segments import Segments
 from wayside_jobs import Workers, run_jobs
 from wayside_sim.radio.channel import Channel
+from wayside_training.vehicles.head_start import head_start
 from wayside_training.vehicles.queues_in_runs import Queues, find_queues
 from wayside_training.vehicles.runs import Run, recorded_s, warn_of_mismatches
 from wayside_training.vehicles.scoring import OpeningLog, Outcome
@@ -40,8 +41,9 @@ def evaluate(
     seed: int,
     workers: Workers,
     curve: bool = False,
+    settled: bool = False,
 ) -> list[RunResult]:
-    work = partial(evaluate_run, bundle, baselines, channels, seed, curve=curve)
+    work = partial(evaluate_run, bundle, baselines, channels, seed, curve=curve, settled=settled)
     return list(run_jobs(work, runs, "evaluating", workers))
 
 
@@ -52,14 +54,17 @@ def evaluate_run(
     seed: int,
     run: Run,
     curve: bool = False,
+    settled: bool = False,
 ) -> RunResult:
     """With `curve`, the network's own alerts are scored too, at each sensitivity."""
     reports = run.read_reports()
     warn_of_mismatches(run, reports)
-    views = [view_of(run, channel, channel_seed(run, seed)) for channel in channels]
+    views = [view_of(run, channel, channel_seed(run, seed), settled) for channel in channels]
     stacked = side_by_side(run.site, reports, views)
     pipeline = Pipeline(stacked.site, bundle)
     segments = pipeline.monitor.segments
+    if (normal := head_start(run.site, reports, run.events, views)) is not None:
+        pipeline.monitor.history.normal[:] = normal
     finders = {name: make(segments) for name, make in baselines.items()}
     trackers = {
         f"network, {name}": IncidentTracker(segments, bundle.decision, bundle.features.sample_s, name)

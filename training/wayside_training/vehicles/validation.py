@@ -49,8 +49,10 @@ def record_run(
     recipe: Recipe, networks: Sequence[Callable[[Floats], Floats]], run: Run, seed: int
 ) -> ScoredRun:
     rng = np.random.default_rng(seed)
-    views = [view_of(run, channel, int(rng.integers(2**31))) for channel in recipe.validation_channels]
-    views = [replace(view, settled=(seed + number) % 2 == 0) for number, view in enumerate(views)]
+    views = [
+        view_of(run, channel, int(rng.integers(2**31)), settled=(seed + number) % 2 == 0)
+        for number, channel in enumerate(recipe.validation_channels)
+    ]
     replay = LabelledReplay(recipe, run, views, rng, None)
     times_s, scores, conditions = [], [], []
     for tick, _ in replay.ticks():

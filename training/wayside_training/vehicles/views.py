@@ -41,12 +41,12 @@ class View:
     settled: bool = False
 
 
-def view_of(run: Run, channel: Channel, seed: int) -> View:
+def view_of(run: Run, channel: Channel, seed: int, settled: bool = False) -> View:
     """Places the channel's masts, or its short site. One seed gives one place, whatever the penetration."""
     rng = np.random.default_rng([seed, 2])
     places_m = [event.position_m for event in run.events if event.road == run.site.roads[0].id]
     hearing = draw_hearing(run.site, channel, rng, float(rng.choice(places_m)) if places_m else None)
-    return View(hearing.channel, seed, hearing.stretch_m)
+    return View(hearing.channel, seed, hearing.stretch_m, settled=settled)
 
 
 @dataclass(frozen=True)
