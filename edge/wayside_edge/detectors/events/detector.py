@@ -62,7 +62,9 @@ class EventDetector:
         self._lane_use.learn(self._for_learning(fresh))
         if self.hard_braking.any() or flagged(fresh, _HARD_BRAKING).any():
             self._find_hard_braking(self._recent.window)
-        return self._stopped.update(tick, fresh) + self._wrong_way.update(fresh, tick.end_s)
+        findings = self._stopped.update(tick, fresh) + self._wrong_way.update(fresh, tick.end_s)
+        self._recent.release_window()
+        return findings
 
     def problems(self) -> list[str]:
         return [

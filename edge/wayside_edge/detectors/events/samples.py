@@ -123,8 +123,12 @@ class RecentSamples:
             self._past[0][0] <= end_s - WINDOW_S or self._past_count > MAX_SAMPLES
         ):
             self._past_count -= len(self._past.popleft()[1])
-        self._window = None
+        self.release_window()
         return fresh
+
+    def release_window(self) -> None:
+        """It is a copy of megabytes on a busy site, and is joined again when asked for."""
+        self._window = None
 
     @property
     def window(self) -> Samples:
