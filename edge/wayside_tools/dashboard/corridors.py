@@ -58,7 +58,7 @@ class Corridor:
 
     def points(self, from_m: float, to_m: float, most: int) -> Floats:
         """(point, [lat, lon]) along a stretch, with about `most` for each site. Gaps are left out."""
-        parts = [np.empty((0, 2))]
+        parts: list[Floats] = [np.empty((0, 2))]
         for _, _, offset_m, length_m, shape in self.pieces:
             start_m, end_m = max(from_m - offset_m, 0.0), min(to_m - offset_m, length_m)
             if shape is not None and start_m < end_m:
