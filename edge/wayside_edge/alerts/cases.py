@@ -16,6 +16,8 @@ from wayside_edge.site.marker_posts import describe_place
 
 # Several doubtful detectors never add up to a certainty.
 MAX_JOINT_CONFIDENCE = 0.99
+# The first vehicle of a queue can stand this far beyond where the model puts its cause.
+QUEUE_HEAD_ERROR_M = 100.0
 
 
 class Places:
@@ -84,6 +86,13 @@ class Case:
         if at_m is not None and any(abs(one.position_m - at_m) > PARTED_M for one in _ranked(others)):
             return math.inf
         return distance_m(self.lasting, others)
+
+    def explains(self, other: Finding) -> bool:
+        """Whether it is only a vehicle that waits in this queue. Each would change the cause and back."""
+        return other.may_be_waiting and any(
+            one.queue_tail_m is not None and other.position_m <= one.position_m + QUEUE_HEAD_ERROR_M
+            for one in self.held
+        )
 
     def release(self, reason: EndReason) -> None:
         self.findings = [ended(finding, reason) for finding in self.findings]

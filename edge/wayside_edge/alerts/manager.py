@@ -149,6 +149,7 @@ class AlertManager:
             cases = [nearest]
         else:
             self._cases += (cases := [Case([])])
+        cases = [case for case in cases if not case.explains(finding)]
         for case in cases:
             case.findings.append(finding)
         return cases

@@ -205,6 +205,7 @@ _FINDING: dict[str, Any] = {
     "kind": _among(KINDS, "unclassified"),
     "cause": _CAUSE,
     "doubted": bool,
+    "may_be_waiting": bool,
     "end_reason": _among((None, *get_args(EndReason)), "no_data"),
     "wait_s": lambda value: value if value == math.inf else _number(value),
     "spot": lambda value: (_number(value[0]), _number(value[1]), _text(value[2])),

@@ -59,6 +59,8 @@ class Finding:
     witnesses: int | None = None
     # Other traffic contradicts it.
     doubted: bool = False
+    # A vehicle stands and does not say why, so it may only be waiting behind something else.
+    may_be_waiting: bool = False
     link: OnLink | None = None
     # Set on its last appearance, when `evidence` says why in words.
     end_reason: EndReason | None = None

@@ -11,7 +11,8 @@ import polars as pl
 from wayside_edge.site.centerline import Centerline
 from wayside_edge.site.site_file import dump_site, load_site
 from wayside_sim.radio.masts import Mast, reception
-from wayside_sim.scenarios.world import draw_scenario
+from wayside_sim.scenarios.scenario import Scenario, Spell
+from wayside_sim.scenarios.world import FOREVER_S, draw_scenario
 from wayside_sim.sumo.simulate import simulate
 
 # Drawn for being short, with two lanes each way and no ramps.
@@ -20,12 +21,21 @@ SEED = 619274
 EVERY_NTH_VEHICLE = 5
 # Each mast's place along the road and its range. They leave the start of the road unheard.
 MASTS_M = ((600, 400), (1350, 400))
+# The rush ends while the lane is blocked, so that the queue clears and the demo shows the alert's end.
+RUSH_ENDS_S, LATER_FLOW_VPHPL, DURATION_S = 700.0, 700.0, 1380.0
+
+
+def demo_scenario() -> Scenario:
+    drawn = draw_scenario("blocked-lane", SEED)
+    demand = replace(drawn.demand[0], end_s=RUSH_ENDS_S), Spell(RUSH_ENDS_S, FOREVER_S, LATER_FLOW_VPHPL)
+    opposite = drawn.opposite and replace(drawn.opposite, duration_s=DURATION_S)
+    return replace(drawn, demand=demand, duration_s=DURATION_S, opposite=opposite)
 
 
 def main() -> None:
     here = Path(__file__).parent
     with tempfile.TemporaryDirectory() as name:
-        simulate(draw_scenario("blocked-lane", SEED), run := Path(name))
+        simulate(demo_scenario(), run := Path(name))
         site = replace(load_site(run / "site.toml"), name="demo")
         (here / "site.toml").write_text(dump_site(site))
         (here / "events.csv").write_bytes((run / "events.csv").read_bytes())

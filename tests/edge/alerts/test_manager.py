@@ -66,6 +66,21 @@ def test_a_rule_and_the_model_share_one_alert_with_the_more_specific_cause():
     assert told(scene.tick(over(queue, "no_data")), "end_reason") == [(1, "end", "no_data")]
 
 
+def test_vehicles_that_wait_in_an_alerts_queue_leave_its_cause_alone():
+    scene, queue = Scene(), model(1900, queue_tail_m=1200)
+    waiting = rule(1880, may_be_waiting=True)
+    alerts = scene.tick(queue) + scene.tick(queue, waiting, step_s=60) + scene.tick(queue, over(waiting))
+    assert told(alerts, "cause", "detectors") == [(1, "new", "blocked_lane", ["micro"])]
+
+
+def test_a_vehicle_that_stands_on_when_the_queue_has_gone_or_beyond_it_is_the_cause():
+    queue, waiting = model(1900, queue_tail_m=1200), rule(1880, may_be_waiting=True)
+    for later in ((model(1900), waiting), (queue, replace(waiting, position_m=2100))):
+        scene = Scene()
+        scene.tick(queue)
+        assert told(scene.tick(*later), "cause") == [(1, "update", "stopped_vehicle")]
+
+
 def test_two_open_alerts_that_meet_become_the_older_one():
     scene = Scene()
     assert told(scene.tick(model(1000)) + scene.tick(model(1000), rule(1700))) == [(1, "new"), (2, "new")]

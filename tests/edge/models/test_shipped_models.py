@@ -1,6 +1,7 @@
 """What the shipped default model must do with the plainest cases, on traffic unlike its training runs."""
 
 from importlib.resources import files
+from itertools import groupby
 
 import numpy as np
 import pytest
@@ -90,7 +91,10 @@ def test_the_demos_blocked_lane_is_one_alert_that_lasts_as_long_as_it_does():
     assert {(alert["id"], alert["road"]) for alert in alerts} == {("demo-000001", "main")}
     assert event.start_s < alerts[0]["time"] < event.start_s + 120
     assert {alert["lane"] for alert in alerts} <= {None, event.lane}
-    assert all(alert["time"] > event.end_s for alert in alerts if alert["state"] == "end")
+    assert [alert["end_reason"] for alert in alerts if alert["state"] == "end"] == ["recovered"]
+    assert alerts[-1]["time"] > event.end_s
+    causes = [cause for cause, _ in groupby(alert["cause"] for alert in alerts)]
+    assert causes in (["blocked_lane"], ["stopped_vehicle", "blocked_lane"])
 
 
 def test_it_has_a_threshold_for_each_sensitivity(model):

@@ -250,6 +250,7 @@ class StoppedVehicles:
             lane=scene.lane,
             witnesses=scene.witnesses,
             doubted=scene.doubted,
+            may_be_waiting=not scene.flags,
             end_reason=scene.ending if scene.over else None,
         )
 
