@@ -94,7 +94,7 @@ RECIPES = {
             classify_after_s=120.0,
             merge_m=450.0,
             conviction=5.0,
-            vehicles_per_sample=0.2,
+            vehicles_per_sample=0.3,
             escalate_after_s=60.0,
             sustain=0.2,
             clear_s=35.0,
@@ -109,7 +109,8 @@ RECIPES = {
         kept_share=(1.0, 0.3, 0.3),
         stored_as="float16",
         learning_rate=3e-3,
-        false_alert_budgets={"low": 0.1, "normal": 0.3, "high": 1.2},
+        # The rules' false alerts come on top of these.
+        false_alert_budgets={"low": 0.05, "normal": 0.2, "high": 1.2},
     ),
     "paper": Recipe(
         method="paper",
