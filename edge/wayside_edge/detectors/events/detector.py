@@ -14,11 +14,14 @@ from wayside_edge.detectors.events.stopped_vehicles import Scene, StoppedVehicle
 from wayside_edge.detectors.events.wrong_way import Driver, WrongWayDrivers
 from wayside_edge.detectors.interface import EVENTS, Finding
 from wayside_edge.ingest.reports import Flag, Reports
+from wayside_edge.traffic.history import passages
 from wayside_edge.traffic.monitor import Tick
 from wayside_edge.traffic.segments import Segments
 
 # Hard braking by this many vehicles within this distance and two minutes marks a place...
 BRAKING_VEHICLES, BRAKING_REACH_M = 3, 150.0
+# ...if they are this share of those that pass, since in a crowd a few always do...
+BRAKING_SHARE = 0.5
 # ...unless they were at walking pace, where the flag is known to be raised for nothing.
 BRAKING_MPS = 5.0
 _HARD_BRAKING = Flag.HARD_BRAKE | Flag.ABS
@@ -61,7 +64,7 @@ class EventDetector:
         fresh = self._recent.advance(tick.end_s)
         self._lane_use.learn(self._for_learning(fresh))
         if self.hard_braking.any() or flagged(fresh, _HARD_BRAKING).any():
-            self._find_hard_braking(self._recent.window)
+            self._find_hard_braking(self._recent.window, tick)
         findings = self._stopped.update(tick, fresh) + self._wrong_way.update(fresh, tick.end_s)
         self._recent.release_window()
         return findings
@@ -74,12 +77,12 @@ class EventDetector:
         ]
 
     def snapshot(self) -> dict[str, Any]:
+        places = self._stopped.rules.waiting_places
         return {
             road.id: {
                 "driven_m": self._lane_use.driven_m[self._slots(number)].astype("<f4").tobytes(),
-                "waited_s": self._stopped.rules.waiting_places.waited_s[self._slots(number)]
-                .astype("<f8")
-                .tobytes(),
+                "waited_s": places.waited_s[self._slots(number)].astype("<f8").tobytes(),
+                "paused_s": places.paused_s[self._slots(number)].astype("<f8").tobytes(),
                 "scenes": [asdict(scene) for scene in self._stopped.scenes if scene.road == number],
                 "drivers": [asdict(driver) for driver in self._wrong_way.drivers if driver.road == number],
             }
@@ -89,18 +92,20 @@ class EventDetector:
     def prepare_restore(self, stored: dict[str, Any], roads: Mapping[str, int]) -> Callable[[], None]:
         places = self._stopped.rules.waiting_places
         driven_m, waited_s = np.zeros_like(self._lane_use.driven_m), np.full_like(places.waited_s, -inf)
-        scenes, drivers = [], []
+        paused_s, scenes, drivers = np.full_like(places.paused_s, -inf), [], []
         for road_id, number in roads.items():
             road, slots = stored[road_id], self._slots(number)
             driven_m[slots] = np.frombuffer(road["driven_m"], "<f4").reshape(driven_m[slots].shape)
             waited_s[slots] = np.frombuffer(road["waited_s"], "<f8").reshape(waited_s[slots].shape)
+            if "paused_s" in road:
+                paused_s[slots] = np.frombuffer(road["paused_s"], "<f8")
             scenes += [Scene(**scene | {"road": number}) for scene in road["scenes"]]
             drivers += [Driver(**driver | {"road": number}) for driver in road["drivers"]]
         if not np.isfinite(driven_m).all():
             raise ValueError("the saved state is damaged (its lane use is not numbers)")
 
         def restore() -> None:
-            self._lane_use.driven_m[:], places.waited_s = driven_m, waited_s
+            self._lane_use.driven_m[:], places.waited_s, places.paused_s = driven_m, waited_s, paused_s
             self._stopped.scenes, self._wrong_way.drivers = scenes, drivers
 
         return restore
@@ -112,7 +117,7 @@ class EventDetector:
             fresh["against_right_m"][fresh["sender"] == driver.sender] = 0
         return fresh
 
-    def _find_hard_braking(self, window: Samples) -> None:
+    def _find_hard_braking(self, window: Samples, tick: Tick) -> None:
         braking = window[flagged(window, _HARD_BRAKING)]
         braking = braking[(braking["road"] != NO_ROAD) & (braking["speed_mps"] >= BRAKING_MPS)]
         # Each vehicle counts once, where it last braked.
@@ -125,7 +130,9 @@ class EventDetector:
             vehicles[
                 self._segments.span(road, position_m - BRAKING_REACH_M / 2, position_m + BRAKING_REACH_M)
             ] += 1
-        self.hard_braking[:] = vehicles >= BRAKING_VEHICLES
+        # The two longest windows lie either side of two minutes.
+        passed = passages(tick.history.windows[-2:]).mean(axis=0)
+        self.hard_braking[:] = vehicles >= np.maximum(BRAKING_VEHICLES, BRAKING_SHARE * passed)
 
     def _slots(self, road: int) -> slice:
         return self._segments.span(road, 0, self._segments.centerlines[road].length_m)

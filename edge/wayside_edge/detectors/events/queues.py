@@ -27,6 +27,8 @@ CAR_M, NEXT_IN_LINE_M = 4.0, 40.0
 LANES_MEMORY_S, BESIDE_MEMORY_S = 900.0, 7 * 86400.0
 LANES_REACH_M, BESIDE_REACH_M = 200.0, 60.0
 IN_LANES = 0
+# Where an alert's vehicle soon drove on, others will wait for a gap too, as at an exit or a lane's end.
+PAUSE_MEMORY_S, PAUSE_REACH_M = 86400.0, 60.0
 
 
 def next_in_line(stops: list[Stop]) -> set[Stop]:
@@ -86,9 +88,19 @@ class WaitingPlaces:
         self._segments = segments
         # When one last did, by slot and side: IN_LANES, 1 for the right and -1 for the left.
         self.waited_s: Floats = np.full((segments.slots, 3), -np.inf)
+        # When one last raised an alert and had only paused, by slot.
+        self.paused_s: Floats = np.full(segments.slots, -np.inf)
 
     def note(self, stop: Stop, side: int) -> None:
         self.waited_s[self._segments.slot_at(stop.road, stop.position_m), side] = stop.last.time_s
+
+    def note_pause(self, stop: Stop) -> None:
+        self.paused_s[self._segments.slot_at(stop.road, stop.position_m)] = stop.last.time_s
+
+    def has_pauses(self, stop: Stop) -> bool:
+        at_m = stop.position_m
+        slots = self._segments.span(stop.road, at_m - PAUSE_REACH_M, at_m + PAUSE_REACH_M)
+        return bool((np.abs(stop.since_s - self.paused_s[slots]) < PAUSE_MEMORY_S).any())
 
     def includes(self, stop: Stop, side: int) -> bool:
         memory_s, reach_m = (BESIDE_MEMORY_S, BESIDE_REACH_M) if side else (LANES_MEMORY_S, LANES_REACH_M)

@@ -23,6 +23,8 @@ WARNING_LIGHTS = Flag.HAZARD | Flag.EMERGENCY
 FLAGGED_S, UNFLAGGED_S = 2.5, 13.5
 # Where vehicles wait, and in a queue or at a signal: longer than a red light lasts.
 WAITING_PLACE_S, QUEUE_FLAGGED_S, QUEUE_S = 60.0, 120.0, 240.0
+# One that drives on sooner has only paused. At its place the next must stand this long.
+PAUSE_S = 90.0
 # Congestion this far ahead explains a stop, even while the next lane moves.
 QUEUE_AHEAD_M = (100.0, 300.0)
 # A shoulder and a GNSS error. Beyond it a vehicle is parked, or on another road.
@@ -74,7 +76,11 @@ class StopRules:
             stop.confirmed = broken_down or self._is_unexplained(stop, across, stood_s, queue_ahead)
 
     def learn_from(self, stop: Stop) -> None:
-        """A sender has driven on, and was no incident."""
+        """A sender has driven on, so it was no incident, or one that is over."""
+        if stop.confirmed:
+            if stop.last.time_s - stop.since_s < PAUSE_S and not stop.says(BROKEN_DOWN):
+                self.waiting_places.note_pause(stop)
+            return
         if stop.dismissed or stop.last.time_s - stop.since_s < FLAGGED_S:
             return
         if not stop.passers:
@@ -87,6 +93,8 @@ class StopRules:
         self.waiting_places.note(stop, across.side(stop.right_m) if beside else IN_LANES)
 
     def _is_unexplained(self, stop: Stop, across: CrossSection, stood_s: float, queue_ahead: bool) -> bool:
+        if stood_s < PAUSE_S and self.waiting_places.has_pauses(stop):
+            return False
         stop.watch_probes(self._recent.window)
         lights, passers = stop.says(WARNING_LIGHTS), self._passers(stop, across)
         outside_m, side = across.outside_m(stop.right_m), across.side(stop.right_m)

@@ -181,6 +181,7 @@ class StoppedVehicles:
             scene = self._scene_at(stop.road, stop.position_m)
             if scene is not None and not scene.is_crash:
                 scene.ending = "recovered"
+            self.rules.learn_from(stop)
             return
         # In a queue those ahead leave first. One that is still there may be what this one waited for.
         standing = (one for one in self._stops.by_sender.values() if not one.dismissed)

@@ -11,8 +11,9 @@ from wayside_edge.detectors.vehicles.tracker import IncidentTracker
 from wayside_edge.traffic.monitor import Tick
 from wayside_edge.traffic.segments import Segments
 
-# How much likelier an incident is where several vehicles have braked hard.
-SUPPORT_ODDS = 4.0
+# How much likelier an incident is where several vehicles have braked hard. The network has seen their
+# speeds already, so more than this raises false alerts.
+SUPPORT_ODDS = 2.0
 
 
 class VehicleModel(Protocol):

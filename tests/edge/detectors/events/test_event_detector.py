@@ -58,6 +58,25 @@ def test_a_learned_lay_by_survives_a_restart():
     assert not feed(restarted(pipeline), shifted(stopping(right_m=6.5, flags=Flag.HAZARD), 86400))
 
 
+@pytest.mark.parametrize(
+    ("first_stood_s", "at_m", "flags", "later_s", "found_s"),
+    [
+        (30, 800, Flag.HAZARD, 7200, (90, 100)),
+        (30, 800, Flag.DISABLED, 7200, (0, 8)),
+        (30, 1100, Flag.HAZARD, 7200, (0, 8)),
+        (30, 800, Flag.HAZARD, 90000, (0, 8)),
+        (120, 800, Flag.HAZARD, 7200, (0, 8)),
+    ],
+    ids=["the same place", "says so", "elsewhere", "the next day", "after a real stop"],
+)
+def test_where_a_vehicle_only_paused_the_next_must_stand_longer(first_stood_s, at_m, flags, later_s, found_s):
+    pipeline = new_pipeline()
+    assert feed(pipeline, stopping(stand_s=first_stood_s, flags=Flag.HAZARD))
+    second = shifted(stopping(901, at_m=at_m, stand_s=150, flags=flags), later_s)
+    opened = next(alert for alert in feed(restarted(pipeline), second) if alert.state == "new")
+    assert found_s[0] <= opened.time - (START_S + later_s + 200) <= found_s[1]
+
+
 def test_damaged_state_is_refused():
     snapshot = new_pipeline().snapshot()
     snapshot["detectors"]["events"]["main"]["scenes"] = [{"key": "a"}]
@@ -81,11 +100,13 @@ def test_a_flood_of_made_up_crashes_makes_a_bounded_number_of_alerts(monkeypatch
 
 
 @pytest.mark.parametrize(
-    ("vehicles", "speed_mps", "marked"), [(3, 28.0, True), (2, 28.0, False), (3, 1.0, False)]
+    ("vehicles", "calm", "speed_mps", "marked"),
+    [(3, 0, 28.0, True), (3, 2, 28.0, True), (3, 20, 28.0, False), (2, 0, 28.0, False), (3, 0, 1.0, False)],
 )
-def test_several_hard_brakes_mark_a_place_and_raise_no_alert(vehicles, speed_mps, marked):
+def test_several_hard_brakes_mark_a_place_and_raise_no_alert(vehicles, calm, speed_mps, marked):
     drives = [cruising(n, 10.0 * n, 800 - 10 * speed_mps, speed_mps=speed_mps)[:20] for n in range(vehicles)]
     braking = [saying(one, Flag.HARD_BRAKE * np.isin(np.arange(20), (9, 10))) for one in drives]
+    braking += [cruising(100 + n, 1.0 * n, 520, speed_mps=28.0)[:20] for n in range(calm)]
     pipeline = new_pipeline()
     assert not [alert for alert in feed(pipeline, merged(*braking)) if "events" in alert.detectors]
     places_m = pipeline.monitor.segments.start_m[pipeline.events.hard_braking]
