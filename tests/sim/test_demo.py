@@ -13,7 +13,7 @@ from support.brokers import TIMEOUT_S, wait_until
 from support.dashboards import Client
 from support.live import Bench
 from support.traffic import START_S, drive, incident_traffic, straight_site, write_csv
-from wayside_sim.commands.demo import show
+from wayside_sim.commands.demo import TRAFFIC, show
 from wayside_sim.demo.corridor import DemoCorridor
 from wayside_sim.harness.playback import Playback
 from wayside_tools.files.events import Event, write_events
@@ -113,6 +113,13 @@ def test_three_nodes_keep_in_step_at_full_speed_and_raise_one_alert(tmp_path, ca
     output, log = capfd.readouterr()
     assert "Other alerts: 0." in output
     assert "does not keep up" not in log
+
+
+@pytest.mark.slow
+def test_the_demos_incident_on_a_border_stays_one_alert_when_its_first_witness_drives_on(capfd):
+    assert show(TRAFFIC, "default", Playback("batch", speed=0, times="file"), as_corridor=True)
+    output = capfd.readouterr().out
+    assert "classified it as precursor.\nOther alerts: 0." in output
 
 
 @pytest.mark.parametrize("position_m", [300, 800, 1250])

@@ -32,7 +32,8 @@ CRASH_OUTSIDE_M = 3 * SHOULDER_M
 # One whose airbag flag is on while it drives this far has a faulty flag.
 DRIVEN_AWAY_M = 400.0
 # Waiting a little after the last has left keeps one alert for a line of vehicles behind an obstacle.
-LEFT_FOR_S = 20.0
+# In a jam its leaving is no all-clear, and the model gets time to take the alert over.
+LEFT_FOR_S, LEFT_JAM_FOR_S = 20.0, 60.0
 # A sender that falls silent has often only been switched off, and a crashed one broken.
 SILENT_S, CRASH_SILENT_S = 150.0, 600.0
 # Those who wait behind an incident say nothing about the place.
@@ -74,6 +75,7 @@ class Scene:
     unheard_s: float = 0.0
     age_s: float = 0.0
     kind: str = "unclassified"
+    jammed: bool = False
     ending: EndReason = "no_data"
     # Those that reported a crash, the latest last.
     crashed: list[int] = field(default_factory=list)
@@ -85,7 +87,8 @@ class Scene:
     @property
     def over(self) -> bool:
         silent_s = CRASH_SILENT_S if self.is_crash else SILENT_S
-        return self.unheard_s >= (silent_s if self.ending == "no_data" else LEFT_FOR_S)
+        left_s = LEFT_JAM_FOR_S if self.jammed else LEFT_FOR_S
+        return self.unheard_s >= (silent_s if self.ending == "no_data" else left_s)
 
     def words(self) -> str:
         sayings = (words for flag, words in _SAYINGS if self.flags & flag.value)
@@ -131,9 +134,12 @@ class StoppedVehicles:
     def _classify(self, scene: Scene, tick: Tick) -> None:
         """The model may never see a stop that disturbs nobody, so the rules give a kind too."""
         scene.age_s += TICK_S
+        behind = self._segments.span(scene.road, scene.position_m - QUEUE_M, scene.position_m)
+        congested_segments = int(tick.conditions.congested[behind].sum())
+        # The sender alone can make one segment look congested.
+        scene.jammed = congested_segments >= 2
         if scene.age_s >= CLASSIFY_AFTER_S and scene.kind != "precursor":
-            behind = self._segments.span(scene.road, scene.position_m - QUEUE_M, scene.position_m)
-            scene.kind = "precursor" if tick.conditions.congested[behind].sum() >= 3 else "transient"
+            scene.kind = "precursor" if congested_segments >= 3 else "transient"
 
     def _judge(self, stops: list[Stop], steps: list[Steps], tick: Tick) -> None:
         in_line = next_in_line(stops)
@@ -181,7 +187,8 @@ class StoppedVehicles:
             scene = self._scene_at(stop.road, stop.position_m)
             if scene is not None and not scene.is_crash:
                 scene.ending = "recovered"
-            self.rules.learn_from(stop)
+                if not scene.jammed:
+                    self.rules.learn_from(stop)
             return
         # In a queue those ahead leave first. One that is still there may be what this one waited for.
         standing = (one for one in self._stops.by_sender.values() if not one.dismissed)
