@@ -24,7 +24,7 @@ from benchmarks.targets import Figure
 from wayside_edge.traffic.fixes import TICK_S
 from wayside_sim.harness.broker import LOOPBACK
 
-MIN_SINGLE_RATIO, MIN_BATCH_RATIO = 0.75, 5.0
+MIN_SINGLE_RATIO, MIN_BATCH_RATIO = 1.3, 5.0
 # Of 500 messages each, so that the plain subscriber reads at its best, without a sleep between messages.
 BURSTS = 2
 
