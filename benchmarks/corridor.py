@@ -18,7 +18,7 @@ from wayside_edge.site import Site
 from wayside_edge.site.centerline import Centerline
 from wayside_jobs import add_worker_arguments, run_jobs
 from wayside_sim.radio.channel import FIELD_CHANNEL, transmit
-from wayside_tools.maps.corridor import Piece, cut_site
+from wayside_tools.maps.corridor import MIN_PIECE_M, Piece, cut_site
 from wayside_tools.replay.reports import Backlog
 from wayside_tools.replay.site_group import SiteGroup
 from wayside_training.text_tables import format_table
@@ -37,7 +37,8 @@ def draw_masts(site: Site, rng: np.random.Generator) -> Floats:
     line = max(map(Centerline, site.roads), key=lambda line: line.length_m)
     spacing_m = rng.uniform(*SPACING_M)
     at_m = np.arange(rng.uniform(0, spacing_m / 2), line.length_m, spacing_m).tolist()
-    if line.length_m - at_m[-1] > spacing_m / 2:
+    # The last site gets half of this, and must not be too short to be one.
+    if line.length_m - at_m[-1] > max(spacing_m / 2, 2.2 * MIN_PIECE_M):
         at_m.append(line.length_m)
     return np.array([line.locate(one) for one in at_m])
 
