@@ -79,7 +79,9 @@ def simulated_driving(run: Run) -> Driving:
     place = RoadMap(Segments(run.site)).place(reports)
     lane = np.floor(place.right_m / LANE_WIDTH_M + run.site.roads[0].lanes / 2)
     columns = {"vehicle": reports.vehicle[place.rows], "second": reports.time_s[place.rows], "lane": lane}
-    track = pl.DataFrame(columns | {"position_m": place.position_m}).sort("position_m")
+    # Positions on the other carriageway count from its own start.
+    track = pl.DataFrame(columns | {"position_m": place.position_m}).filter(place.road == 0)
+    track = track.sort("position_m")
     driving = per_second(track.with_columns(spacing_m=-pl.col("position_m").diff(-1).over("second", "lane")))
     rows = np.random.default_rng(0).permutation(len(driving.speed_mps))[:ROWS_PER_RUN]
     return Driving(driving.speed_mps[rows], driving.accel_mps2[rows], driving.spacing_m[rows])
