@@ -83,9 +83,9 @@ class AlertStore:
             self.outbox.amend([alert.as_json() for alert in alerts])
         return alerts
 
-    def deliver(self, send: Callable[[str], Receipt | None]) -> None:
+    def deliver(self, send: Callable[[str], Receipt | None], connection: int | None) -> None:
         if self.outbox.waiting:
-            self.outbox.deliver(send)
+            self.outbox.deliver(send, connection)
             # Or a restart would send them again.
             if not self.outbox.waiting and self._state is not None and self._saved:
                 self._saved = self._state.save(None, ())

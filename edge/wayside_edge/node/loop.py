@@ -149,7 +149,7 @@ class Node(BaseLoop):
         deadline_s = time.monotonic() + _LAST_ALERTS_S
         while self._alert_store.outbox.waiting and self._connection.ready and time.monotonic() < deadline_s:
             time.sleep(_ACKNOWLEDGED_POLL_S)
-            self._alert_store.deliver(self._connection.send_alert)
+            self._deliver()
         self._update_open_alerts(time.monotonic())
         self._alert_store.save()
         if waiting := len(self._alert_store.outbox.waiting):
@@ -163,8 +163,7 @@ class Node(BaseLoop):
         self._alert_store.close()
 
     def _on_connection(self) -> None:
-        self._alert_store.outbox.start_over()
-        self._alert_store.deliver(self._connection.send_alert)
+        self._deliver()
         self._open_alerts.resend(time.monotonic())
         self._segments.resend()
         self._announcer.resend()
@@ -259,13 +258,18 @@ class Node(BaseLoop):
     def _send(self, alerts: list[Alert]) -> list[Alert]:
         """Returns them with the ids under which they have gone."""
         alerts = self._alert_store.record(alerts)
-        self._alert_store.deliver(self._connection.send_alert)
+        self._deliver()
         self._connection.flush()
         self._open_alerts.touch(alerts)
         for output in self._outputs:
             for alert in alerts:
                 output(alert)
         return alerts
+
+    def _deliver(self) -> None:
+        # A connection can be made in the middle of a turn, before `_on_connection` hears of it.
+        connection = self._connection
+        self._alert_store.deliver(connection.send_alert, connection.connections if connection.ready else None)
 
     def _update_open_alerts(self, now_s: float) -> float:
         """It must not get ahead of the alert messages."""
@@ -275,7 +279,7 @@ class Node(BaseLoop):
         self._receive()
         self._feed.regulate(self._connection.unread_s)
         now_s = time.monotonic()
-        self._alert_store.deliver(self._connection.send_alert)
+        self._deliver()
         sending = self._alert_store.outbox.waiting and self._connection.ready
         outbox_due_s = now_s + _ACKNOWLEDGED_POLL_S if sending else inf
         topics_due_s = min(

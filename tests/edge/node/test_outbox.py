@@ -26,6 +26,22 @@ real_time, start_s = time.time, time.time()
 time.time = lambda: start_s + (real_time() - start_s) * 300
 loop.Node._read_clock = lambda node: time.time()
 """
+# The broker answers in the middle of the loop's turn, and the next turn begins before any acknowledgement.
+CONNECTS_MID_TURN = """
+import time
+from wayside_edge.node import loop
+from wayside_edge.node.mqtt.connection import Connection
+work, send, connect = loop.Node._work, Connection.send_alert, Connection.open
+Connection.open = lambda connection, patient: None
+def work_once_ready(node):
+    if not node._connection.connections:
+        connect(node._connection)
+    return work(node)
+def send_with_late_receipt(connection, text):
+    receipt, due_s = send(connection, text), time.monotonic() + 0.3
+    return receipt and (lambda: time.monotonic() > due_s and receipt())
+loop.Node._work, Connection.send_alert = work_once_ready, send_with_late_receipt
+"""
 
 
 @pytest.fixture(scope="module")
@@ -99,7 +115,7 @@ def test_alerts_raised_before_there_is_a_broker_outlast_a_restart(tmp_path):
     assert (raised[0]["state"], raised[-1]["state"]) == ("update", "end")
     with start_broker(bench.broker.port):
         for wanted in (raised, []):
-            with bench.listen() as listener, bench.fork_node(*options) as node:
+            with bench.listen() as listener, bench.fork_node(*options, prepare=CONNECTS_MID_TURN) as node:
                 listener.wait_for("health", status="up")
                 node.stop()
                 listener.wait_for("health", status="down")
@@ -109,7 +125,15 @@ def test_alerts_raised_before_there_is_a_broker_outlast_a_restart(tmp_path):
 def test_a_full_outbox_loses_its_oldest_and_counts_them():
     outbox, sent = Outbox(), []
     outbox.add(map(str, range(MAX_WAITING_ALERTS + 3)))
-    outbox.deliver(lambda _: None)
+    outbox.deliver(lambda _: None, 1)
     while outbox.waiting:
-        outbox.deliver(lambda text: sent.append(int(text)) or (lambda: True))
+        outbox.deliver(lambda text: sent.append(int(text)) or (lambda: True), 1)
     assert (sent, outbox.lost) == (list(range(3, MAX_WAITING_ALERTS + 3)), 3)
+
+
+def test_what_awaits_its_acknowledgement_is_sent_once_on_each_connection():
+    outbox, sent = Outbox(), []
+    outbox.add("ab")
+    for connection in (None, 1, 1, None, 2, 2, 3):
+        outbox.deliver(lambda text, on=connection: sent.append(f"{text}{on}") or (lambda: False), connection)
+    assert sent == ["a1", "b1", "a2", "b2", "a3", "b3"]

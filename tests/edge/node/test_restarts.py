@@ -101,8 +101,8 @@ def test_an_alert_that_a_kill_left_on_the_open_alerts_topic_is_not_ended_twice(t
     pipeline, state = Pipeline(straight_site(), speed_rule()), tmp_path / "state"
     with closing(AlertStore(pipeline, "test", state, Problems())) as store:
         first, *_, last = store.record(feed(pipeline, TRAFFIC))
-        store.deliver(lambda _: lambda: True)
-        store.deliver(lambda _: None)
+        store.deliver(lambda _: lambda: True, 1)
+        store.deliver(lambda _: None, 1)
     assert (last.id, last.state, store.unsent()) == (first.id, "end", [])
     bench = Bench(tmp_path, broker)
     with bench.listen(levels=("open-alerts",)) as listener:

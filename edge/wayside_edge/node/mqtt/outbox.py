@@ -32,6 +32,7 @@ class Outbox:
         self._last_number = self.waiting[-1].number if self.waiting else 0
         # By number, one for each time that the message was sent on this connection.
         self._receipts: dict[int, list[Receipt]] = {}
+        self._connection: int | None = None
         # Monotonic: when a message last left the outbox, or entered an empty one, and when one was last sent.
         self._moved_s = self._sent_s = time.monotonic()
         self._resend_s = _FIRST_RESEND_S
@@ -59,14 +60,13 @@ class Outbox:
         for back, text in enumerate(islice(reversed(texts), len(self.waiting)), 1):
             self.waiting[-back] = self.waiting[-back]._replace(text=text)
 
-    def start_over(self) -> None:
-        """Call on each new connection."""
+    def deliver(self, send: Callable[[str], Receipt | None], connection: int | None) -> None:
+        """`connection` is the number of the one that is ready. `send` returns None if it cannot send now."""
         self._drop_acknowledged()
-        self._receipts, self._resend_s = {}, _FIRST_RESEND_S
-
-    def deliver(self, send: Callable[[str], Receipt | None]) -> None:
-        """`send` returns None if nothing can be sent now."""
-        self._drop_acknowledged()
+        if connection != self._connection:
+            self._connection, self._receipts, self._resend_s = connection, {}, _FIRST_RESEND_S
+        if connection is None:
+            return
         now_s = time.monotonic()
         if overdue := bool(self._receipts) and now_s >= max(self._sent_s, self._moved_s) + self._resend_s:
             self._resend_s = min(2 * self._resend_s, _LAST_RESEND_S)
