@@ -82,7 +82,6 @@ class EventDetector:
             road.id: {
                 "driven_m": self._lane_use.driven_m[self._slots(number)].astype("<f4").tobytes(),
                 "waited_s": places.waited_s[self._slots(number)].astype("<f8").tobytes(),
-                "paused_s": places.paused_s[self._slots(number)].astype("<f8").tobytes(),
                 "scenes": [asdict(scene) for scene in self._stopped.scenes if scene.road == number],
                 "drivers": [asdict(driver) for driver in self._wrong_way.drivers if driver.road == number],
             }
@@ -92,20 +91,20 @@ class EventDetector:
     def prepare_restore(self, stored: dict[str, Any], roads: Mapping[str, int]) -> Callable[[], None]:
         places = self._stopped.rules.waiting_places
         driven_m, waited_s = np.zeros_like(self._lane_use.driven_m), np.full_like(places.waited_s, -inf)
-        paused_s, scenes, drivers = np.full_like(places.paused_s, -inf), [], []
+        scenes, drivers = [], []
         for road_id, number in roads.items():
             road, slots = stored[road_id], self._slots(number)
             driven_m[slots] = np.frombuffer(road["driven_m"], "<f4").reshape(driven_m[slots].shape)
-            waited_s[slots] = np.frombuffer(road["waited_s"], "<f8").reshape(waited_s[slots].shape)
-            if "paused_s" in road:
-                paused_s[slots] = np.frombuffer(road["paused_s"], "<f8")
+            # State may be from before the later ways to wait.
+            waits_s = np.frombuffer(road["waited_s"], "<f8").reshape(len(waited_s[slots]), -1)
+            waited_s[slots, : waits_s.shape[1]] = waits_s
             scenes += [Scene(**scene | {"road": number}) for scene in road["scenes"]]
             drivers += [Driver(**driver | {"road": number}) for driver in road["drivers"]]
         if not np.isfinite(driven_m).all():
             raise ValueError("the saved state is damaged (its lane use is not numbers)")
 
         def restore() -> None:
-            self._lane_use.driven_m[:], places.waited_s, places.paused_s = driven_m, waited_s, paused_s
+            self._lane_use.driven_m[:], places.waited_s = driven_m, waited_s
             self._stopped.scenes, self._wrong_way.drivers = scenes, drivers
 
         return restore

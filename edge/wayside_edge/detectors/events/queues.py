@@ -1,5 +1,6 @@
 """The innocent reasons for standing: a queue, and a place where vehicles wait or park."""
 
+from enum import IntEnum
 from itertools import pairwise
 
 import numpy as np
@@ -23,12 +24,29 @@ RECOVERY_M = 150.0
 # Earlier slowness is over once this many have driven freely there. Only the latest samples are checked.
 DISSOLVED_VEHICLES, MAX_CHECKED = 4, 20
 CAR_M, NEXT_IN_LINE_M = 4.0, 40.0
-# Waiting in the lanes may have been a jam, which passes. A lay-by or a ramp stays.
-LANES_MEMORY_S, BESIDE_MEMORY_S = 900.0, 7 * 86400.0
-LANES_REACH_M, BESIDE_REACH_M = 200.0, 60.0
-IN_LANES = 0
-# Where an alert's vehicle soon drove on, others will wait for a gap too, as at an exit or a lane's end.
-PAUSE_MEMORY_S, PAUSE_REACH_M = 86400.0, 60.0
+
+
+class Wait(IntEnum):
+    """The ways in which a sender stands with no harm. Node state stores them in this order."""
+
+    IN_LANES = 0
+    ON_RIGHT = 1
+    ON_LEFT = 2
+    # It raised an alert and soon drove on. Others will wait for a gap there too, as at an exit.
+    PAUSE = 3
+
+    @classmethod
+    def beside(cls, across: CrossSection, stop: Stop) -> "Wait":
+        return cls.ON_RIGHT if across.side(stop.right_m) > 0 else cls.ON_LEFT
+
+
+# For how long each is remembered, and how far it reaches. A jam passes, while a lay-by or a ramp stays.
+_MEMORY_S_AND_REACH_M = {
+    Wait.IN_LANES: (900.0, 200.0),
+    Wait.ON_RIGHT: (7 * 86400.0, 60.0),
+    Wait.ON_LEFT: (7 * 86400.0, 60.0),
+    Wait.PAUSE: (86400.0, 60.0),
+}
 
 
 def next_in_line(stops: list[Stop]) -> set[Stop]:
@@ -86,23 +104,13 @@ class WaitingPlaces:
 
     def __init__(self, segments: Segments) -> None:
         self._segments = segments
-        # When one last did, by slot and side: IN_LANES, 1 for the right and -1 for the left.
-        self.waited_s: Floats = np.full((segments.slots, 3), -np.inf)
-        # When one last raised an alert and had only paused, by slot.
-        self.paused_s: Floats = np.full(segments.slots, -np.inf)
+        # When one last did, as (slot, wait).
+        self.waited_s: Floats = np.full((segments.slots, len(Wait)), -np.inf)
 
-    def note(self, stop: Stop, side: int) -> None:
-        self.waited_s[self._segments.slot_at(stop.road, stop.position_m), side] = stop.last.time_s
+    def note(self, stop: Stop, wait: Wait) -> None:
+        self.waited_s[self._segments.slot_at(stop.road, stop.position_m), wait] = stop.last.time_s
 
-    def note_pause(self, stop: Stop) -> None:
-        self.paused_s[self._segments.slot_at(stop.road, stop.position_m)] = stop.last.time_s
-
-    def has_pauses(self, stop: Stop) -> bool:
-        at_m = stop.position_m
-        slots = self._segments.span(stop.road, at_m - PAUSE_REACH_M, at_m + PAUSE_REACH_M)
-        return bool((np.abs(stop.since_s - self.paused_s[slots]) < PAUSE_MEMORY_S).any())
-
-    def includes(self, stop: Stop, side: int) -> bool:
-        memory_s, reach_m = (BESIDE_MEMORY_S, BESIDE_REACH_M) if side else (LANES_MEMORY_S, LANES_REACH_M)
+    def includes(self, stop: Stop, wait: Wait) -> bool:
+        memory_s, reach_m = _MEMORY_S_AND_REACH_M[wait]
         slots = self._segments.span(stop.road, stop.position_m - reach_m, stop.position_m + reach_m)
-        return bool((np.abs(stop.since_s - self.waited_s[slots, side]) < memory_s).any())
+        return bool((np.abs(stop.since_s - self.waited_s[slots, wait]) < memory_s).any())

@@ -7,7 +7,7 @@ import numpy as np
 
 from wayside_edge.arrays import Bools
 from wayside_edge.detectors.events.lane_use import CrossSection, LaneUse
-from wayside_edge.detectors.events.queues import IN_LANES, WaitingPlaces, in_queue
+from wayside_edge.detectors.events.queues import Wait, WaitingPlaces, in_queue
 from wayside_edge.detectors.events.samples import STEERING_MPS, RecentSamples
 from wayside_edge.detectors.events.stops import Passer, Stop
 from wayside_edge.ingest.reports import Flag
@@ -66,7 +66,7 @@ class StopRules:
             stop.seemed_parked = True
             stop.dismissed = outside_m > SHOULDER_M + PARKED_MARGIN_M / (1 + stood_s / GNSS_MEMORY_S)
             if stop.dismissed and outside_m < 3 * SHOULDER_M:
-                self.waiting_places.note(stop, across.side(stop.right_m))
+                self.waiting_places.note(stop, Wait.beside(across, stop))
         else:
             ahead = self._segments.span(stop.road, *(stop.position_m + metres for metres in QUEUE_AHEAD_M))
             # At a road's end, the span is the sender's own segment.
@@ -76,28 +76,29 @@ class StopRules:
             stop.confirmed = broken_down or self._is_unexplained(stop, across, stood_s, queue_ahead)
 
     def learn_from(self, stop: Stop) -> None:
-        """A sender has driven on, so it was no incident, or one that is over."""
-        if stop.confirmed:
-            if stop.last.time_s - stop.since_s < PAUSE_S and not stop.says(BROKEN_DOWN):
-                self.waiting_places.note_pause(stop)
-            return
+        """A sender that was not taken for an incident has driven on."""
         if stop.dismissed or stop.last.time_s - stop.since_s < FLAGGED_S:
             return
         if not stop.passers:
-            self.waiting_places.note(stop, IN_LANES)
+            self.waiting_places.note(stop, Wait.IN_LANES)
             return
         across = self._lane_use.across(stop.road, stop.position_m)
         beside = across.outside_m(stop.right_m) > PULLED_OVER_M and self._free(
             stop, self._passers(stop, across)
         )
-        self.waiting_places.note(stop, across.side(stop.right_m) if beside else IN_LANES)
+        self.waiting_places.note(stop, Wait.beside(across, stop) if beside else Wait.IN_LANES)
+
+    def learn_from_alert(self, stop: Stop) -> None:
+        """A sender that was taken for an incident has driven on."""
+        if stop.last.time_s - stop.since_s < PAUSE_S and not stop.says(BROKEN_DOWN):
+            self.waiting_places.note(stop, Wait.PAUSE)
 
     def _is_unexplained(self, stop: Stop, across: CrossSection, stood_s: float, queue_ahead: bool) -> bool:
-        if stood_s < PAUSE_S and self.waiting_places.has_pauses(stop):
+        if stood_s < PAUSE_S and self.waiting_places.includes(stop, Wait.PAUSE):
             return False
         stop.watch_probes(self._recent.window)
         lights, passers = stop.says(WARNING_LIGHTS), self._passers(stop, across)
-        outside_m, side = across.outside_m(stop.right_m), across.side(stop.right_m)
+        outside_m, side = across.outside_m(stop.right_m), Wait.beside(across, stop)
         beside_others = outside_m > -LANE_WIDTH_M / 2 and self.waiting_places.includes(stop, side)
         if beside_others and outside_m > 0:
             return False
@@ -113,7 +114,7 @@ class StopRules:
             # Behind a blockage, one lane can stand for many minutes while the next one moves.
             return overtaken_s >= (QUEUE_FLAGGED_S if lights else inf if queue_ahead else QUEUE_S)
         free = self._free(stop, passers)
-        if self.waiting_places.includes(stop, IN_LANES):
+        if self.waiting_places.includes(stop, Wait.IN_LANES):
             return bool(free) and (lights or stood_s >= WAITING_PLACE_S)
         if lights or free or overtaken_s >= UNFLAGGED_S / 2:
             return True

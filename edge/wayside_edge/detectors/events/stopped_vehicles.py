@@ -90,6 +90,16 @@ class Scene:
         left_s = LEFT_JAM_FOR_S if self.jammed else LEFT_FOR_S
         return self.unheard_s >= (silent_s if self.ending == "no_data" else left_s)
 
+    def pass_tick(self, congested_segments: int) -> None:
+        """`congested_segments` are those just before it."""
+        self.unheard_s += TICK_S
+        self.age_s += TICK_S
+        # The sender alone can make one segment look congested.
+        self.jammed = congested_segments >= 2
+        # The model may never see a stop that disturbs nobody, so the rules give a kind too.
+        if self.age_s >= CLASSIFY_AFTER_S and self.kind != "precursor":
+            self.kind = "precursor" if congested_segments >= 3 else "transient"
+
     def words(self) -> str:
         sayings = (words for flag, words in _SAYINGS if self.flags & flag.value)
         words = f"A vehicle {next(sayings, 'stands {where} with no queue to explain it')}."
@@ -112,8 +122,8 @@ class StoppedVehicles:
         if not (self.scenes or self._stops.by_sender or wanted.any()):
             return []
         for scene in self.scenes:
-            scene.unheard_s += TICK_S
-            self._classify(scene, tick)
+            behind = self._segments.span(scene.road, scene.position_m - QUEUE_M, scene.position_m)
+            scene.pass_tick(int(tick.conditions.congested[behind].sum()))
         followed = [*self._stops.by_sender, *(sender for scene in self.scenes for sender in scene.crashed)]
         wanted |= np.isin(fresh["sender"], [*followed, *fresh["sender"][wanted].tolist()])
         samples = listed(fresh[wanted & ~fresh["pooled"]])
@@ -130,16 +140,6 @@ class StoppedVehicles:
         findings = [self._finding(scene) for scene in self.scenes]
         self.scenes = [scene for scene in self.scenes if not scene.over]
         return findings
-
-    def _classify(self, scene: Scene, tick: Tick) -> None:
-        """The model may never see a stop that disturbs nobody, so the rules give a kind too."""
-        scene.age_s += TICK_S
-        behind = self._segments.span(scene.road, scene.position_m - QUEUE_M, scene.position_m)
-        congested_segments = int(tick.conditions.congested[behind].sum())
-        # The sender alone can make one segment look congested.
-        scene.jammed = congested_segments >= 2
-        if scene.age_s >= CLASSIFY_AFTER_S and scene.kind != "precursor":
-            scene.kind = "precursor" if congested_segments >= 3 else "transient"
 
     def _judge(self, stops: list[Stop], steps: list[Steps], tick: Tick) -> None:
         in_line = next_in_line(stops)
@@ -188,7 +188,7 @@ class StoppedVehicles:
             if scene is not None and not scene.is_crash:
                 scene.ending = "recovered"
                 if not scene.jammed:
-                    self.rules.learn_from(stop)
+                    self.rules.learn_from_alert(stop)
             return
         # In a queue those ahead leave first. One that is still there may be what this one waited for.
         standing = (one for one in self._stops.by_sender.values() if not one.dismissed)
