@@ -18,7 +18,7 @@ from pathlib import Path
 from benchmarks.rig.node import WAYSIDE
 
 from wayside_edge.site import Road, Site
-from wayside_edge.site.site_file import dump_site
+from wayside_edge.site.site_writer import dump_site
 from wayside_training.text_tables import format_table
 
 SITE = Site("big", (Road("main", 3, 110.0, ((52.0, 0.9), (52.018, 0.9))),))

@@ -15,7 +15,7 @@ from benchmarks.rig.broker import PATIENCE_S, Sender, Watcher, mosquitto, wait_u
 
 from wayside_edge.node.mqtt.topics import Topics
 from wayside_edge.site import Site
-from wayside_edge.site.site_file import dump_site
+from wayside_edge.site.site_writer import dump_site
 from wayside_sim.harness.broker import LOOPBACK
 
 WAYSIDE = (sys.executable, "-m", "wayside_edge")

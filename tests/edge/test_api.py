@@ -11,7 +11,7 @@ from support.models import speed_rule_bundle
 from support.traffic import START_S, drive, incident_traffic, straight_site, write_csv
 from wayside_edge.api import InputError, Watcher, replay
 from wayside_edge.cli import main
-from wayside_edge.site.site_file import dump_site
+from wayside_edge.site.site_writer import dump_site
 
 
 @pytest.fixture

@@ -21,7 +21,7 @@ from support.traffic import (
 )
 from wayside_edge.cli import main
 from wayside_edge.pipeline import Pipeline
-from wayside_edge.site.site_file import dump_site
+from wayside_edge.site.site_writer import dump_site
 
 
 @pytest.fixture(scope="module")

@@ -17,7 +17,7 @@ from support.link_traffic import commuter_panel
 from support.traffic import START_S, drive, straight_site, write_csv
 from wayside_edge.errors import InputError
 from wayside_edge.models.bundle import load_bundle
-from wayside_edge.site.site_file import dump_site
+from wayside_edge.site.site_writer import dump_site
 from wayside_jobs import add_worker_arguments, cluster, environment, resumable, run_jobs
 from wayside_sim.harness.broker import LOOPBACK, free_port
 from wayside_sim.radio.channel import Channel

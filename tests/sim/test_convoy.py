@@ -7,7 +7,7 @@ import pytest
 from support.models import speed_rule_bundle
 from support.traffic import drive, straight_site, write_csv
 from wayside_edge.cli import main
-from wayside_edge.site.site_file import dump_site
+from wayside_edge.site.site_writer import dump_site
 
 
 @pytest.fixture

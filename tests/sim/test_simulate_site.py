@@ -8,7 +8,7 @@ import pytest
 from support.traffic import point, straight_site
 from wayside_edge.cli import main
 from wayside_edge.site import Road, Site
-from wayside_edge.site.site_file import dump_site
+from wayside_edge.site.site_writer import dump_site
 from wayside_edge.traffic.placing import RoadMap
 from wayside_edge.traffic.segments import Segments
 from wayside_sim.scenarios.own_roads import draw_on_site

@@ -34,7 +34,8 @@ from wayside_edge.node.site_announcement import decode_announcement, encode_anno
 from wayside_edge.onboard.road_ahead import Locator
 from wayside_edge.pipeline import Pipeline
 from wayside_edge.site import WarningSettings
-from wayside_edge.site.site_file import dump_site, parse_site
+from wayside_edge.site.site_file import parse_site
+from wayside_edge.site.site_writer import dump_site
 from wayside_sim.radio.encoders import encode_bsm, encode_cam
 from wayside_tools.doctor.messages import why_unusable
 from wayside_tools.files.recordings.wayrec import RecordingWriter

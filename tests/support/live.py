@@ -12,7 +12,7 @@ from wayside_edge.ingest.formats import native
 from wayside_edge.node.alert_store import AlertStore
 from wayside_edge.node.health import Problems
 from wayside_edge.pipeline import Pipeline
-from wayside_edge.site.site_file import dump_site
+from wayside_edge.site.site_writer import dump_site
 
 
 def wayside(*arguments):

@@ -19,7 +19,7 @@ from support.brokers import NodeProcess, mosquitto, needs_mosquitto, wait_until
 from support.traffic import straight_site
 from wayside_edge.cli import main
 from wayside_edge.commands import COMMANDS
-from wayside_edge.site.site_file import dump_site
+from wayside_edge.site.site_writer import dump_site
 
 ROOT = Path(__file__).parents[2]
 SERVICES = yaml.safe_load((ROOT / "deploy/compose.yaml").read_text())["services"]

@@ -10,7 +10,8 @@ from wayside_edge.errors import InputError
 from wayside_edge.pipeline import Pipeline
 from wayside_edge.site import Site
 from wayside_edge.site.centerline import Centerline
-from wayside_edge.site.site_file import dump_site, parse_site
+from wayside_edge.site.site_file import parse_site
+from wayside_edge.site.site_writer import dump_site
 from wayside_edge.traffic.segments import Segments
 from wayside_edge.traffic.tallies import FIRST_VERSION_TALLIES, with_later_tallies
 

@@ -12,7 +12,8 @@ import numpy as np
 from wayside_edge.commands.arguments import integer_from, number_between
 from wayside_edge.errors import InputError
 from wayside_edge.site import Site
-from wayside_edge.site.site_file import SPEED_LIMIT_LIMITS_KMH, dump_site, load_site, parse_site
+from wayside_edge.site.site_file import SPEED_LIMIT_LIMITS_KMH, load_site, parse_site
+from wayside_edge.site.site_writer import dump_site
 from wayside_edge.wording import counted
 from wayside_tools.files.output import replace_file
 from wayside_tools.files.trajectories import add_trajectory_arguments, trajectory_options_from

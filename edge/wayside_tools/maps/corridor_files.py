@@ -9,7 +9,8 @@ import numpy as np
 
 from wayside_edge.errors import InputError
 from wayside_edge.site import Site, WarningSettings
-from wayside_edge.site.site_file import STATION_ID_LIMITS, dump_site, load_site, parse_site
+from wayside_edge.site.site_file import STATION_ID_LIMITS, load_site, parse_site
+from wayside_edge.site.site_writer import dump_site
 from wayside_tools.maps.corridor import cut_site, spaced_masts
 from wayside_tools.maps.lines import printable
 

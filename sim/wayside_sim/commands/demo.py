@@ -16,7 +16,8 @@ from wayside_edge.node.mqtt.address import BrokerAddress
 from wayside_edge.node.mqtt.subscriber import Message, Subscriber
 from wayside_edge.node.mqtt.topics import Topics
 from wayside_edge.site import Site
-from wayside_edge.site.site_file import dump_site, load_site
+from wayside_edge.site.site_file import load_site
+from wayside_edge.site.site_writer import dump_site
 from wayside_sim.demo.corridor import DemoCorridor, publish_in_step
 from wayside_sim.demo.narration import AlertJson, compare, describe
 from wayside_sim.harness.broker import LOOPBACK, embedded_broker

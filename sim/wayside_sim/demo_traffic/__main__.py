@@ -9,7 +9,8 @@ import numpy as np
 import polars as pl
 
 from wayside_edge.site.centerline import Centerline
-from wayside_edge.site.site_file import dump_site, load_site
+from wayside_edge.site.site_file import load_site
+from wayside_edge.site.site_writer import dump_site
 from wayside_sim.radio.masts import Mast, reception
 from wayside_sim.scenarios.scenario import Scenario, Spell
 from wayside_sim.scenarios.world import FOREVER_S, draw_scenario

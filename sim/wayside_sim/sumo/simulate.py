@@ -14,7 +14,7 @@ from wayside_edge.atomic_files import write_atomically
 from wayside_edge.errors import InputError
 from wayside_edge.ingest.reports import Reports
 from wayside_edge.site import Road, Site, Zone
-from wayside_edge.site.site_file import dump_site
+from wayside_edge.site.site_writer import dump_site
 from wayside_sim.scenarios.happenings import draw_onlookers
 from wayside_sim.scenarios.own_roads import filling_time_s, recorded_span_m
 from wayside_sim.scenarios.scenario import Layout, Scenario

@@ -22,7 +22,8 @@ from wayside_edge.node.health import Problems
 from wayside_edge.node.warning_output import WarningOutput
 from wayside_edge.pipeline import Pipeline
 from wayside_edge.site import LinkPlace, WarningSettings
-from wayside_edge.site.site_file import dump_site, parse_site
+from wayside_edge.site.site_file import parse_site
+from wayside_edge.site.site_writer import dump_site
 from wayside_tools.replay.link_records import play_panel
 from wayside_tools.replay.reports import Backlog
 from wayside_training.links.fitting import fit_links

@@ -15,7 +15,8 @@ from wayside_edge.corridor.messages import Message, RoadEnd, decode, encode
 from wayside_edge.corridor.neighbour import Neighbour
 from wayside_edge.detectors.interface import Finding
 from wayside_edge.errors import InputError
-from wayside_edge.site.site_file import dump_site, parse_site
+from wayside_edge.site.site_file import parse_site
+from wayside_edge.site.site_writer import dump_site
 from wayside_edge.traffic.tallies import TALLIES
 from wayside_tools.replay.site_group import SiteGroup
 

@@ -16,7 +16,7 @@ from support.traffic import START_S, drive, merged, shifted, write_csv
 from wayside_edge.cli import main
 from wayside_edge.ingest.formats import native
 from wayside_edge.ingest.reports import Flag
-from wayside_edge.site.site_file import dump_site
+from wayside_edge.site.site_writer import dump_site
 
 SITES = row_of_sites()
 TRAFFIC = drive(720, 7.0, slowdowns=[(330, 520, 900, 5.0)], length_m=2400)

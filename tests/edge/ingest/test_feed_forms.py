@@ -28,7 +28,8 @@ from wayside_edge.ingest.formats.identity import vehicle_number
 from wayside_edge.ingest.formats.search import MAX_HEADER_BYTES
 from wayside_edge.ingest.reports import Flag
 from wayside_edge.site import Fleet
-from wayside_edge.site.site_file import dump_site, parse_site
+from wayside_edge.site.site_file import parse_site
+from wayside_edge.site.site_writer import dump_site
 
 SPAT = b"\x00\x13\x20" + bytes(range(32))
 

@@ -15,7 +15,8 @@ from wayside_edge.models.bundle import MAX_SIGNED_BYTES, load_bundle, pack_bundl
 from wayside_edge.models.return_orders import ReturnOrder
 from wayside_edge.models.signing import create_key, sign
 from wayside_edge.models.updates import ModelUpdates
-from wayside_edge.site.site_file import dump_site, parse_site
+from wayside_edge.site.site_file import parse_site
+from wayside_edge.site.site_writer import dump_site
 
 
 class Keys:

@@ -28,7 +28,7 @@ from wayside_edge.node.mqtt.topics import Topics
 from wayside_edge.node.site_announcement import decode_announcement
 from wayside_edge.pipeline import Pipeline
 from wayside_edge.site import WarningSettings
-from wayside_edge.site.site_file import dump_site
+from wayside_edge.site.site_writer import dump_site
 
 LEVELS = ("alerts", "health", "progress", "site", "model", "denm")
 TRAFFIC = incident_traffic(headway_s=7.0)

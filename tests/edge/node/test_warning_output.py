@@ -14,7 +14,8 @@ from wayside_edge.node.health import Problems
 from wayside_edge.node.warning_output import WarningOutput
 from wayside_edge.pipeline import Pipeline
 from wayside_edge.site import WarningSettings
-from wayside_edge.site.site_file import dump_site, parse_site
+from wayside_edge.site.site_file import parse_site
+from wayside_edge.site.site_writer import dump_site
 
 
 def broadcast(site, reports, bundle):

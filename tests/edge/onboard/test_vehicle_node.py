@@ -12,7 +12,7 @@ from wayside_edge.models.bundle import pack_bundle
 from wayside_edge.models.signing import create_key, sign
 from wayside_edge.node.site_announcement import encode_announcement
 from wayside_edge.pipeline import Pipeline
-from wayside_edge.site.site_file import dump_site
+from wayside_edge.site.site_writer import dump_site
 
 
 def report(vehicle, time_s, along_m, speed_mps):

@@ -4,7 +4,8 @@ import pytest
 
 from wayside_edge.errors import InputError
 from wayside_edge.site.marker_posts import describe_place
-from wayside_edge.site.site_file import dump_site, parse_site
+from wayside_edge.site.site_file import parse_site
+from wayside_edge.site.site_writer import dump_site
 
 SITE = """
 name = "a12"

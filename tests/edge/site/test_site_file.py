@@ -6,7 +6,8 @@ import pytest
 from support.traffic import straight_site
 from wayside_edge.errors import InputError
 from wayside_edge.site import Road, Site, Zone
-from wayside_edge.site.site_file import dump_site, load_site, parse_site
+from wayside_edge.site.site_file import load_site, parse_site
+from wayside_edge.site.site_writer import dump_site
 
 ROAD = """
 [[roads]]

@@ -14,7 +14,7 @@ from support.traffic import straight_site
 from support.wire import CAR, DOCUMENTS
 from wayside_edge.cli import main
 from wayside_edge.ingest.formats import native
-from wayside_edge.site.site_file import dump_site
+from wayside_edge.site.site_writer import dump_site
 from wayside_sim.harness.broker import free_port
 from wayside_tools.files.trajectories import read_trajectories
 

@@ -21,7 +21,7 @@ from wayside_edge.ingest.formats import native
 from wayside_edge.ingest.reports import Report, Reports
 from wayside_edge.models.link_bundle import pack_link_bundle
 from wayside_edge.site import Road
-from wayside_edge.site.site_file import dump_site
+from wayside_edge.site.site_writer import dump_site
 from wayside_sim.harness.broker import free_port
 from wayside_sim.radio.encoders import encode_bsm
 from wayside_tools.doctor.listening import Heard

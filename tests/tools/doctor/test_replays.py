@@ -9,7 +9,7 @@ import pytest
 
 from support.traffic import drive, merged, reports_at, straight_site, write_csv
 from wayside_edge.cli import main
-from wayside_edge.site.site_file import dump_site
+from wayside_edge.site.site_writer import dump_site
 from wayside_tools.doctor import replays
 
 TRAFFIC = drive(duration_s=20)

@@ -16,7 +16,7 @@ from wayside_edge.cli import main
 from wayside_edge.errors import InputError
 from wayside_edge.ingest.formats import native
 from wayside_edge.ingest.reports import Flag, Report
-from wayside_edge.site.site_file import dump_site
+from wayside_edge.site.site_writer import dump_site
 from wayside_sim.radio.encoders import encode_bsm
 from wayside_tools.files.events import write_events
 from wayside_tools.files.recordings.wayrec import RecordingWriter

@@ -24,7 +24,7 @@ from support.traffic import (
 from wayside_edge.cli import main
 from wayside_edge.errors import InputError
 from wayside_edge.site import Road, Site
-from wayside_edge.site.site_file import dump_site
+from wayside_edge.site.site_writer import dump_site
 from wayside_tools.files.trajectories import TrajectoryOptions, read_trajectories
 from wayside_training.vehicles.runs import find_runs
 

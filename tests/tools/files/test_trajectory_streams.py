@@ -14,7 +14,7 @@ from support.traffic import alerts_for, drive, incident_traffic, merged, reports
 from wayside_edge.cli import main
 from wayside_edge.errors import InputError
 from wayside_edge.ingest.reports import Reports
-from wayside_edge.site.site_file import dump_site
+from wayside_edge.site.site_writer import dump_site
 from wayside_tools.files.tables import delimited
 from wayside_tools.files.trajectories import (
     VehicleNumbers,

@@ -11,7 +11,8 @@ from wayside_edge.cli import main
 from wayside_edge.site import LinkPlace, Road, Site, WarningSettings, Zone
 from wayside_edge.site.continuation import continuations
 from wayside_edge.site.marker_posts import describe_place
-from wayside_edge.site.site_file import dump_site, load_site
+from wayside_edge.site.site_file import load_site
+from wayside_edge.site.site_writer import dump_site
 from wayside_tools.maps.corridor import cut_site, spaced_masts
 
 TWO_WAYS = geojson(

@@ -7,7 +7,7 @@ import pytest
 
 from support.traffic import START_S, drive, straight_site, write_csv
 from wayside_edge.cli import main
-from wayside_edge.site.site_file import dump_site
+from wayside_edge.site.site_writer import dump_site
 from wayside_tools.files.events import Event, write_events
 
 TRAFFIC = drive(60, seed=0)

@@ -13,7 +13,7 @@ from support.traffic import START_S, alerts_for, drive, incident_traffic, straig
 from wayside_edge.cli import main
 from wayside_edge.detectors.network import Network
 from wayside_edge.models.bundle import load_bundle
-from wayside_edge.site.site_file import dump_site
+from wayside_edge.site.site_writer import dump_site
 from wayside_export.onnx_graph import ExportError, check_graph, torch_outputs
 from wayside_sim.radio.channel import Channel
 from wayside_tools.files.events import Event, write_events

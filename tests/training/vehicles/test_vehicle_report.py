@@ -7,7 +7,7 @@ from support.models import speed_rule_bundle
 from support.pages import ReadPage
 from support.traffic import START_S, drive, straight_site, write_csv
 from wayside_edge.cli import main
-from wayside_edge.site.site_file import dump_site
+from wayside_edge.site.site_writer import dump_site
 from wayside_tools.files.events import Event, write_events
 
 
