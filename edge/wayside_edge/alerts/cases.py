@@ -57,6 +57,11 @@ class Case:
         return self.findings[0].road
 
     @property
+    def alert_id(self) -> str | None:
+        """Of the alert that stands for it, here or at a neighbour."""
+        return self.deferred_to if self.alert is None else self.alert.id
+
+    @property
     def held(self) -> list[Finding]:
         return [finding for finding in self.findings if finding.end_reason is None]
 
@@ -160,9 +165,7 @@ class Case:
         heir = self.merged_into
         while heir is not None and heir.merged_into is not None:
             heir = heir.merged_into
-        if heir is None:
-            return None
-        return heir.deferred_to if heir.alert is None else heir.alert.id
+        return None if heir is None else heir.alert_id
 
     def evidence(self) -> str:
         """Each detector speaks once, though it may hold the incident at two sites."""

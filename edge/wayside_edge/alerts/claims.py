@@ -42,8 +42,10 @@ def claim_of(case: Case, site_name: str) -> Claim:
     )
 
 
-def prior_claim(case: Case, site_name: str, claims: Iterable[Claim]) -> Claim | None:
-    """The claim on the case's incident that goes before its own. Both nodes come to the same answer."""
+def prior_claim(case: Case, site_name: str, claims: Iterable[Claim], cases: Iterable[Case]) -> Claim | None:
+    """The claim on the case's incident that goes before its own. Both nodes come to the same answer.
+
+    `cases` are all those of this node."""
     ours = claim_of(case, site_name)
 
     def goes_first(claim: Claim) -> bool:
@@ -52,7 +54,21 @@ def prior_claim(case: Case, site_name: str, claims: Iterable[Claim]) -> Claim | 
         return claim.alert_id is not None or not case.announced or claim.site < site_name
 
     found = [claim for claim in claims if goes_first(claim) and _is_same_incident(case, ours, claim)]
+    if ours.cause == "wrong_way":
+        return _claim_on_driver(case, found, cases)
     return min(found, key=lambda claim: (claim.alert_id is None, claim.since, claim.site), default=None)
+
+
+def _claim_on_driver(case: Case, claims: Iterable[Claim], cases: Iterable[Case]) -> Claim | None:
+    """Wrong-way drivers can follow each other, and an alert stands for one of them."""
+    others = (one for one in cases if one is not case and one.held and one.leader.cause == "wrong_way")
+    taken = {one.deferred_to for one in others} - {None}
+
+    def fit(claim: Claim) -> tuple[bool, bool, float]:
+        apart_m = abs(claim.position_m - case.leader.position_m)
+        return claim.alert_id is None, claim.alert_id != case.deferred_to, apart_m
+
+    return min((claim for claim in claims if claim.alert_id not in taken), key=fit, default=None)
 
 
 def _is_same_incident(case: Case, ours: Claim, theirs: Claim) -> bool:

@@ -204,7 +204,7 @@ class AlertManager:
     def _neighbours_event(self, case: Case, time_s: float) -> Event | None:
         """None if this node is free to alert for the case, as one without neighbours always is."""
         case.found_s = time_s if case.found_s is None else case.found_s
-        claim = prior_claim(case, self._site.name, self.claims) if self.claims else None
+        claim = prior_claim(case, self._site.name, self.claims, self._cases) if self.claims else None
         case.deferred_to, case.announced = None if claim is None else claim.alert_id, False
         if case.deferred_to is not None:
             return Event.CLAIMED

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 
+from wayside_edge.alerts.cases import Case
 from wayside_edge.corridor.joints import Joint
 from wayside_edge.corridor.messages import RoadEnd
 from wayside_edge.corridor.queues import queue_tails_m
@@ -46,7 +47,9 @@ class Borders:
             for road in {joint.road for joint in joints}
         }
 
-    def adjust(self, findings: Mapping[str, Sequence[Finding]]) -> dict[str, list[Finding]]:
+    def adjust(
+        self, findings: Mapping[str, Sequence[Finding]], cases: Sequence[Case]
+    ) -> dict[str, list[Finding]]:
         adjusted: dict[str, list[Finding]] = {name: [] for name in findings}
         for finding in (one for found in findings.values() for one in found):
             if ticks := self._handover_ticks(finding):
@@ -54,12 +57,10 @@ class Borders:
             else:
                 finding = replace(finding, wait_s=self._wait_s(finding), spot=self._spot(finding))
                 adjusted[finding.detector].append(self._with_whole_queue(finding))
-        taken_over = {
-            joint.road_id
-            for joint, end in self._ends.items()
-            if not joint.downstream and any(one.cause == "wrong_way" for one in end.findings)
-        }
-        self._leaving = [(one, 0 if one.road in taken_over else ticks) for one, ticks in self._leaving]
+        upstream = (one for joint, end in self._ends.items() if not joint.downstream for one in end.findings)
+        followed = {one.for_alert for one in upstream if one.cause == "wrong_way"}
+        taken_over = {one.key for case in cases if case.alert_id in followed for one in case.findings}
+        self._leaving = [(one, 0 if one.key in taken_over else ticks) for one, ticks in self._leaving]
         for finding, ticks in self._leaving:
             held = replace(
                 finding, end_reason=None, evidence="The vehicle is driving on towards the next site."

@@ -60,7 +60,7 @@ class Corridor:
         before = set(self._ends)
         self._listen(tick)
         self._borders.update(tick, self.joints, self._ends)
-        findings = self._borders.adjust(judge(tick))
+        findings = self._borders.adjust(judge(tick), self._alerts.reviewed)
         self._ticks += 1
         if self._ticks <= SETTLING_TICKS:
             findings = {

@@ -34,6 +34,17 @@ def test_a_wrong_way_driver_is_one_alert_through_three_sites(stretches_m):
     assert not any(str(SENDER).encode() in payload or SENDER.to_bytes(4) in payload for payload in sent)
 
 
+def test_two_wrong_way_drivers_each_keep_their_alert_across_the_borders():
+    starts_s = {"c-000001": 60, "c-000002": 100}
+    drivers = (cruising(SENDER + at_s, at_s, from_m=2450, speed_mps=-25) for at_s in starts_s.values())
+    alerts = feed(SiteGroup(row_of_sites(), silent_model()), merged(drive(240, 7.0, length_m=2400), *drivers))
+    assert [one[0] for one in lives(alerts)] == [*starts_s] * 2
+    for alert_id, start_s in starts_s.items():
+        last = [alert for alert in alerts if alert.id == alert_id][-1]
+        assert along_m(last) < 150
+        assert 2450 / 25 < last.time - START_S - start_s < 2450 / 25 + 30
+
+
 @pytest.mark.parametrize(
     ("stretches_m", "at_m"), [(TOUCHING, 760), (TOUCHING, 800), (TOUCHING, 840), (OVERLAPPING, 720)]
 )
