@@ -5,7 +5,9 @@ import json
 import os
 import shutil
 from contextlib import closing
+from dataclasses import replace
 from itertools import pairwise
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
@@ -19,6 +21,7 @@ from wayside_edge.alerts.alert import parse_alerts
 from wayside_edge.models.bundle import load_bundle
 from wayside_edge.node.alert_store import AlertStore
 from wayside_edge.node.health import HealthReporter, Problems
+from wayside_edge.node.open_alerts_topic import OpenAlertsTopic
 from wayside_edge.node.status import read_status
 from wayside_edge.pipeline import Pipeline
 
@@ -112,6 +115,21 @@ def test_an_alert_that_a_kill_left_on_the_open_alerts_topic_is_not_ended_twice(t
         with bench.fork_node("--clock=message", "--state-dir", state) as node:
             listener.wait_for("open-alerts", alerts=[])
             assert node.stop() == []
+
+
+def test_open_alerts_are_read_back_however_late_they_come_and_only_once():
+    forgotten, published = alerts_for(part(280, 500), speed_rule())[0], []
+    connection = Mock(ready=True, retain=lambda _, value: published.append(value))
+    topic = OpenAlertsTopic(connection, Pipeline(straight_site(), speed_rule()), [])
+    topic.resend(0.0)
+    # As when a retained model comes first, over a slow link.
+    for now_s in range(30):
+        topic.update(now_s)
+    assert (published, connection.unfollow.called) == ([{"time": None, "alerts": []}], False)
+    topic.touch([own := replace(forgotten, id="test-000002")])
+    payload = json.dumps({"alerts": [forgotten.as_dict(), own.as_dict()]}).encode()
+    assert [topic.read_back(payload) for _ in range(2)] == [[forgotten], []]
+    connection.unfollow.assert_called_once_with(topic.topic)
 
 
 def test_what_is_no_alert_is_not_read_back():
