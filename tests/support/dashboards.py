@@ -20,7 +20,8 @@ from wayside_edge.pipeline import Pipeline
 from wayside_edge.site import Road, Site
 from wayside_tools.dashboard import views
 from wayside_tools.dashboard.access import Access
-from wayside_tools.dashboard.control_room import LIST_GRACE_S, ControlRoom
+from wayside_tools.dashboard.alert_list import LIST_GRACE_S
+from wayside_tools.dashboard.control_room import ControlRoom
 from wayside_tools.dashboard.diagram import time_space_diagram
 from wayside_tools.dashboard.http_client import Endpoint
 from wayside_tools.dashboard.roadworks.source import RoadworksSource

@@ -115,6 +115,10 @@ class AlertRecord:
         return max(self.last.time, (site_time_s or 0.0) if self.phase == "open" else 0.0)
 
     def add(self, message: AlertMessage, now_s: float) -> None:
+        # What was dismissed as a slowdown must not stay at the foot of the list as a crash.
+        known = max((severity(one.cause) for one in self.messages), default=MINOR)
+        if self.verdict == "wrong" and known < CRITICAL <= severity(message.cause):
+            self.verdict = self.corrected_kind = None
         # After a broken connection a node sends its last few again, in order.
         before = [one for one in self.messages if one.time <= message.time]
         messages = [*(before[: before.index(message)] if message in before else before), message]

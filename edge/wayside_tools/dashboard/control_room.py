@@ -5,17 +5,17 @@ import time
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from math import inf
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from wayside_edge.errors import InputError
-from wayside_edge.ingest.formats.json_fields import Document
 from wayside_edge.ingest.formats.refusals import Malformed
 from wayside_edge.node.site_announcement import MAX_ANNOUNCEMENT_BYTES, decode_announcement
 from wayside_edge.site import Site
 from wayside_edge.site.site_file import MAX_NAME_BYTES
 from wayside_tools.dashboard import messages
+from wayside_tools.dashboard.alert_list import AlertList
 from wayside_tools.dashboard.alert_record import AlertRecord
 from wayside_tools.dashboard.corridors import Corridors, Spot
 from wayside_tools.dashboard.open_alerts import OpenAlerts
@@ -36,20 +36,11 @@ LEVELS = ("site", "segments", "health", "alerts", "open-alerts")
 MAX_SITES = 200
 # The largest announcement. The most segments that are accepted take less.
 MAX_PAYLOAD_BYTES = MAX_ANNOUNCEMENT_BYTES
-# A node's list of its open alerts can overtake their messages, which get this long to arrive.
-LIST_GRACE_S = 3.0
 _CATCH_UP_S, _EXPIRY_INTERVAL_S = 1.0, 3600.0
 
 
 class ActionRefused(Exception):
     """Nothing was changed. The message is for the operator."""
-
-
-class _AlertList(NamedTuple):
-    alerts: list[tuple[messages.AlertMessage, Document]]
-    due_s: float
-    # The ids of the alerts that have had a message since, and so are newer than the list.
-    newer: set[str]
 
 
 class ControlRoom:
@@ -78,7 +69,7 @@ class ControlRoom:
         self.sites: dict[str, SiteStatus] = {}
         self.corridors, self.work_zones = Corridors(self.sites), WorkZones()
         # For each site whose node lists its open alerts: the list, until it has been acted on.
-        self._lists: dict[str, _AlertList | None] = {}
+        self._lists: dict[str, AlertList | None] = {}
         self._expired_s = -inf
         for name in (*self.only, *(record.site for record in self.alerts)):
             self.sites.setdefault(name, SiteStatus(name, monotonic())).is_roadside = True
@@ -127,7 +118,10 @@ class ControlRoom:
         """Do what the passing of time calls for. Returns the seconds until the next call."""
         with self.lock:
             for name, listed in self._lists.items():
-                if listed and listed.due_s <= self.monotonic() and self.status(name) in WORKING:
+                if listed and listed.unseen and listed.is_settled(self.monotonic()):
+                    listed.unseen = False
+                    self.alerts.adopt(name, listed.alerts, self.wall_clock(), live=False)
+                if listed and listed.is_due(self.monotonic()) and self.status(name) in WORKING:
                     self._lists[name] = None
                     keys = self.alerts.adopt(name, listed.alerts, self.wall_clock(), live=True)
                     for record in self.alerts.of(name):
@@ -241,12 +235,13 @@ class ControlRoom:
             self._admit(name).is_roadside = True
             self.alerts.hear(name, message, document, self.wall_clock())
             if listed := self._lists.get(name):
-                listed.newer.add(message.id)
+                listed.note(message, now_s)
         else:
             alerts = messages.read_open_alerts(document)
             self._admit(name).is_roadside |= bool(alerts)
-            self._lists[name] = _AlertList(alerts, now_s + LIST_GRACE_S, set())
-            if retained:
+            self._lists[name] = AlertList(alerts, now_s, unseen=retained and self.webhook is not None)
+            # The page can show them at once, but a webhook's receiver needs the held messages first.
+            if retained and self.webhook is None:
                 self.alerts.adopt(name, alerts, self.wall_clock(), live=False)
 
     def _clear(self, name: str, level: str) -> None:

@@ -41,6 +41,19 @@ def test_an_acknowledgement_lasts_until_the_alert_turns_out_worse(dashboard):
     assert dashboard.open("acknowledged") == [False]
 
 
+@pytest.mark.parametrize(("verdict", "kept"), [("wrong", None), ("right", "right")])
+def test_an_alert_that_was_marked_wrong_is_news_again_if_it_turns_into_a_crash(dashboard, verdict, kept):
+    dashboard.hear("alerts", alert(cause="blocked_lane"))
+    dashboard.mark(1, verdict)
+    for at_s, cause in ((30, "slowdown"), (60, "blocked_lane")):
+        dashboard.hear("alerts", alert("update", at_s, cause=cause))
+    assert dashboard.open("verdict") == [verdict]
+    dashboard.hear("alerts", alert(number=2, cause="slowdown"))
+    dashboard.hear("alerts", alert("update", 90, cause="crash"))
+    dashboard = dashboard.restarted()
+    assert (dashboard.open("cause"), dashboard.open("verdict")) == (["crash", "slowdown"], [kept, None])
+
+
 def test_an_acknowledgement_follows_an_alert_that_joins_another(dashboard):
     dashboard.hear("alerts", alert())
     dashboard.hear("alerts", alert(id="next-000007"), "next")

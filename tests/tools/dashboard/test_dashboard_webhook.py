@@ -54,6 +54,22 @@ def test_what_the_dashboard_missed_is_made_up_from_the_nodes_list(tmp_path, rece
     assert told == [("1", "new", None), ("2", "new", None), ("1", "end", "not_heard")]
 
 
+def test_the_nodes_list_does_not_overtake_the_messages_that_the_broker_has_held(receiver):
+    held = [alert(), *(alert("update", at_s) for at_s in range(1, 12)), alert("new", 20, 20, number=2)]
+    dashboard = Dashboard(webhook=receiver.url)
+    dashboard.hear("alerts", held[0])
+    dashboard.hear("open-alerts", {"alerts": held[-2:]}, retained=True)
+    dashboard.hear("health", UP)
+    for message in held[1:]:
+        dashboard.wait(0.5)
+        dashboard.hear("alerts", message)
+    # This one is known only from the list of a node that is down.
+    dashboard.hear("open-alerts", {"alerts": [listed := alert(id="next-000001")]}, "next", retained=True)
+    dashboard.wait(1)
+    drain(dashboard)
+    assert delivered(receiver) == [*held, listed]
+
+
 def test_a_receiver_can_check_the_signature_and_see_that_an_alert_is_quiet(receiver):
     secret = "whsec_" + base64.b64encode(b"a key for this test only").decode()
     url = receiver.url.replace("//", "//room:p%40ss@")
