@@ -140,6 +140,34 @@ def test_a_list_gives_each_of_its_messages():
     assert [report.speed_mps for report in decode(b"[%b]" % b",".join(forms))] == [27.5] * 3
 
 
+@pytest.mark.parametrize("form", ["CAM in JER", "BSM in JER", "plain"])
+def test_a_list_may_stand_in_a_wrapper(form):
+    reports = decode(b'{"unit": "mast 4", "body": {"messages": [%b]}}' % b",".join([FORMS[form]] * 3))
+    assert [report.speed_mps for report in reports] == [27.5] * 3
+
+
+def test_a_list_within_one_message_is_no_batch():
+    path = b'"pathHistory": [{"pathPosition": {"deltaLatitude": 4}}], "basicContainer"'
+    assert_is_the_car(decode(FORMS["CAM in JER"].replace(b'"basicContainer"', path)))
+
+
+def test_a_station_type_may_be_given_by_name():
+    def of_type(text):
+        return FORMS["CAM in JER"].replace(b'"stationType": 5', b'"stationType": ' + text)
+
+    assert_is_the_car(decode(of_type(b'"passengerCar"')))
+    for other in (b'"tram"', b'"ROAD_SIDE_UNIT"', b'{"pedestrian": null}'):
+        with pytest.raises(NotForUs):
+            decode(of_type(other))
+
+
+def test_plain_json_has_the_other_spellings_of_a_table():
+    place = {"vehicle_id": CAR.vehicle_id, "latitude": CAR.lat, "lng": CAR.lon}
+    (report,) = decode(as_json(place | {"timestamp": CAR.time_s, "speed_kmh": 99, "bearing": 271.5}))
+    assert_is_the_car([report])
+    assert report.time_s == CAR.time_s
+
+
 def test_owntracks_phones_with_the_same_letters_are_told_apart_by_their_topics():
     topics = ["owntracks/ann/phone", "owntracks/bob/phone"]
     assert [decode(with_topic(topic, FORMS["OwnTracks"]))[0].vehicle_id for topic in topics] == topics

@@ -52,11 +52,8 @@ def decode(
     if own_fleets and (reports := fleets.decode(document, topic, own_fleets)):
         return reports
     try:
-        if (
-            reports := _read_one(document, topic)
-            if isinstance(document, dict)
-            else _read_list(document, topic)
-        ):
+        reports = _read_object(document, topic) if isinstance(document, dict) else _read_list(document, topic)
+        if reports:
             return reports
     except NotForUs as refusal:
         # A stack's envelope may hold a message that is still encoded.
@@ -72,11 +69,31 @@ def decode(
     raise Malformed("unknown XML format" if is_xml else UNKNOWN_JSON)
 
 
-def _read_one(document: Document, topic: str | None) -> list[Report] | None:
+def _read_object(document: Document, topic: str | None) -> list[Report] | None:
+    # The standard's names are found at any depth, so a batch must be split first, or it would be one message.
+    return _read_dialect(document, topic) or _read_batch(document, topic) or standard.decode(document)
+
+
+def _read_item(item: Any, topic: str | None) -> list[Report] | None:
+    return (_read_dialect(item, topic) or standard.decode(item)) if type(item) is dict else None
+
+
+def _read_dialect(document: Document, topic: str | None) -> list[Report] | None:
     for stack in _STACKS:
         if reports := stack(document):
             return reports
-    return fleets.decode_known(document, topic) or standard.decode(document)
+    return fleets.decode_known(document, topic)
+
+
+def _read_batch(document: Document, topic: str | None) -> list[Report] | None:
+    """The messages in a wrapper such as {"messages": [...]}, which are its outermost list of objects."""
+    lists = (value for _, value in walk(document) if type(value) is list)
+    batch = next((items for items in lists if items and type(items[0]) is dict), [])
+    try:
+        return _read_list(batch, topic)
+    except Refusal:
+        # It may be a list within one message.
+        return None
 
 
 def _read_list(items: list[Any], topic: str | None) -> list[Report] | None:
@@ -87,7 +104,7 @@ def _read_list(items: list[Any], topic: str | None) -> list[Report] | None:
     refusal: Refusal | None = None
     for item in items:
         try:
-            reports += (type(item) is dict and _read_one(item, topic)) or [native.UNREADABLE]
+            reports += _read_item(item, topic) or [native.UNREADABLE]
         except NotForUs as other:
             refusal = other
         except Malformed as fault:

@@ -20,6 +20,15 @@ _ROLE_NAMES = {
     "roadwork": Flag.ROADWORKS.value,
     **dict.fromkeys(("rescue", "emergency", "safetycar"), Flag.EMERGENCY.value),
 }
+# The standard's names for what is not road traffic.
+_OTHER_STATION_TYPES = {
+    "pedestrian": 1,
+    "cyclist": 2,
+    "tram": 11,
+    "lightvruvehicle": 12,
+    "animal": 13,
+    **dict.fromkeys(("roadsideunit", "infrastructure"), etsi.ROADSIDE_UNIT),
+}
 _BRAKE_NAMES = ("emergencyBrakeEngaged", "emergency_brake_engaged", "emergencyBrake", "emergencybrakeengaged")
 _LEFT_NAMES = ("leftTurnSignalOn", "left_turn_signal_on", "leftturnsignalon")
 _RIGHT_NAMES = ("rightTurnSignalOn", "right_turn_signal_on", "rightturnsignalon")
@@ -54,7 +63,7 @@ class CamFields(NamedTuple):
             self.flags,
         )
         if self.station_type is not None:
-            station_type = whole_number(self.station_type, "station type", 0, 255)
+            station_type = _station_type(self.station_type)
             if station_type in etsi.NOT_ROAD_TRAFFIC:
                 raise etsi.not_road_traffic("CAM", station_type, report)
         return report
@@ -64,6 +73,14 @@ class CamFields(NamedTuple):
             return nan
         delta_ms = whole_number(self.generation_delta_time, "generation delta time", 0, 65_535)
         return (delta_ms + cam.ITS_EPOCH_UNIX_MS) % 65_536 / 1000
+
+
+def _station_type(value: Any) -> int:
+    """From a number, a name, or an object whose key is the name."""
+    name = next(iter(value), None) if type(value) is dict else value
+    if type(name) is str and name[:1].isalpha():
+        return _OTHER_STATION_TYPES.get(name.lower().replace("_", ""), 0)
+    return whole_number(value, "station type", 0, 255)
 
 
 def read_flags(control: Any, low_frequency: Any, special: Any) -> int:

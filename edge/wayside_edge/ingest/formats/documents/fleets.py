@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import replace
 from datetime import UTC, datetime
 from math import isnan, nan
 from typing import Any
@@ -27,6 +28,16 @@ _PLAIN = Fleet(
     accel="accel_mps2",
     flags="flags",
 )
+# Their other spellings.
+_PLAIN_NAMES = {
+    **dict.fromkeys(("time_s", "timestamp"), "time"),
+    "latitude": "lat",
+    **dict.fromkeys(("longitude", "lng"), "lon"),
+    **dict.fromkeys(("heading", "bearing", "course"), "heading_deg"),
+}
+_PLAIN_BY_SPEED = {
+    f"speed_{unit}": replace(_PLAIN, speed=f"speed_{unit}", speed_unit=unit) for unit in SPEED_UNITS
+}
 _OWNTRACKS = Fleet("lat", "lon", "vel", "kmh", ("tid",), time="tst", heading="cog")
 _OTHER_OWNTRACKS_TYPES = (
     "card",
@@ -85,8 +96,10 @@ def _records(value: Any, fleet: Fleet) -> list[Any]:
 
 def decode_known(document: Document, topic: str | None) -> list[Report] | None:
     """The forms that need no line in the site file."""
-    if "vehicle_id" in document and "lat" in document:
-        return _read_all([document], None, _PLAIN, None)
+    if "vehicle_id" in document and ("lat" in document or "latitude" in document):
+        record = {_PLAIN_NAMES[key]: document[key] for key in _PLAIN_NAMES if key in document} | document
+        fleet = next((one for key, one in _PLAIN_BY_SPEED.items() if key in record), _PLAIN)
+        return _read_all([record], None, fleet, None)
     if document.get("_type") in _OTHER_OWNTRACKS_TYPES:
         raise NotForUs("OwnTracks message, not a location")
     if document.get("_type") == "location":
@@ -152,7 +165,7 @@ def _flags(record: Any, fleet: Fleet) -> int:
         return 0
     value = _at(record, fleet.flags)
     # A tracker's status bits are its own, and must not read as an airbag.
-    return 0 if type(value) is int and fleet is not _PLAIN else native.read_flags(value)
+    return 0 if type(value) is int and fleet not in _PLAIN_BY_SPEED.values() else native.read_flags(value)
 
 
 def _at(value: Any, path: str, absent: Any = None) -> Any:
