@@ -20,6 +20,7 @@ from wayside_tools.maps.geometry import (
     simplify,
     sizes_m,
     steps_m,
+    turns_deg,
     without_repeats,
 )
 from wayside_tools.maps.lines import Line
@@ -41,6 +42,8 @@ _MAX_ROADS = 24
 _DOUBTFUL_PASSES = 1.5
 # A step that is this long, and so many times the usual one, may be a mistyped point or join two roads.
 _LEAP_M, _LEAP_RATIO = 1000.0, 20
+# So may a shorter one at whose ends the line doubles back, as from one road's end to the next one's start.
+_ZIGZAG_RATIO, _ZIGZAG_DEG = 3, 120.0
 
 
 @dataclass(frozen=True)
@@ -132,13 +135,17 @@ def _leaps(line: Line) -> list[str]:
     lengths_m = sizes_m(steps_m(line.points[:-1], line.points[1:]))
     # The lower median, since a stray point makes two long steps.
     usual_m = np.sort(lengths_m)[(len(lengths_m) - 1) // 2]
+    is_sharp = np.pad(np.abs(turns_deg(Plane(line.points).metres(line.points))) > _ZIGZAG_DEG, 1)
+    zigzags = is_sharp[:-1] & is_sharp[1:] & (lengths_m > max(_MIN_LENGTH_M, _ZIGZAG_RATIO * usual_m))
+    leaps_m = lengths_m * (zigzags | (lengths_m > max(_LEAP_M, _LEAP_RATIO * usual_m)))
     # A network's straight roads have long steps between the short ones of their bends.
-    if line.in_network or lengths_m.max() <= max(_LEAP_M, _LEAP_RATIO * usual_m):
+    if line.in_network or not leaps_m.any():
         return []
-    lat, lon = line.points[lengths_m.argmax()]
+    lat, lon = line.points[leaps_m.argmax()]
     return [
-        f"{line.label or 'a line'} leaps {lengths_m.max() / 1000:.1f} km from latitude {lat:.5f}, "
-        f"longitude {lon:.5f}: look in the drawing for a stray point"
+        f"{line.label or 'a line'} leaps {leaps_m.max() / 1000:.1f} km from latitude {lat:.5f}, "
+        f"longitude {lon:.5f}: look in the drawing for a stray point, or a second road that needs its own "
+        "name, as `road`"
     ]
 
 

@@ -115,5 +115,6 @@ def _check_order(points: Floats, path: Path) -> None:
     if reversals.sum() > _MAX_REVERSAL_SHARE * len(reversals):
         raise InputError(
             f"{path}: the line doubles back at {reversals.sum()} of its {len(points)} points: sort the rows "
-            "in the direction of travel, number them in a column `order`, or tell roads apart in one `road`"
+            "in the direction of travel, number them in a column `order`, or tell roads apart in one `road`. "
+            "Traffic needs the columns `time` and `vehicle_id`"
         )

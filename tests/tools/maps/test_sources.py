@@ -224,6 +224,12 @@ def test_a_stray_point_is_noted_in_any_drawn_line(tmp_path, capsys, stray):
     assert "leaps 14.0 km" in capsys.readouterr().out
 
 
+def test_two_roads_that_are_drawn_as_one_line_are_noted(tmp_path, capsys):
+    places = [(100 * n + start_m, apart_m) for start_m, apart_m in ((0, 0), (2200, 30)) for n in range(31)]
+    site_from(tmp_path, geojson(feature(line(*places))))
+    assert "leaps 0.8 km" in capsys.readouterr().out
+
+
 @pytest.mark.parametrize(
     "properties",
     [
