@@ -45,7 +45,10 @@ def replay_with_links(
         further = {name for bundle in bundles for name in bundle.test_panel.values}.difference(QUANTITIES)
         # The models find stuck sensors themselves, as on a node.
         link_format = LinkFormat(
-            **asdict(data_options), keep_stuck=True, further_columns=tuple(sorted(further))
+            **asdict(data_options),
+            keep_stuck=True,
+            further_columns=tuple(sorted(further)),
+            fitted_links=tuple(link for bundle in bundles for link in bundle.fitted.links),
         )
         try:
             panel = read_links([data], link_format).panel

@@ -11,7 +11,7 @@ from support.shared_data import SHARED, needs_shared
 from support.traffic import LAT, LON, NORTH_M_PER_DEG
 from wayside_edge.errors import InputError
 from wayside_edge.site import Road, Site
-from wayside_tools.files.link_data import add_format_arguments, format_from, read_links
+from wayside_tools.files.link_data import LinkFormat, add_format_arguments, format_from, read_links
 from wayside_tools.files.trajectories import (
     add_trajectory_arguments,
     read_trajectories,
@@ -110,6 +110,25 @@ def test_trajectories_are_read_or_the_advice_works(tracks, caplog, text, columns
     assert "skipped" not in caplog.text
 
 
+@pytest.mark.parametrize(
+    ("names", "cells"),
+    [
+        ("date,uhrzeit", "2026-03-02,00:00:{t:02d}"),
+        ("year,month,day,hour,minute,second", "2026,3,2,0,0,{t}"),
+        ("datum,time", "WGS84,2026-03-02 00:00:{t:02d}"),
+    ],
+)
+def test_a_drives_time_may_come_in_parts(tracks, names, cells):
+    found = tracks(drives(f"{names},id,lat,lon\n", cells + ",{id},{lat},{lon}"))
+    assert found.reports.time_s[[0, -1]].tolist() == [MARCH_2_S, MARCH_2_S + 11]
+
+
+def test_a_pair_of_names_the_wrong_way_round_is_pointed_out(tracks, caplog):
+    with pytest.raises(InputError):
+        tracks(drives("time,id,Breite,lon\n", "{t},{id},{lat},{lon}"), "--column", "Breite=lat")
+    assert "lat=Breite" in caplog.text
+
+
 def test_a_given_name_goes_before_the_usual_ones(tracks, monkeypatch):
     text = drives("time,t,vehicle_id,lat,lon,speed_mps,v\n", "soon,{t},{id},{lat},{lon},1,36")
     assert set(tracks(text, "--column", "time=t", "--column", "speed_kmh=v").reports.speed_mps) == {10}
@@ -144,6 +163,12 @@ def days(names):
         (quarters("time,detid,flow_vph\n", "{t:%Y%m%d%H%M},A,{vph}"), {}, {}),
         (quarters("time,site_id,flow_vph\n", "{t:%Y%m%d_%H%M},A,{vph}"), {}, {}),
         (quarters("id,time,count\n", "{n},{t},{count}"), {}, {}),
+        (quarters("time,count\n", "{t:%y%m%d%H%M},{count}"), {}, {}),
+        (quarters("time,count\n", "{t:%F %H.%M},{count}"), {}, {}),
+        (quarters("time,count\n", "{t:%F_%H.%M.%S},{count}"), {}, {}),
+        (quarters("from,to,count\n", "{t:%F %R},soon,{count}"), {}, {}),
+        (quarters("date,time,count\n", "{t:%F},1899-12-30 {t:%T},{count}"), {}, {}),
+        (quarters("day,time,count\n", "{t:%A},{t},{count}"), {}, {}),
         (quarters("Unnamed: 0,count\n", "{t},{count}"), {}, {}),
         (quarters("Datum;time;count\n", "{t:%y%m%d};{t:%H%M};{count}"), {}, {}),
         (quarters("date,time,count\n", "{t:%d%m%y},{t:%H%M%S},{count}"), {}, {}),
@@ -188,6 +213,25 @@ def test_hours_from_1_to_24_get_a_warning_unless_they_are_ends(links, caplog):
     assert not caplog.text
     assert links(text).start_s == MARCH_2_S + 3600
     assert "--end-times" in caplog.text
+
+
+def test_hours_may_be_written_with_am_and_pm(links):
+    rows = (f"2026-03-02,{hour % 12 or 12} {'AP'[hour // 12]}M,{hour + 1}\n" for hour in range(24))
+    panel = links("date,hour,count\n" + "".join(rows))
+    assert (panel.start_s, panel.values["flow_vph"][:, 0].tolist()) == (MARCH_2_S, list(range(1, 25)))
+
+
+def test_a_missed_time_of_day_is_refused_and_the_advice_works(links):
+    text = quarters("date,klokke,link,count\n", "{t:%F},{t:%R},A,{count}")
+    with pytest.raises(InputError, match="--time-column"):
+        links(text)
+    assert len(links(text, "--time-column", "klokke", "--date-column", "date")) == 192
+
+
+def test_a_model_keeps_knowing_a_link_by_its_files_name(tmp_path):
+    (path := tmp_path / "bridge.csv").write_text(quarters("time,site_id,count\n", "{t},A,{count}"))
+    assert read_links(path, LinkFormat(zone="UTC")).panel.links == ("A",)
+    assert read_links(path, LinkFormat(zone="UTC", fitted_links=("bridge",))).panel.links == ("bridge",)
 
 
 def test_travel_times_need_lengths(links, tmp_path, caplog):

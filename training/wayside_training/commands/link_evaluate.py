@@ -115,10 +115,9 @@ def _read_for(args: argparse.Namespace, bundles: dict[str, LinkBundle]) -> LinkI
     if len(intervals_s) > 1:
         listed = " and ".join(f"{interval_s:g} s" for interval_s in sorted(intervals_s))
         raise InputError(f"models with intervals of {listed} cannot be compared in one run")
-    zone = next((bundle.zone for bundle in bundles.values() if bundle.zone), None)
-    columns = [name for bundle in bundles.values() for name in bundle.further_columns]
-    inputs = read_inputs(args, min(intervals_s, default=None), zone, columns)
-    return replace(inputs, panel=replace(inputs.panel, zone=zone or inputs.panel.zone))
+    inputs = read_inputs(args, min(intervals_s, default=None), bundles.values())
+    zone = next((bundle.zone for bundle in bundles.values() if bundle.zone), inputs.panel.zone)
+    return replace(inputs, panel=replace(inputs.panel, zone=zone))
 
 
 def _first_test_step(

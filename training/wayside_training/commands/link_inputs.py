@@ -2,7 +2,7 @@
 
 import argparse
 import logging
-from collections.abc import Sequence
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from pathlib import Path
@@ -13,6 +13,7 @@ from wayside_edge.arrays import Bools
 from wayside_edge.commands.arguments import number_between
 from wayside_edge.detectors.links.panel import QUANTITIES, Panel
 from wayside_edge.errors import InputError
+from wayside_edge.models.link_bundle import LinkBundle
 from wayside_tools.files.link_data import Finding, add_format_arguments, format_from, read_links
 from wayside_tools.files.link_data.agencies import PEMS_ZONE
 from wayside_tools.files.link_data.local_times import format_moment
@@ -84,11 +85,12 @@ def prepare_result(out: Path, args: argparse.Namespace) -> None:
 def read_inputs(
     args: argparse.Namespace,
     interval_s: float | None,
-    zone: str | None = None,
-    optional_columns: Sequence[str] = (),
+    bundles: Collection[LinkBundle] = (),
 ) -> LinkInputs:
-    """`zone` is for when --zone is not given."""
-    link_format, label = format_from(args), args.label_column
+    """`bundles` are those that the data is for."""
+    fitted_links = tuple(link for bundle in bundles for link in bundle.fitted.links)
+    link_format, label = replace(format_from(args), fitted_links=fitted_links), args.label_column
+    zone = next((bundle.zone for bundle in bundles if bundle.zone), None)
     if args.stations and not args.events:
         raise InputError("--stations only places the events of --events, which is not given")
     if label in QUANTITIES:
@@ -99,6 +101,7 @@ def read_inputs(
         log.info("times without an offset are taken to be in %s, like those of PeMS", zone)
     further = (*link_format.further_columns, label) if label else link_format.further_columns
     link_format = replace(link_format, further_columns=further, zone=link_format.zone or zone)
+    optional_columns = [name for bundle in bundles for name in bundle.further_columns]
     table = read_links(args.data, link_format, interval_s, optional_columns)
     panel = table.panel
     if not panel.measured.any():

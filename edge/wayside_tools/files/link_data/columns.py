@@ -1,5 +1,6 @@
 """Which columns of one file hold its times and its links, and what else is read from it."""
 
+import re
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -24,14 +25,14 @@ from wayside_tools.files.link_data.options import LinkFormat
 from wayside_tools.files.link_data.travel_times import LENGTHS_KM, TRAVEL_TIME, find_length
 from wayside_tools.files.link_data.units import KNOWN_QUANTITIES, Unit
 from wayside_tools.files.tables import Column, Header, Kind
-from wayside_tools.files.tables.headers import DATE_NAMES, TIME_NAMES
+from wayside_tools.files.tables.headers import CLOCK_NAMES, DATE_NAMES, TIME_NAMES
 from wayside_tools.files.tables.split_times import has_time_of_day
 
-# Beside a date, these hold the time of day.
-CLOCK_NAMES = ("hour", "time of day", "uhrzeit", "stunde", "hora", "heure")
 # These mark an interval's end.
 END_NAMES = ("time period ending", "period ending", "hour ending", "interval end", "end time")
 _START_NAMES = ("start time", "interval start", "period start", "hour beginning", "begin")
+# Some tables mean a time by these, and others something else.
+_LIKELY_START_NAMES = ("start", "from")
 LINK_NAMES = ("link", "link_id", "station", "station_id", "detector", "detector_id", "sensor", "sensor_id")
 # These usually name the link too, so they give way to --link-name.
 LIKELY_LINK_NAMES = (
@@ -59,6 +60,8 @@ class LinkColumns:
     # In km, for travel times.
     length: Measure | None
     end_times: bool
+    # Whether rows of one link and time show that a column has been missed, and not a fault in the data.
+    may_lack_a_key: bool
 
     @property
     def wanted(self) -> list[Column]:
@@ -101,11 +104,10 @@ def known_columns(link_format: LinkFormat) -> list[Column]:
 def find_columns(header: Header, path: Path, file_format: FileFormat, findings: Findings) -> LinkColumns:
     link_format = file_format.link_format
     time = _time_column(header, link_format)
-    links = (
-        link_columns(header, link_format, time.name)
-        if not file_format.site
-        else _stated_links(header, link_format)
-    )
+    stated_links = _stated_links(header, link_format)
+    links = stated_links if file_format.site else link_columns(header, link_format, time.name)
+    if links != stated_links and _is_fitted_by_file_name(path, header.first_cells(links[0]), link_format):
+        links = ()
     further = {
         name: Measure(column, Unit(1))
         for name in link_format.further_columns
@@ -121,12 +123,9 @@ def find_columns(header: Header, path: Path, file_format: FileFormat, findings: 
     link_name = (
         link_format.link_name or file_format.site or ("" if link_format.series_columns else _stem(path))
     )
-    hours = {cell.lstrip("0") for cell in header.first_cells(time.name)}
     end_times = link_format.end_times or (
         not link_format.time_column and time.name == header.find(*END_NAMES)
     )
-    if time.dates and not end_times and "24" in hours and not hours & {"", "25"}:
-        findings.add("hour_24", 1, header.place)
     has_travel_times = any(measure.is_travel_time for measure in series.get("", {}).values())
     length = find_length(header) if has_travel_times and not link_format.link_lengths else None
     if has_travel_times and not (length or link_format.link_lengths):
@@ -142,7 +141,22 @@ def find_columns(header: Header, path: Path, file_format: FileFormat, findings: 
         observed,
         Measure(length[0], Unit(length[1])) if length else None,
         end_times,
+        may_lack_a_key=not (stated_links or file_format.site) or _is_coarse(header, time),
     )
+
+
+def _is_fitted_by_file_name(path: Path, ids: list[str], link_format: LinkFormat) -> bool:
+    """A model that knows a link by its file's name keeps knowing it, whatever column may name it too."""
+    fitted = set(link_format.fitted_links)
+    return _stem(path) in fitted and fitted.isdisjoint(map(link_id, ids))
+
+
+def _is_coarse(header: Header, time: Column) -> bool:
+    """Whether the times are dates without a time of day, or the reverse."""
+    cells = header.first_cells(time.name)
+    if time.is_date:
+        return not any(map(has_time_of_day, cells))
+    return not time.dates and time.name == header.find(*CLOCK_NAMES)
 
 
 def _stated_links(header: Header, link_format: LinkFormat) -> tuple[str, ...]:
@@ -156,14 +170,12 @@ def link_columns(header: Header, link_format: LinkFormat, time: str) -> tuple[st
     if (likely := header.find(*LIKELY_LINK_NAMES)) is None:
         return ()
     ids, times = header.first_cells(likely), header.first_cells(time)
-    counts_rows = len(set(ids)) == len(ids) == len(set(times)) > 1
+    counts_rows = len(set(ids)) == len(ids) and len(set(times)) > 1
     return () if counts_rows and likely == header.find("id") else (likely,)
 
 
 def find_date(header: Header, link_format: LinkFormat) -> str | None:
-    return (
-        named_column(header, link_format.date_column) if link_format.date_column else header.find(*DATE_NAMES)
-    )
+    return named_column(header, link_format.date_column) if link_format.date_column else header.find_date()
 
 
 def find_clock(header: Header, link_format: LinkFormat) -> str | None:
@@ -176,7 +188,12 @@ def find_clock(header: Header, link_format: LinkFormat) -> str | None:
     if date and any(map(has_time_of_day, header.first_cells(date))):
         return None
     # An hour beside a date must not be passed over, or a day's rows would all be one.
-    return header.find(*CLOCK_NAMES, *_START_NAMES, *END_NAMES, *["interval"] * bool(date))
+    starts = [name for name in _LIKELY_START_NAMES if header.find(name) and _holds_times(header, name)]
+    return header.find(*CLOCK_NAMES, *_START_NAMES, *starts, *END_NAMES, *["interval"] * bool(date))
+
+
+def _holds_times(header: Header, name: str) -> bool:
+    return any(re.search(r"\b\d\d?:\d\d\b", cell) for cell in header.first_cells(name))
 
 
 def _time_column(header: Header, link_format: LinkFormat) -> Column:

@@ -1,5 +1,6 @@
 """Files to records: finding the files, and reading each by its own header."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
@@ -37,6 +38,7 @@ from wayside_tools.files.tables.headers import NoHeaderError
 from wayside_tools.files.tables.split_times import has_time_of_day
 
 LINK_SEPARATOR = "/"
+_MIDNIGHT = re.compile(r" (0?0|24):00\b")
 
 
 class LinkFiles:
@@ -47,8 +49,8 @@ class LinkFiles:
         self.zones: set[str | None] = set()
         # The intervals that the files themselves name.
         self.stated_intervals_s: set[float] = set()
-        # The files whose rows had to be taken for one link.
-        self.without_link_column: set[Path] = set()
+        # The files in which a column that tells links or times apart may have been missed.
+        self.may_lack_a_key: set[Path] = set()
         self._format = link_format
         self._findings = findings
 
@@ -124,8 +126,10 @@ class LinkFiles:
         self.zones.add(file_format.link_format.zone)
         stated_s = [file_format.interval_s, *(measure.unit.interval_s for measure in measures.values())]
         self.stated_intervals_s.update(filter(None, stated_s))
-        if not columns.link_columns and not file_format.site:
-            self.without_link_column.add(path)
+        if columns.may_lack_a_key:
+            self.may_lack_a_key.add(path)
+        if reader.clocks_at_midnight == {24} and not columns.end_times:
+            self._findings.add("hour_24", 1, table.header.place)
 
 
 @dataclass(frozen=True)
@@ -151,6 +155,8 @@ class _FileReader:
         findings: Findings,
     ) -> None:
         self.has_values = False
+        # Which of the hours 0 and 24 stand beside a date.
+        self.clocks_at_midnight: set[int] = set()
         self._path = path
         self._file_format = file_format
         self._columns = columns
@@ -167,6 +173,9 @@ class _FileReader:
         columns, count = self._columns, len(self._columns.series)
         link, time_s = self._links(chunk), chunk.numbers[columns.time.name].copy()
         shift_s = chunk.clock_shifts_s.get(columns.time.name, np.zeros(len(chunk)))
+        if columns.time.dates:
+            written = "\n".join(set(chunk.texts[columns.time.name].tolist()))
+            self.clocks_at_midnight.update(map(int, _MIDNIGHT.findall(written)))
         for name in columns.link_columns[:1]:
             time_s[chunk.texts[name] == ""] = np.nan
         self._note("unplaced", chunk, np.flatnonzero(np.isnan(time_s)))

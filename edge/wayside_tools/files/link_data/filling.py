@@ -61,12 +61,13 @@ class Filler:
                 clashing = self._put(
                     group, cells, {name: v[own] for name, v in values.items()}, block, rows[own]
                 )
-                if block.path in self._files.without_link_column:
+                if block.path in self._files.may_lack_a_key:
                     placed, conflicts = placed + len(own), conflicts + clashing
         if conflicts > MAX_CONFLICT_SHARE * placed and (found := self._findings.get("conflicts")):
             raise InputError(
                 f"{found.example}: many rows have the time of another but other values. Name the column that "
-                "tells the links apart with --link-columns, or the time of day with --time-column"
+                "tells the links apart with --link-columns, or the time of day and the date with "
+                "--time-column and --date-column"
             )
         if len(groups) == 1 and groups[0].slot_s == self._grid.interval_s:
             return groups[0].first_slot, groups[0].values

@@ -9,7 +9,7 @@ _DESCRIPTIONS = {
     "skipped_files": "files in the folder that are not link data, left out",
     "unread_columns": "columns that may hold a quantity, but are read only if their option names them",
     "day_rows": "files with a row for each day, taken for counts (see --series-quantity and --flow-unit)",
-    "hour_24": "files whose hours run from 1 to 24, taken for starts (--end-times if they are ends)",
+    "hour_24": "files whose days run up to 24:00, with times taken for starts (--end-times if they are ends)",
     "no_length": "travel times of links without a length, left out",
     "unreadable": "rows with a cell that cannot be read, which counts as empty",
     "unplaced": "rows without a time or a link, left out",

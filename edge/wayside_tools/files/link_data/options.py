@@ -45,6 +45,8 @@ class LinkFormat(TableOptions):
     # Other numbers to keep in the panel under these names: weather, labels.
     further_columns: tuple[str, ...] = ()
     keep_stuck: bool = False
+    # No flag: the links of the model that the data is for.
+    fitted_links: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -84,7 +86,7 @@ def add_format_arguments(parser: argparse.ArgumentParser) -> None:
 def format_from(args: argparse.Namespace) -> LinkFormat:
     fields = asdict(table_options_from(args))
     for name in LinkFormat.__dataclass_fields__.keys() - fields.keys():
-        value = getattr(args, name)
+        value = getattr(args, name, None)
         if value is not None:
             fields[name] = tuple(value) if isinstance(value, list) else value
     return LinkFormat(**fields)

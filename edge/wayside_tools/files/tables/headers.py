@@ -27,7 +27,12 @@ TIME_NAMES = (
     *("recorded_at", "observed_at", "measured_at", "sim_time", "sim_sec", "zeitstempel"),
     "__index_level_0__",
 )
-DATE_NAMES = ("date", "local date", "report date", "count date", "day", "datum", "fecha")
+DATE_NAMES = ("date", "local date", "report date", "count date", "fecha", "day", "datum")
+# Beside a date, these hold the time of day.
+CLOCK_NAMES = ("hour", "time of day", "uhrzeit", "stunde", "hora", "heure")
+# These may also hold a day of the week, or the name of a geodetic datum.
+_DOUBTFUL_DATE_NAMES = ("day", "datum")
+_DIGITS_OF_A_DATE = re.compile(r"\d{6,8}(\.0)?")
 _NUMBER = re.compile(r"\s*[-+]?\d[\d.,]*\s*")
 
 
@@ -59,6 +64,17 @@ class Header:
         """Of a column that the header has."""
         index = [name_key(one) for one in self.names].index(name_key(name))
         return [row[index].strip() for row in self.first_rows if index < len(row)]
+
+    def find_date(self) -> str | None:
+        """The column of dates, or of the days beside a year and a month."""
+
+        def holds_dates(name: str) -> bool:
+            has_other_parts = self.find("year") and self.find("month")
+            cells = self.first_cells(name)
+            return any(has_other_parts or is_date(one) or _DIGITS_OF_A_DATE.fullmatch(one) for one in cells)
+
+        names = filter(self.find, DATE_NAMES)
+        return self.find(*(name for name in names if name not in _DOUBTFUL_DATE_NAMES or holds_dates(name)))
 
     def locate(self, columns: Sequence[Column]) -> dict[str, int]:
         """The position of each column that the header has."""
@@ -147,6 +163,8 @@ def rename_columns(header: Header, known: Sequence[Column], options: TableOption
         header = replace(header, names=(time.name, *names[1:]))
     spellings = {name_key(name): (c.name, *c.aliases) for c in known for name in (c.name, *c.aliases)}
     for name, own in pairs:
+        if name_key(name) in keys and name_key(own) in spellings.keys() - keys:
+            log.warning("%s: %s takes Wayside's name first: %s=%s", header.place, header.setting, own, name)
         if own and name_key(name) not in given_keys and (usual := spellings.get(name_key(name))):
             cause = f"{header.place}: {header.setting} names {own!r} as {name}, but {header.describe()}"
             if not header.find(*usual):

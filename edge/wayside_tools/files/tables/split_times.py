@@ -13,7 +13,9 @@ from wayside_tools.files.tables.columns import Cells, Column, Kind, Texts, facto
 from wayside_tools.files.tables.options import CLOCK_STEPS_S, CLOCK_UNITS, TableOptions
 
 # Any small number is joined too, lest it pass for Unix seconds in 1970.
-_TIME_OF_DAY = re.compile(r"\s*(\d\d?:\d\d.*|\d{1,6}([.,]\d*)?\s*)")
+_TIME_OF_DAY = re.compile(r"(?i)\s*(\d\d?(:\d\d|\.\d\d\.|\ ?[ap]m).*|\d{1,6}([.,]\d*)?\s*)")
+# Databases and spreadsheets write a time of day on their first day.
+_FIRST_DAY = re.compile(r"^\s*(1899-12-3[01]|1900-01-01|1970-01-01|12/30/1899|30[./]12[./]1899)[T ]")
 _WHOLE_NUMBER = re.compile(r"\s*(\d{1,6})(?:[.,]0*)?\s*")
 # 240131 and 31012024, which only a time of day shows to be dates.
 _SHORT_DATE = re.compile(r"^\s*(\d{6}|\d{4}(19|20)\d\d)\s*$")
@@ -24,7 +26,7 @@ _MIN_SHARE_OF_HOURS = 0.85
 # An interval's start and end. If they are over an hour apart, the end is taken for an offset from UTC.
 _SPAN = re.compile(r"\s*((\d\d?):(\d\d))\s*[-\u2013]\s*(\d\d?):(\d\d)\s*")
 # Some tables give each of these a column, beside the day and the hour.
-_PARTS = {"year": (), "month": (), "minute": ("minutes",)}
+_PARTS = {"year": (), "month": (), "minute": ("minutes",), "second": ()}
 
 
 def with_date_columns(columns: Sequence[Column]) -> list[Column]:
@@ -48,7 +50,7 @@ def join_dates(cells: Cells, columns: Sequence[Column], unit_of: Callable[[Colum
     joined = dict(cells.columns)
     for column in columns:
         dates, times = joined.pop(_date_name(column), None), joined.get(column.name)
-        years, months, minutes = (joined.pop(_date_name(column, part), None) for part in _PARTS)
+        years, months, minutes, seconds = (joined.pop(_date_name(column, part), None) for part in _PARTS)
         if times is None or times.dtype != object:
             continue
         if column.is_date:
@@ -62,16 +64,16 @@ def join_dates(cells: Cells, columns: Sequence[Column], unit_of: Callable[[Colum
                 _are_short_numbers(dates), np.array(list(map(_padded, days)), object)[day], dates
             )
         if minutes is not None:
-            clocks, clock = factorize(times + ":" + minutes)
+            clocks, clock = factorize(times + ":" + minutes + ("" if seconds is None else ":" + seconds))
             both = _are_short_numbers(times) & _are_short_numbers(minutes)
             times = np.where(both, np.array(list(map(_padded, clocks)), object)[clock], times)
         clocks, clock = factorize(times)
+        clocks = [_FIRST_DAY.sub("", text) for text in clocks]
+        times = np.array(clocks, dtype=object)[clock]
         undated = np.array([bool(_TIME_OF_DAY.fullmatch(text)) for text in clocks], dtype=bool)[clock]
         undated &= dates != times
         days, day = factorize(dates[undated])
-        prefixes = np.array(
-            [_MIDNIGHT.sub("", text.strip().removesuffix(".0")) + " " for text in days], dtype=object
-        )
+        prefixes = np.array([_as_date(text) + " " for text in days], dtype=object)
         clocks, clock = factorize(times[undated])
         clocks = [
             _as_clock(int(number[1]), unit_of(column, cells))
@@ -79,9 +81,19 @@ def join_dates(cells: Cells, columns: Sequence[Column], unit_of: Callable[[Colum
             else text.strip()
             for text in _starts_of_spans(clocks)
         ]
-        joined[column.name] = times = times.copy()
         times[undated] = prefixes[day] + np.array(clocks, dtype=object)[clock]
+        joined[column.name] = times
     return replace(cells, columns=joined)
+
+
+def _as_date(text: str) -> str:
+    """
+    >>> _as_date("2026-03-02 00:00:00"), _as_date("2032026.0")
+    ('2026-03-02', '02032026')
+    """
+    text = _MIDNIGHT.sub("", text.strip().removesuffix(".0"))
+    # As a number it has lost its leading zero.
+    return text.zfill(8) if len(text) == 7 and text.isdecimal() else text
 
 
 def _are_short_numbers(cells: Texts) -> Bools:

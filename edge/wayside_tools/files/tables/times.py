@@ -28,16 +28,19 @@ _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct",
 _DATE_AND_TIME = re.compile(
     r"""(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,?\ +)?
     (?P<date>(?:\d{1,4}|[a-z]{3,9}) [-/.\ ]+ (?:\d{1,2}|[a-z]{3,9}) [-/.,\ ]+ \d{1,4})
-    (?:(?:t|,?\ +) (?P<hour>\d{1,2}) : (?P<minute>[0-5]\d) (?: : (?P<second>(?:[0-5]\d|60)(?:[.,]\d+)?))?
+    (?:(?:[t_]|,?\ +) (?P<hour>\d{1,2})
+        (?: [:.] (?P<minute>[0-5]\d) (?: [:.] (?P<second>(?:[0-5]\d|60)(?:[.,]\d+)?))? | (?=\ *[ap]m))
         \ *(?P<half>[ap]m)?
         \ *(?P<utc>z|utc|gmt)? (?:(?P<sign>[+-]) (?P<hours>[01]?\d) (?: :?(?P<minutes>[0-5]\d))?)?
     )?""",
     re.VERBOSE,
 )
 # Digits alone, from 1970 to 2099: a date, and then perhaps hours, minutes and seconds.
-_COMPACT = re.compile(
-    r"((?:19[7-9]|20\d)\d(?:0[1-9]|1[0-2])(?:0[1-9]|[12]\d|3[01]))((?:[01]\d|2[0-4])(?:[0-5]\d){0,2})?"
-)
+_MONTH_AND_DAY, _CLOCK = r"(?:0[1-9]|1[0-2])(?:0[1-9]|[12]\d|3[01])", r"(?:[01]\d|2[0-4])(?:[0-5]\d){0,2}"
+_COMPACT = re.compile(rf"(?:19[7-9]|20\d)\d{_MONTH_AND_DAY}(?:{_CLOCK})?")
+# Without its century it looks more like Unix seconds, so it takes many values to tell, and a carry.
+_SHORT_COMPACT = re.compile(rf"[1-6]\d{_MONTH_AND_DAY}{_CLOCK}")
+_MIN_SHORT_COMPACT_TIMES, _CARRY = 20, 100
 _PLAIN_CLOCK = re.compile(r"(\d\d?):(\d\d)(?::(\d\d))?", re.ASCII)
 
 
@@ -100,18 +103,28 @@ def narrow_orders(orders: set[str], cells: Iterable[str]) -> set[str]:
     return {order for order, span in spans.items() if span == min(spans.values())} or orders
 
 
-def are_compact_times(numbers: Floats) -> bool:
-    """Whether all are like 20260302 or 202603020800. Unix seconds do not stay so for a minute."""
-    return all(
-        number.is_integer() and _COMPACT.fullmatch(f"{number:.0f}") for number in numbers[~np.isnan(numbers)]
-    )
+def compact_century(numbers: Floats) -> str | None:
+    """What to put before numbers that all spell times. None for Unix seconds, which soon stop doing so.
+
+    >>> [compact_century(first + 100 * np.arange(24.0)) for first in (202603020000, 2603020000, 1772431200)]
+    ['', '20', None]
+    """
+    distinct = np.unique(numbers[~np.isnan(numbers)])
+
+    def all_fit(pattern: re.Pattern[str]) -> bool:
+        return all(number.is_integer() and pattern.fullmatch(f"{number:.0f}") for number in distinct)
+
+    if all_fit(_COMPACT):
+        return ""
+    are_many = len(distinct) >= _MIN_SHORT_COMPACT_TIMES and distinct[-1] >= distinct[0] + _CARRY
+    return "20" if are_many and all_fit(_SHORT_COMPACT) else None
 
 
-def spell_compact_time(number: float) -> str:
+def spell_compact_time(number: float, century: str) -> str:
     """As TimeParser reads it."""
     if math.isnan(number):
         return ""
-    digits = f"{number:.0f}"
+    digits = f"{century}{number:.0f}"
     return f"{digits[:8]} {digits[8:].ljust(4, '0')}"
 
 
@@ -139,7 +152,8 @@ class TimeParser:
 
     def _parse_anew(self, cell: str) -> tuple[float, bool]:
         text = plain(cell)
-        if text[4:5] == "-" and text[10:11] in "T ":
+        # Python would take 08.15 for a fraction of a second after eight.
+        if text[4:5] == "-" and text[10:11] in "T " and text[13:14] not in (".", ","):
             try:
                 moment = datetime.fromisoformat(text)
             except ValueError:

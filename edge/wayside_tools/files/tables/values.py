@@ -23,7 +23,7 @@ from wayside_tools.files.tables.spreadsheet import text_of
 from wayside_tools.files.tables.times import (
     DATE_ORDER,
     TimeParser,
-    are_compact_times,
+    compact_century,
     local_to_unix,
     narrow_orders,
     parse_year_first,
@@ -62,8 +62,8 @@ class Converter:
         self._marks = cache(lambda: DECIMAL_MARK.settle(self._evidence(*set(Kind) - {Kind.TEXT}), options))
         self._orders = cache(self._settle_date_order)
         self._warnings: set[str] = set()
-        # By column: whether its numbers spell dates. The first block decides.
-        self._compact: dict[str, bool] = {}
+        # By column: `compact_century`. The first block decides.
+        self._centuries: dict[str, str | None] = {}
         self._missing_texts = {marker.strip().casefold() for marker in options.missing}
         self._missing_numbers = []
         for marker in options.missing:
@@ -122,18 +122,20 @@ class Converter:
         values = self._numbers.parse_all(raw.tolist()) if raw.dtype == object else raw
         if values is None:
             values = self._parse_each(column, raw)
-        elif column.kind is Kind.TIME and self._is_compact(column, values):
-            values = self._parse_each(column, _spelled(values))
+        elif column.kind is Kind.TIME and (century := self._century(column, values)) is not None:
+            values = self._parse_each(column, _spelled(values, century))
         if column.kind is Kind.TIME:
             self._warn_of_lookalike_times(values)
         elif self._missing_numbers:
             values = np.where(np.isin(values, self._missing_numbers), np.nan, values)
         return values
 
-    def _is_compact(self, column: Column, values: Floats) -> bool:
-        if column.name not in self._compact and np.isfinite(values).any():
-            self._compact[column.name] = are_compact_times(values)
-        return self._compact.get(column.name, False)
+    def _century(self, column: Column, values: Floats) -> str | None:
+        if column.name not in self._centuries and np.isfinite(values).any():
+            self._centuries[column.name] = compact_century(values)
+            if self._centuries[column.name]:
+                self._warn_once(0, f"{column.name} is read as a two-digit year, a month, a day and a time")
+        return self._centuries.get(column.name)
 
     def _parse_each(self, column: Column, raw: Texts) -> Floats:
         distinct, codes = factorize(raw)
@@ -213,9 +215,10 @@ class Converter:
             yield chain.from_iterable(unparsed)
 
 
-def _spelled(numbers: Floats) -> Texts:
+def _spelled(numbers: Floats, century: str) -> Texts:
     distinct, index = np.unique(numbers, return_inverse=True)
-    return np.array([spell_compact_time(number) for number in distinct.tolist()], dtype=object)[index]
+    texts = [spell_compact_time(number, century) for number in distinct.tolist()]
+    return np.array(texts, dtype=object)[index]
 
 
 def _texts(raw: Texts) -> Texts:

@@ -14,7 +14,7 @@ from wayside_edge.arrays import Bools
 from wayside_edge.errors import InputError
 from wayside_tools.files.tables import Chunk, Column, Header, Kind, SkippedRows
 from wayside_tools.files.tables.columns import Texts
-from wayside_tools.files.tables.headers import DATE_NAMES, TIME_NAMES, name_key
+from wayside_tools.files.tables.headers import CLOCK_NAMES, DATE_NAMES, TIME_NAMES, name_key
 from wayside_tools.files.tables.times import is_date
 from wayside_tools.files.trajectories.options import (
     LENGTH_UNITS,
@@ -57,6 +57,7 @@ FCD_PREFIXES = ("vehicle_", "person_", "container_", "")
 POSITION_HINT = "For distances along a road, name position_m or position_ft in place of lat and lon"
 MS_PER_S = 1000.0
 _COMPACT_CLOCK = re.compile(r"([01]?\d|2[0-3])[0-5]\d[0-5]\d")
+_DATE_ALONE = re.compile(r"\d{1,8}|\w+[-/.]\w+[-/.]\d+")
 # The years 2001 to 2096 in Unix seconds. A count of milliseconds from zero may get there too.
 LOOKALIKE_MILLISECONDS = (1e9, 4e9)
 # After `speed`, these make a column of something else, and not one in an unknown unit.
@@ -167,6 +168,7 @@ def select(chunk: Chunk, kept: Bools) -> Chunk:
 
 def find_time(header: Header, options: TrajectoryOptions, usual_frame_rate: str | None = None) -> Field:
     frames, rate = header.find(*FRAMES), options.stated("frame_rate")
+    date = header.find_date()
     if not (frames and rate):
         name = header.find(*TIME_NAMES[:3]) or header.find(*MILLISECONDS, *TIME_NAMES)
         if name and name == header.find(*MILLISECONDS):
@@ -180,10 +182,9 @@ def find_time(header: Header, options: TrajectoryOptions, usual_frame_rate: str 
         if name:
             time = replace(TIME, milliseconds_remedy=f"set {options.setting('time_unit')} to ms")
             is_clock = options.stated("clock_unit") or _are_times_of_day(header.first_cells(name))
-            is_split = is_clock and header.find(*DATE_NAMES)
-            return Field(replace(time, dates=DATE_NAMES, verbatim=True) if is_split else time)
+            return Field(replace(time, dates=(date,), verbatim=True) if is_clock and date else time)
     if not frames:
-        return Field(replace(TIME, aliases=DATE_NAMES))
+        return Field(_time_from_date(header, date))
     setting = options.setting("frame_rate")
     if (rate := rate or usual_frame_rate) is None:
         raise InputError(f"{header.place}: {frames} counts frames: set {setting} to how many make a second")
@@ -194,6 +195,16 @@ def find_time(header: Header, options: TrajectoryOptions, usual_frame_rate: str 
     if not 0 < frames_per_s < math.inf:
         raise InputError(f"{setting}={rate}: must be a number above 0")
     return Field(Column(frames, Kind.NUMBER), frames_per_s)
+
+
+def _time_from_date(header: Header, date: str | None) -> Column:
+    """For a table without a column of times. A date alone would put a day's reports at one moment."""
+    if date is None:
+        return TIME
+    cells = header.first_cells(date)
+    if cells and all(_DATE_ALONE.fullmatch(cell) for cell in cells):
+        return replace(TIME, aliases=CLOCK_NAMES, dates=(date,), verbatim=True)
+    return replace(TIME, aliases=(date,))
 
 
 def _are_times_of_day(cells: Sequence[str]) -> bool:

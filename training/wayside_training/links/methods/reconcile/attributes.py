@@ -9,7 +9,6 @@ from wayside_edge.detectors.links.methods.reconcile.hierarchy import Attributes
 from wayside_edge.errors import InputError
 from wayside_tools.files.link_data import LinkFormat
 from wayside_tools.files.link_data.columns import (
-    CLOCK_NAMES,
     LIKELY_LINK_NAMES,
     LINK_NAMES,
     known_columns,
@@ -17,7 +16,7 @@ from wayside_tools.files.link_data.columns import (
 )
 from wayside_tools.files.link_data.units import KNOWN_QUANTITIES
 from wayside_tools.files.tables import Column, Header, Kind, open_table
-from wayside_tools.files.tables.headers import DATE_NAMES, TIME_NAMES
+from wayside_tools.files.tables.headers import CLOCK_NAMES, DATE_NAMES, TIME_NAMES
 
 log = logging.getLogger(__name__)
 
