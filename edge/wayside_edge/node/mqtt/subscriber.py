@@ -142,7 +142,10 @@ class Subscriber:
 
     def close(self, *, goodbye: bool = True) -> None:
         """Without a goodbye, the broker publishes the last will once this process has ended."""
-        self._closed.set()
+        with self._news:
+            self._closed.set()
+            # The thread that notes the loss may take a moment, and nothing must pass for sent meanwhile.
+            self.ready = False
         if goodbye and (client := self._client) is not None:
             client.close()
 
@@ -221,7 +224,7 @@ class Subscriber:
             for topic_filter, code in zip(self._asked.pop(mid, ()), codes, strict=False):
                 if self._unanswered_s.pop(topic_filter, None) is not None and code.is_failure:
                     self.refused = [*self.refused, topic_filter]
-            if not (self.ready or self._unanswered_s):
+            if not (self.ready or self._unanswered_s or self._closed.is_set()):
                 self.connections += 1
                 self.ready, self.trouble = True, None
                 self._on_change()
