@@ -2,11 +2,12 @@
 
 import json
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import suppress
 from typing import Any, NoReturn
 
 from wayside_edge.ingest.formats import native, text
 from wayside_edge.ingest.formats.documents import fleets, ode, orange, standard, vanetza_nap
-from wayside_edge.ingest.formats.documents.by_name import walk
+from wayside_edge.ingest.formats.documents.by_name import Fields, walk
 from wayside_edge.ingest.formats.documents.xml_tree import parse_xml
 from wayside_edge.ingest.formats.json_fields import Document
 from wayside_edge.ingest.formats.refusals import Malformed, NotForUs, Refusal
@@ -70,12 +71,19 @@ def decode(
 
 
 def _read_object(document: Document, topic: str | None) -> list[Report] | None:
-    # The standard's names are found at any depth, so a batch must be split first, or it would be one message.
-    return _read_dialect(document, topic) or _read_batch(document, topic) or standard.decode(document)
+    if reports := _read_dialect(document, topic):
+        return reports
+    fields = Fields(document)
+    # The standard's names are found at any depth, so a wrapper such as {"messages": [...]} must be split
+    # first, or it would be one message. A list that is refused may be a part of one message.
+    with suppress(Refusal):
+        if fields.objects and (reports := _read_list(fields.objects, topic)):
+            return reports
+    return standard.decode(fields)
 
 
 def _read_item(item: Any, topic: str | None) -> list[Report] | None:
-    return (_read_dialect(item, topic) or standard.decode(item)) if type(item) is dict else None
+    return (_read_dialect(item, topic) or standard.decode(Fields(item))) if type(item) is dict else None
 
 
 def _read_dialect(document: Document, topic: str | None) -> list[Report] | None:
@@ -83,17 +91,6 @@ def _read_dialect(document: Document, topic: str | None) -> list[Report] | None:
         if reports := stack(document):
             return reports
     return fleets.decode_known(document, topic)
-
-
-def _read_batch(document: Document, topic: str | None) -> list[Report] | None:
-    """The messages in a wrapper such as {"messages": [...]}, which are its outermost list of objects."""
-    lists = (value for _, value in walk(document) if type(value) is list)
-    batch = next((items for items in lists if items and type(items[0]) is dict), [])
-    try:
-        return _read_list(batch, topic)
-    except Refusal:
-        # It may be a list within one message.
-        return None
 
 
 def _read_list(items: list[Any], topic: str | None) -> list[Report] | None:

@@ -42,9 +42,14 @@ class Fields:
     """The outermost value of each plain name."""
 
     def __init__(self, document: Any) -> None:
+        self.document = document
         self.values: dict[str, Any] = {}
+        # The outermost list of objects.
+        self.objects: list[Any] = []
         for key, value in walk(document):
             self.values.setdefault(plain_name(key[-_MAX_NAME_CHARS:]), value)
+            if type(value) is list and not self.objects and value and type(value[0]) is dict:
+                self.objects = value
 
     def __contains__(self, name: str) -> bool:
         return name in self.values

@@ -1,7 +1,5 @@
 """BSMs, CAMs and DENMs under the standards' names, anywhere in a document: JER, XER, Wireshark's JSON."""
 
-from typing import Any
-
 from wayside_edge.ingest.formats import bsm, cam, native
 from wayside_edge.ingest.formats.documents.bsm_fields import read_bsm
 from wayside_edge.ingest.formats.documents.by_name import Fields, walk
@@ -11,10 +9,9 @@ from wayside_edge.ingest.formats.refusals import NotForUs
 from wayside_edge.ingest.reports import Report
 
 
-def decode(document: Any) -> list[Report] | None:
-    fields = Fields(document)
+def decode(fields: Fields) -> list[Report] | None:
     if "coredata" in fields:
-        bsms = [value for _, value in walk(document) if type(value) is dict and "coreData" in value]
+        bsms = [value for _, value in walk(fields.document) if type(value) is dict and "coreData" in value]
         return [read_bsm(one) for one in bsms[: native.MAX_BATCH_REPORTS]]
     # Wireshark's other layers have positions and station types of their own.
     fields = fields.within("its")
