@@ -43,8 +43,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    bundle, link_format = load_link_bundle(args.model), format_from(args)
-    link_format = replace(link_format, zone=link_format.zone or bundle.zone, fitted_links=bundle.fitted.links)
+    bundle = load_link_bundle(args.model)
+    link_format = format_from(args).for_bundles([bundle])
     # A sensor may have been stuck since the history, so the two are searched together.
     as_written = replace(link_format, keep_stuck=True)
     table = read_links(args.data, as_written, bundle.interval_s, bundle.further_columns)

@@ -94,8 +94,7 @@ def _attribute(model: Model, name: str) -> str:
 
 def _read(args: argparse.Namespace, bundle: LinkBundle) -> tuple[Panel, int]:
     """The model's links, and the first step to count."""
-    link_format = format_from(args)
-    link_format = replace(link_format, zone=link_format.zone or bundle.zone, fitted_links=bundle.fitted.links)
+    link_format = format_from(args).for_bundles([bundle])
     whole = read_links(args.data, link_format, bundle.interval_s).panel
     panel = replace(whole, zone=bundle.zone or whole.zone).select(bundle.fitted.links)
     if FLOW not in panel.values or not panel.measured.any():

@@ -88,19 +88,18 @@ def read_inputs(
     bundles: Collection[LinkBundle] = (),
 ) -> LinkInputs:
     """`bundles` are those that the data is for."""
-    fitted_links = tuple(link for bundle in bundles for link in bundle.fitted.links)
-    link_format, label = replace(format_from(args), fitted_links=fitted_links), args.label_column
-    zone = next((bundle.zone for bundle in bundles if bundle.zone), None)
+    link_format, label = format_from(args).for_bundles(bundles), args.label_column
+    zone = link_format.zone
     if args.stations and not args.events:
         raise InputError("--stations only places the events of --events, which is not given")
     if label in QUANTITIES:
         raise InputError(f"--label-column: {label} is a measurement, not a label")
-    if args.stations and not (link_format.zone or zone):
+    if args.stations and not zone:
         # The patrol's log is on this clock. Data on the machine's would miss its events by hours.
         zone = PEMS_ZONE
         log.info("times without an offset are taken to be in %s, like those of PeMS", zone)
     further = (*link_format.further_columns, label) if label else link_format.further_columns
-    link_format = replace(link_format, further_columns=further, zone=link_format.zone or zone)
+    link_format = replace(link_format, further_columns=further, zone=zone)
     optional_columns = [name for bundle in bundles for name in bundle.further_columns]
     table = read_links(args.data, link_format, interval_s, optional_columns)
     panel = table.panel

@@ -38,7 +38,7 @@ from wayside_tools.files.tables.headers import NoHeaderError
 from wayside_tools.files.tables.split_times import has_time_of_day
 
 LINK_SEPARATOR = "/"
-_MIDNIGHT = re.compile(r" (0?0|24):00\b")
+_HOUR_0_OR_24 = re.compile(r" (0?0|24):00\b")
 
 
 class LinkFiles:
@@ -175,7 +175,7 @@ class _FileReader:
         shift_s = chunk.clock_shifts_s.get(columns.time.name, np.zeros(len(chunk)))
         if columns.time.dates:
             written = "\n".join(set(chunk.texts[columns.time.name].tolist()))
-            self.clocks_at_midnight.update(map(int, _MIDNIGHT.findall(written)))
+            self.clocks_at_midnight.update(map(int, _HOUR_0_OR_24.findall(written)))
         for name in columns.link_columns[:1]:
             time_s[chunk.texts[name] == ""] = np.nan
         self._note("unplaced", chunk, np.flatnonzero(np.isnan(time_s)))

@@ -1,10 +1,13 @@
 """How a user's link data is written, and the flags that say so."""
 
 import argparse
-from dataclasses import asdict, dataclass
+from collections.abc import Collection
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
+from typing import Self
 
 from wayside_edge.errors import InputError
+from wayside_edge.models.link_bundle import LinkBundle
 from wayside_tools.files.link_data.units import KNOWN_QUANTITIES
 from wayside_tools.files.tables.options import (
     TableOptions,
@@ -55,6 +58,12 @@ class LinkFormat(TableOptions):
             if (chosen := getattr(self, option)) not in (None, *allowed):
                 raise InputError(f"{option} is {chosen!r}, but must be one of {', '.join(allowed)}")
 
+    def for_bundles(self, bundles: Collection[LinkBundle]) -> Self:
+        """For data that these models are to judge: their links, and their zone unless one is given."""
+        zone = self.zone or next((bundle.zone for bundle in bundles if bundle.zone), None)
+        links = tuple(link for bundle in bundles for link in bundle.fitted.links)
+        return replace(self, zone=zone, fitted_links=links)
+
 
 def add_format_arguments(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("columns and units of link data, where the header does not tell")
@@ -85,8 +94,8 @@ def add_format_arguments(parser: argparse.ArgumentParser) -> None:
 
 def format_from(args: argparse.Namespace) -> LinkFormat:
     fields = asdict(table_options_from(args))
-    for name in LinkFormat.__dataclass_fields__.keys() - fields.keys():
-        value = getattr(args, name, None)
+    for name in LinkFormat.__dataclass_fields__.keys() - fields.keys() - {"fitted_links"}:
+        value = getattr(args, name)
         if value is not None:
             fields[name] = tuple(value) if isinstance(value, list) else value
     return LinkFormat(**fields)
