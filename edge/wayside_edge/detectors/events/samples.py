@@ -143,20 +143,24 @@ class RecentSamples:
         return own if earlier is None else self._samples_of(earlier) + own
 
     def _samples_of(self, sender: int) -> list[Sample]:
-        return sorted(listed(self.window[self.window["sender"] == sender]), key=lambda one: one.time_s)
+        own = self.window.compress(self.window["sender"] == sender)
+        return sorted(listed(own), key=lambda one: one.time_s)
 
     def _previous_id(self, first: Sample) -> int | None:
         window = self.window
         age_s = first.time_s - window["time_s"]
-        others = window[(age_s > 0) & (age_s <= HANDOVER_S) & (window["sender"] >= 0)]
-        others = others[~np.isin(others["sender"], window["sender"][age_s <= 0])]
+        others = window.compress((age_s > 0) & (age_s <= HANDOVER_S) & (window["sender"] >= 0))
+        if not len(others):
+            return None
         gap_s, course = first.time_s - others["time_s"], np.radians(np.nan_to_num(others["course_deg"]))
         driven_m = (others["speed_mps"] + first.speed_mps) / 2 * gap_s
         north_m, east_m = offsets_m(first.lat, first.lon, 0.0, others["lat"], others["lon"])
         miss_m = np.hypot(north_m + driven_m * np.cos(course), east_m + driven_m * np.sin(course))
         misfit = miss_m / (HANDOVER_M + 0.15 * driven_m)
         misfit[np.abs(wrap_degrees(others["course_deg"] - first.course_deg)) > 90] = inf
-        return int(others["sender"][misfit.argmin()]) if len(others) and misfit.min() < 1 else None
+        fitting = np.flatnonzero(misfit < 1)
+        senders = others["sender"][fitting[misfit[fitting].argsort(kind="stable")]].tolist()
+        return next((one for one in senders if (age_s[window["sender"] == one] > 0).all()), None)
 
     def _sample(self, end_s: float) -> None:
         """Turns the added reports into samples, except those of a tick that may get more."""

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from wayside_edge.arrays import Ints
 from wayside_edge.detectors.events.lane_use import LaneUse
 from wayside_edge.detectors.events.queues import next_in_line
 from wayside_edge.detectors.events.samples import NO_ROAD, RecentSamples, Sample, Samples, listed
@@ -114,16 +115,22 @@ class StoppedVehicles:
         self._segments, self._recent, self._lane_use = segments, recent, lane_use
         self._stops = Stops()
         self._earlier_steps: Steps | None = None
+        self._earlier_senders: Ints = np.empty(0, np.int64)
 
     def update(self, tick: Tick, fresh: Samples) -> list[Finding]:
         steps = [tick.steps] if self._earlier_steps is None else [self._earlier_steps, tick.steps]
         self._earlier_steps = tick.steps
         wanted = (fresh["speed_mps"] < STANDSTILL_MPS) | (fresh["flags"] != 0)
+        earlier_senders, self._earlier_senders = self._earlier_senders, fresh["sender"]
         if not (self.scenes or self._stops.by_sender or wanted.any()):
             return []
         for scene in self.scenes:
             behind = self._segments.span(scene.road, scene.position_m - QUEUE_M, scene.position_m)
             scene.pass_tick(int(tick.conditions.congested[behind].sum()))
+        # A jam beyond the site is heard too. There only a new id matters, which may be a known stop's.
+        wanted &= (
+            (fresh["road"] != NO_ROAD) | (fresh["flags"] != 0) | ~np.isin(fresh["sender"], earlier_senders)
+        )
         followed = [*self._stops.by_sender, *(sender for scene in self.scenes for sender in scene.crashed)]
         wanted |= np.isin(fresh["sender"], [*followed, *fresh["sender"][wanted].tolist()])
         samples = listed(fresh[wanted & ~fresh["pooled"]])

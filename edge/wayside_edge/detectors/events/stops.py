@@ -97,11 +97,12 @@ class Stop:
 
     def watch_probes(self, window: Samples) -> None:
         """Notes those that pass it between two reports which are too far apart to make a step."""
-        moving = window[(window["road"] == self.road) & (window["speed_mps"] >= STEERING_MPS)]
-        moving = moving[np.lexsort((moving["time_s"], moving["sender"]))]
-        past, same = moving["position_m"] > self.position_m, np.diff(moving["sender"]) == 0
-        for row in np.flatnonzero(same & past[1:] & ~past[:-1] & (np.diff(moving["time_s"]) > HISTORY_S)):
-            start, end = listed(moving[row : row + 2])
+        rows = np.flatnonzero((window["road"] == self.road) & (window["speed_mps"] >= STEERING_MPS))
+        rows = rows[np.lexsort((window["time_s"][rows], window["sender"][rows]))]
+        past, same = window["position_m"][rows] > self.position_m, np.diff(window["sender"][rows]) == 0
+        apart = np.diff(window["time_s"][rows]) > HISTORY_S
+        for at in np.flatnonzero(same & past[1:] & ~past[:-1] & apart):
+            start, end = listed(window[rows[at : at + 2]])
             speed_mps = (end.position_m - start.position_m) / (end.time_s - start.time_s)
             time_s = start.time_s + (self.position_m - start.position_m) / speed_mps
             self.passers[~abs(end.sender)] = Passer(time_s, speed_mps, 1.0, end.right_m, False)
