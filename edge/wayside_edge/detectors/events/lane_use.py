@@ -29,6 +29,8 @@ MAX_OFF_M, EXACT_M = 6.0, 0.5
 SHARP_LANES = 0.45
 # Driving that shows a lane's place, and oncoming driving that shows a carriageway's.
 ENOUGH_M, SOME_M = 3000.0, 300.0
+# At an exit, this share of the traffic drives this far outside the lanes, which GNSS error seldom reaches.
+EXIT_SHARE, EXIT_OUTSIDE_M = 0.04, 3.0
 # A road is drawn backwards when this many vehicles, and this many times as many, have driven against it.
 BACKWARDS_PASSAGES, BACKWARDS_RATIO = 3.0, 4.0
 
@@ -132,6 +134,16 @@ class LaneUse:
         here_m = self.driven_m[self._segments.span(road, position_m - 50, position_m + 150), WITH].sum(axis=0)
         usual = np.median(whole_m @ beside / np.maximum(whole_m.sum(axis=1), 1))
         return bool(here_m @ beside > max((2 * usual + 0.03) * here_m.sum(), 3 * SOME_M))
+
+    def has_exit(self, road: int, position_m: float, across: CrossSection) -> bool:
+        """Whether traffic leaves the lanes just after this place."""
+        beside = np.abs(STRIP_RIGHT_M - across.middle_m) > across.lanes * LANE_WIDTH_M / 2 + EXIT_OUTSIDE_M
+        before_m, after_m = (
+            self.driven_m[self._segments.span(road, position_m + from_m, position_m + to_m), WITH].sum(axis=0)
+            for from_m, to_m in ((-250, -100), (60, 160))
+        )
+        before, after = (one @ beside / (one.sum() + SOME_M) for one in (before_m, after_m))
+        return bool(after > max(EXIT_SHARE, 2 * before))
 
     def drawn_backwards(self, road: int) -> bool:
         slots = self._segments.span(road, 0, self._segments.centerlines[road].length_m)

@@ -7,7 +7,7 @@ import numpy as np
 
 from wayside_edge.arrays import Floats
 from wayside_edge.detectors.events.lane_use import CrossSection
-from wayside_edge.detectors.events.samples import Sample, Samples, flagged, listed
+from wayside_edge.detectors.events.samples import STEERING_MPS, Sample, Samples, flagged, listed
 from wayside_edge.detectors.events.stops import Stop
 from wayside_edge.ingest.reports import Flag
 from wayside_edge.traffic.placing import LANE_WIDTH_M, STANDSTILL_MPS
@@ -24,6 +24,10 @@ RECOVERY_M = 150.0
 # Earlier slowness is over once this many have driven freely there. Only the latest samples are checked.
 DISSOLVED_VEHICLES, MAX_CHECKED = 4, 20
 CAR_M, NEXT_IN_LINE_M = 4.0, 40.0
+# Slow traffic that brings one vehicle to a halt does so to others: this near, and from this long before.
+OTHERS_M, OTHERS_S = 150.0, 12.0
+# With so many senders in the last two minutes, this far ahead, one of those others would be heard.
+WELL_HEARD_SENDERS, WELL_HEARD_M = 50, 250.0
 
 
 class Wait(IntEnum):
@@ -63,33 +67,53 @@ def next_in_line(stops: list[Stop]) -> set[Stop]:
     }
 
 
-def in_queue(stop: Stop, window: Samples, across: CrossSection, limit_mps: float) -> bool:
-    """Whether traffic has lately been slow ahead of it, or was slow here before it could be the cause."""
-    near = window[(window["road"] == stop.road) & (np.abs(window["position_m"] - stop.position_m) < AHEAD_M)]
-    if flagged(near, Flag.QUEUE).any():
-        return True
-    near = near[near["sender"] >= 0]
-    ahead_m, time_s, right_m = near["position_m"] - stop.position_m, near["time_s"], near["right_m"]
-    in_lanes = np.abs(right_m - across.middle_m) < across.lanes * LANE_WIDTH_M / 2 + 0.5
-    # Vehicles beside the lanes count for one that is there too, as on a ramp.
-    slow = (near["speed_mps"] < QUEUE_SPEED_SHARE * limit_mps) & (
-        in_lanes
-        | (np.abs(right_m - stop.right_m) < 0.75 * LANE_WIDTH_M) & (across.outside_m(stop.right_m) > 0)
-    )
-    own = np.isin(near["sender"], (stop.first.sender, stop.last.sender, ~stop.first.sender))
-    own |= (np.abs(ahead_m) < 2 * CAR_M) & (np.abs(right_m - stop.right_m) < LANE_WIDTH_M)
-    overtaking = np.isin(near["sender"], near["sender"][(ahead_m < CAR_M) & (time_s > stop.since_s - 3)])
-    overtaking &= (ahead_m < RECOVERY_M) & (near["speed_mps"] >= STANDSTILL_MPS)
-    ahead = (ahead_m > CAR_M) & ~own & ~overtaking
-    before = (ahead_m > -BEHIND_M) & (time_s < stop.since_s - STOPPING_S)
-    if across.outside_m(stop.right_m) > 0:
+class Surroundings:
+    """The last two minutes of the traffic around a stop. The arrays have an entry for each sample."""
+
+    def __init__(self, stop: Stop, window: Samples, across: CrossSection) -> None:
+        near = window.compress(
+            (window["road"] == stop.road) & (np.abs(window["position_m"] - stop.position_m) < AHEAD_M)
+        )
+        self._told_of_queue = bool(flagged(near, Flag.QUEUE).any())
+        self._near = near = near.compress(near["sender"] >= 0)
+        self._ahead_m, self._after_s = near["position_m"] - stop.position_m, near["time_s"] - stop.since_s
+        aside_m = np.abs(near["right_m"] - stop.right_m)
+        self._own = (near["sender"] == stop.first.sender) | (near["sender"] == stop.last.sender)
+        self._own |= near["sender"] == ~stop.first.sender
+        self._own |= (np.abs(self._ahead_m) < 2 * CAR_M) & (aside_m < LANE_WIDTH_M)
+        self._pulled_out = across.outside_m(stop.right_m) > 0
+        self._in_line = aside_m < 0.75 * LANE_WIDTH_M
+        self._in_lanes = np.abs(near["right_m"] - across.middle_m) < across.lanes * LANE_WIDTH_M / 2 + 0.5
+
+    def are_slow(self, limit_mps: float) -> bool:
+        """Whether traffic has lately been slow ahead, or was slow here before the stop could be the cause."""
+        if self._told_of_queue:
+            return True
+        near, ahead_m, after_s, own = self._near, self._ahead_m, self._after_s, self._own
+        # Vehicles beside the lanes count for one that is there too, as on a ramp.
+        slow = near["speed_mps"] < QUEUE_SPEED_SHARE * limit_mps
+        slow &= self._in_lanes | (self._in_line & self._pulled_out)
+        overtaking = np.isin(near["sender"], near["sender"][(ahead_m < CAR_M) & (after_s > -3)])
+        overtaking &= (ahead_m < RECOVERY_M) & (near["speed_mps"] >= STANDSTILL_MPS)
+        ahead = (ahead_m > CAR_M) & ~own & ~overtaking
         # It may have limped along before it pulled over.
-        before &= ~own
-    slow &= ahead | before
-    if (slow & (own | (time_s >= stop.since_s - STOPPING_S))).any():
-        return True
-    free = near[near["speed_mps"] >= 2 * QUEUE_SPEED_SHARE * limit_mps]
-    return not all(_has_dissolved(one, free) for one in listed(near[slow][-MAX_CHECKED:]))
+        before = (ahead_m > -BEHIND_M) & (after_s < -STOPPING_S) & ~(own & self._pulled_out)
+        slow &= ahead | before
+        if (slow & (own | (after_s >= -STOPPING_S))).any():
+            return True
+        free = near[near["speed_mps"] >= 2 * QUEUE_SPEED_SHARE * limit_mps]
+        return not all(_has_dissolved(one, free) for one in listed(near[slow][-MAX_CHECKED:]))
+
+    def nobody_else_stands(self) -> bool:
+        """Those who stop behind it afterwards do not count, since it may be what they wait for."""
+        standing = (self._near["speed_mps"] < STEERING_MPS) & (np.abs(self._ahead_m) < OTHERS_M)
+        standing &= (self._in_lanes | self._in_line) & ~self._own
+        standing &= (self._ahead_m > CAR_M) | (self._after_s < -OTHERS_S)
+        return not (self._told_of_queue or standing.any())
+
+    def are_well_heard(self) -> bool:
+        ahead = (self._ahead_m > CAR_M) & (self._ahead_m < WELL_HEARD_M) & self._in_lanes
+        return len(set(self._near["sender"][ahead].tolist())) >= WELL_HEARD_SENDERS
 
 
 def _has_dissolved(slow: Sample, free: Samples) -> bool:

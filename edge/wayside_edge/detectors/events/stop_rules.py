@@ -1,13 +1,14 @@
 """Decides whether a standing sender is an incident, and whether to believe it."""
 
 from math import inf, isnan
-from statistics import fmean
+from statistics import median
 
 import numpy as np
 
 from wayside_edge.arrays import Bools
+from wayside_edge.detectors.events import approach
 from wayside_edge.detectors.events.lane_use import CrossSection, LaneUse
-from wayside_edge.detectors.events.queues import Wait, WaitingPlaces, in_queue
+from wayside_edge.detectors.events.queues import QUEUE_SPEED_SHARE, Surroundings, Wait, WaitingPlaces
 from wayside_edge.detectors.events.samples import STEERING_MPS, RecentSamples
 from wayside_edge.detectors.events.stops import Passer, Stop
 from wayside_edge.ingest.reports import Flag
@@ -31,17 +32,16 @@ QUEUE_AHEAD_M = (100.0, 300.0)
 SHOULDER_M = 3.75
 # One that has seemed parked must come this much nearer to be on the shoulder after all.
 PARKED_MARGIN_M = 1.5
-# A receiver's error changes over about this long.
-GNSS_MEMORY_S = 60.0
+# An excused stop is looked at with each tick for this long, and then only this often.
 EXCUSED_S = 20.0
-# Without a passing vehicle, it must be this far out of the lanes, and this far from the line it drove on.
-PULLED_OVER_M, PULLED_ASIDE_M = 1.0, 2.75
+# After this long a light may have turned green, and the next lane can be off a moment sooner.
+SHORTEST_RED_S = 20.0
+# A driver who only warns those behind switches the lights off again within this time.
+WARNING_S = 20.0
 # Passing at this share of the limit, or at this speed, is free flow.
 FREE_SHARE, FREE_MPS = 0.55, 17.0
 # One that passes within this of a sender's place at this share of its own speed has driven through it.
 THROUGH_M, UNSLOWED_SHARE = 1.3, 0.85
-# Faster than this, it has not yet left its lane.
-PULLING_IN_MPS = 12.0
 USUAL_BRAKING_MPS2 = 3.0
 
 
@@ -59,12 +59,12 @@ class StopRules:
         if stood_s < (FLAGGED_S if flagged else UNFLAGGED_S) or now_s < stop.excused_until_s:
             return
         across = self._lane_use.across(stop.road, stop.position_m)
-        outside_m = across.outside_m(stop.right_m) - _gnss_error_m(stop, across, stood_s)
+        outside_m = across.outside_m(stop.right_m) - approach.gnss_error_m(stop, across, stood_s)
         if self._in_zone(stop, "parking") or stop.says(Flag.ROADWORKS) or self._is_elsewhere(stop, across):
             stop.dismissed = True
         elif outside_m > (SHOULDER_M - PARKED_MARGIN_M if stop.seemed_parked else SHOULDER_M):
             stop.seemed_parked = True
-            stop.dismissed = outside_m > SHOULDER_M + PARKED_MARGIN_M / (1 + stood_s / GNSS_MEMORY_S)
+            stop.dismissed = outside_m > SHOULDER_M + PARKED_MARGIN_M / (1 + stood_s / approach.GNSS_MEMORY_S)
             if stop.dismissed and outside_m < 3 * SHOULDER_M:
                 self.waiting_places.note(stop, Wait.beside(across, stop))
         else:
@@ -72,8 +72,10 @@ class StopRules:
             # At a road's end, the span is the sender's own segment.
             own = self._segments.slot_at(stop.road, stop.position_m + 10)
             queue_ahead = bool(congested[max(ahead.start, own + 1) : ahead.stop].any())
-            broken_down = stop.says(BROKEN_DOWN)
-            stop.confirmed = broken_down or self._is_unexplained(stop, across, stood_s, queue_ahead)
+            stop.confirmed = stop.says(BROKEN_DOWN) or (
+                self._is_unexplained(stop, across, stood_s, queue_ahead)
+                and not self._may_wait_for_gap(stop, across, stood_s)
+            )
 
     def learn_from(self, stop: Stop) -> None:
         """A sender that was not taken for an incident has driven on."""
@@ -83,7 +85,7 @@ class StopRules:
             self.waiting_places.note(stop, Wait.IN_LANES)
             return
         across = self._lane_use.across(stop.road, stop.position_m)
-        beside = across.outside_m(stop.right_m) > PULLED_OVER_M and self._free(
+        beside = across.outside_m(stop.right_m) > approach.PULLED_OVER_M and self._free(
             stop, self._passers(stop, across)
         )
         self.waiting_places.note(stop, Wait.beside(across, stop) if beside else Wait.IN_LANES)
@@ -94,58 +96,78 @@ class StopRules:
             self.waiting_places.note(stop, Wait.PAUSE)
 
     def _is_unexplained(self, stop: Stop, across: CrossSection, stood_s: float, queue_ahead: bool) -> bool:
-        if stood_s < PAUSE_S and self.waiting_places.includes(stop, Wait.PAUSE):
-            return False
         stop.watch_probes(self._recent.window)
         lights, passers = stop.says(WARNING_LIGHTS), self._passers(stop, across)
         outside_m, side = across.outside_m(stop.right_m), Wait.beside(across, stop)
         beside_others = outside_m > -LANE_WIDTH_M / 2 and self.waiting_places.includes(stop, side)
         if beside_others and outside_m > 0:
             return False
+        if queue_ahead and not passers:
+            _excuse(stop, stood_s)
+            return False
+        limit_mps, around = self._limit_mps(stop), Surroundings(stop, self._recent.window, across)
         overtaken_s = passers[-1].time_s - passers[0].time_s if len(passers) >= 3 else 0.0
-        limit_mps = self._segments.site.roads[stop.road].speed_limit_kmh / 3.6
+        free, sudden = bool(self._free(stop, passers)), approach.stopped_suddenly(stop, limit_mps)
+        others_wait = self.waiting_places.includes(stop, Wait.IN_LANES)
+        # Slow traffic explains no stop that it flows past, where nobody else stands.
+        alone = (
+            bool(passers)
+            and median(one.speed_mps for one in passers) > QUEUE_SPEED_SHARE * limit_mps
+            and around.nobody_else_stands()
+            and ((sudden and free and not others_wait) or around.are_well_heard())
+        )
         if (
             self._in_zone(stop, "signal")
-            or queue_ahead
-            or in_queue(stop, self._recent.window, across, limit_mps)
-            or (not lights and (beside_others or self._may_be_on_ramp(stop, across)))
+            or (not alone and (queue_ahead or around.are_slow(limit_mps)))
+            or (approach.came_along_ramp(stop, across) and not (lights and stood_s >= WARNING_S))
+            or (not lights and (beside_others or (not (alone and sudden) and self._is_by_ramp(stop, across))))
         ):
-            stop.excused_until_s = stop.since_s + stood_s + EXCUSED_S
+            _excuse(stop, stood_s)
             # Behind a blockage, one lane can stand for many minutes while the next one moves.
             return overtaken_s >= (QUEUE_FLAGGED_S if lights else inf if queue_ahead else QUEUE_S)
-        free = self._free(stop, passers)
-        if self.waiting_places.includes(stop, Wait.IN_LANES):
-            return bool(free) and (lights or stood_s >= WAITING_PLACE_S)
-        if lights or free or overtaken_s >= UNFLAGGED_S / 2:
+        if others_wait and not (alone and sudden):
+            return free and (lights or stood_s >= WAITING_PLACE_S)
+        # Drivers who pass a vehicle that has just broken down often slow to look.
+        if lights or free or (sudden and passers) or overtaken_s >= UNFLAGGED_S / 2:
             return True
-        return stop.last.time_s - stop.first.time_s >= UNFLAGGED_S / 3 and _pulled_over(stop, across)
+        return stop.last.time_s - stop.first.time_s >= UNFLAGGED_S / 3 and approach.pulled_over(stop, across)
+
+    def _may_wait_for_gap(self, stop: Stop, across: CrossSection, stood_s: float) -> bool:
+        """As a driver does who has left it too late to get across to an exit."""
+        if stood_s < PAUSE_S and self.waiting_places.includes(stop, Wait.PAUSE):
+            return True
+        return (
+            stood_s < (WARNING_S if stop.says(WARNING_LIGHTS) else PAUSE_S)
+            and across.outside_m(stop.right_m) < 0
+            and self._lane_use.has_exit(stop.road, stop.position_m, across)
+        )
 
     def _passers(self, stop: Stop, across: CrossSection) -> list[Passer]:
         """Those in the lanes that passed while it is known to have stood, and not just as it moved off."""
+        until_s = max(stop.last.time_s - 4, min(stop.last.time_s, stop.since_s + SHORTEST_RED_S))
         return sorted(
             one
             for one in stop.passers.values()
-            if stop.since_s <= one.time_s <= stop.last.time_s - 4 * (one.time_s > stop.since_s + UNFLAGGED_S)
-            and across.outside_m(one.right_m) < LANE_WIDTH_M / 2
+            if stop.since_s <= one.time_s <= until_s and across.outside_m(one.right_m) < LANE_WIDTH_M / 2
         )
 
     def _free(self, stop: Stop, passers: list[Passer]) -> list[Passer]:
-        free_mps = min(FREE_SHARE * self._segments.site.roads[stop.road].speed_limit_kmh / 3.6, FREE_MPS)
+        free_mps = min(FREE_SHARE * self._limit_mps(stop), FREE_MPS)
         return [one for one in passers if one.speed_mps >= free_mps]
 
-    def _may_be_on_ramp(self, stop: Stop, across: CrossSection) -> bool:
+    def _limit_mps(self, stop: Stop) -> float:
+        return self._segments.site.roads[stop.road].speed_limit_kmh / 3.6
+
+    def _is_by_ramp(self, stop: Stop, across: CrossSection) -> bool:
         if across.outside_m(stop.right_m) < -LANE_WIDTH_M / 2:
             return False
-        driven_m = _driven_outside_m(stop, across)
-        if driven_m and (fmean(driven_m) > LANE_WIDTH_M / 2 or max(driven_m) > SHOULDER_M):
-            return True
         return self._lane_use.widens(stop.road, stop.position_m, across, across.side(stop.right_m))
 
     def _is_elsewhere(self, stop: Stop, across: CrossSection) -> bool:
         """On the other carriageway, or on a road alongside."""
         if not 0 <= stop.position_m <= self._segments.centerlines[stop.road].length_m:
             return True
-        driven_m = _driven_outside_m(stop, across)
+        driven_m = approach.driven_outside_m(stop, across)
         if driven_m and min(driven_m) > SHOULDER_M:
             return True
         courses_deg = [
@@ -181,9 +203,13 @@ class StopRules:
         return any(zone.start_m <= stop.position_m <= zone.end_m for zone in zones)
 
 
+def _excuse(stop: Stop, stood_s: float) -> None:
+    stop.excused_until_s = stop.since_s + stood_s + (EXCUSED_S if stood_s > EXCUSED_S else 0.0)
+
+
 def is_doubted(stop: Stop, across: CrossSection) -> bool:
     """Whether it claims to stand in a lane while traffic drives through its place without reacting."""
-    if across.outside_m(stop.right_m) > -1 or _moved_aside_m(stop, across) >= PULLED_ASIDE_M:
+    if across.outside_m(stop.right_m) > -1 or approach.moved_aside_m(stop, across) >= approach.PULLED_ASIDE_M:
         return False
     # Vehicles just before a sender that appears from nowhere would have met it too.
     since_s = stop.since_s if stop.approach else -inf
@@ -193,34 +219,3 @@ def is_doubted(stop: Stop, across: CrossSection) -> bool:
     # GNSS error puts some of the next lane's vehicles there too.
     least = max(2 if stop.approach else 1, 0.4 * len(passers) / across.lanes)
     return through >= least and len(unslowed) >= 0.85 * len(passers)
-
-
-def _gnss_error_m(stop: Stop, across: CrossSection, stood_s: float) -> float:
-    """How far outwards its receiver errs, judged by where it drove in the outer lane just before."""
-    fast = [one for one in stop.approach or () if one.speed_mps >= PULLING_IN_MPS and one.road == stop.road]
-    driven_m = [
-        across.outside_m(one.right_m) for one in fast if stop.since_s - one.time_s < GNSS_MEMORY_S / 2
-    ]
-    if not driven_m:
-        return 0.0
-    error_m = float(np.median(driven_m[-3:])) + LANE_WIDTH_M / 2
-    # It may have been in another lane, so no more than part of that is believed.
-    return 0.75 * min(max(error_m, -2.5), 2.5) / (1 + stood_s / GNSS_MEMORY_S)
-
-
-def _pulled_over(stop: Stop, across: CrossSection) -> bool:
-    return across.outside_m(stop.right_m) >= PULLED_OVER_M and _moved_aside_m(stop, across) >= PULLED_ASIDE_M
-
-
-def _moved_aside_m(stop: Stop, across: CrossSection) -> float:
-    """Out of the outer lane. A receiver's slow-moving error cancels in this."""
-    driven_m = _driven_outside_m(stop, across)
-    if not driven_m or across.outside_m(stop.right_m) < -LANE_WIDTH_M / 2:
-        return 0.0
-    return across.outside_m(stop.right_m) - float(np.median(driven_m))
-
-
-def _driven_outside_m(stop: Stop, across: CrossSection) -> list[float]:
-    """How far outside the lanes it drove on its last half kilometre."""
-    approach = (one for one in stop.approach or () if one.road == stop.road)
-    return [across.outside_m(one.right_m) for one in approach if 30 < stop.position_m - one.position_m < 500]

@@ -41,6 +41,8 @@ SILENT_S, CRASH_SILENT_S = 150.0, 600.0
 QUEUE_REACH_M = 300.0
 # After this long a scene has a kind: a precursor if most of this stretch before it is congested.
 CLASSIFY_AFTER_S, QUEUE_M = 120.0, 300.0
+# A driver who only waits for a gap has usually driven on by then.
+LASTING_S = 180.0
 # These bound the work of a tick, whatever is sent.
 MAX_JUDGED, MAX_SCENES = 12, 64
 
@@ -84,6 +86,14 @@ class Scene:
     @property
     def is_crash(self) -> bool:
         return bool(self.flags & CRASHED.value)
+
+    @property
+    def confidence(self) -> float:
+        """The rules have no score. A sender's own word ranks first, and then a stop that has lasted."""
+        if self.doubted:
+            return 0.3
+        first = 0.95 if self.flags & BROKEN_DOWN.value else 0.7 if self.flags else 0.55
+        return first + (0.95 - first) * min(max(self.age_s - self.unheard_s, 0) / LASTING_S, 1)
 
     @property
     def over(self) -> bool:
@@ -257,8 +267,7 @@ class StoppedVehicles:
             key=scene.key,
             road=self._segments.site.roads[scene.road].id,
             position_m=scene.position_m,
-            # The rules have no score. These only rank a sender's own word above an inference.
-            confidence=0.3 if scene.doubted else 0.95 if scene.flags else 0.85,
+            confidence=scene.confidence,
             evidence=_ENDINGS[scene.ending] if scene.over else scene.words(),
             kind=scene.kind,
             cause="crash" if scene.is_crash else "stopped_vehicle",

@@ -114,6 +114,56 @@ def test_a_queue_that_has_dissolved_excuses_nothing():
     assert only_alert(rule_alerts(PASSING, earlier, stopping())).time <= 220
 
 
+@pytest.mark.parametrize("creeps", [False, True])
+def test_one_slow_passer_is_enough_unless_it_crept_to_its_stop(creeps):
+    since_s = np.arange(-24.0, 100)
+    speed_mps = np.clip(-0.5 * since_s, 0, None)
+    creeping = reports_at(900, 200 + since_s, 800 - speed_mps**2, speed_mps, RIGHT_LANE_M)
+    # It passes at 210 s.
+    onlooker = cruising(1, 200, from_m=700, speed_mps=10.0)
+    alerts = rule_alerts(creeping if creeps else stopping(), onlooker)
+    assert [alert.time for alert in alerts[:1]] == ([] if creeps else [215])
+
+
+@pytest.mark.parametrize(
+    ("headway_s", "another_stands", "alerted"), [(1.5, False, True), (1.5, True, False), (10.0, False, False)]
+)
+@pytest.mark.slow
+def test_slow_traffic_ahead_explains_a_stop_unless_many_are_heard_and_none_stands(
+    headway_s, another_stands, alerted
+):
+    passing = stream(240, headway_s, from_m=600, speed_mps=12.0)
+    crawling = cruising(800, 170, from_m=950, speed_mps=4.0)
+    other = [stopping(901, 195, 900, stand_s=60)] * another_stands
+    alerts = rule_alerts(passing, crawling, stopping(stand_s=40), *other)
+    assert any(alert.position_m == 800 and alert.time <= 220 for alert in alerts) == alerted
+
+
+@pytest.mark.parametrize(("flags", "at_exit_s", "elsewhere_s"), [(0, 290, 215), (Flag.HAZARD, 220, 205)])
+@pytest.mark.slow
+def test_just_before_an_exit_it_gets_time_to_find_a_gap(flags, at_exit_s, elsewhere_s):
+    # They leave the lanes from 820 m on.
+    leaving = stream(headway_s=20.0, first=100, right_m=lambda at_s: np.interp(at_s, (31, 32), (1.75, 14)))
+    times_s = [
+        only_alert(rule_alerts(PASSING, leaving, stopping(at_m=at_m, right_m=LEFT_LANE_M, flags=flags))).time
+        for at_m in (800, 500)
+    ]
+    assert times_s == [at_exit_s, elsewhere_s]
+
+
+def test_lights_on_a_ramp_must_outlast_a_warning():
+    on_ramp = {"right_m": 5.5, "from_right_m": 5.5, "flags": Flag.HAZARD}
+    assert not rule_alerts(PASSING, stopping(stand_s=15, **on_ramp))
+    assert only_alert(rule_alerts(PASSING, stopping(**on_ramp))).time == 220
+
+
+def test_confidence_ranks_a_senders_word_first_and_grows_while_it_stands():
+    told = [rule_alerts(PASSING, stopping(stand_s=150, flags=f)) for f in (0, Flag.HAZARD, Flag.DISABLED)]
+    plain, lights, disabled = (alerts[0].confidence for alerts in told)
+    assert plain < lights < disabled
+    assert told[0][-1].confidence > lights
+
+
 def test_two_that_stop_together_are_one_alert_with_two_witnesses():
     pair = (stopping(flags=Flag.HAZARD), stopping(901, at_m=785, flags=Flag.HAZARD))
     assert only_alert(rule_alerts(PASSING, *pair)).witnesses == 2
