@@ -86,5 +86,5 @@ def _field_mix(first_seed: int, rounds: int, incident_runs: int, held_out_share:
 SUITES: dict[str, Callable[[], list[Scenario]]] = {
     "train": _train,
     "validation": lambda: _field_mix(500_000, 7, 15, 0.0),
-    "test": lambda: _field_mix(700_000, 15, 19, HELD_OUT_SHARE),
+    "test": lambda: _field_mix(800_000, 15, 19, HELD_OUT_SHARE),
 }

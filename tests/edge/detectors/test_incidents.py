@@ -75,6 +75,35 @@ def test_conviction_takes_more_vehicles_for_a_weaker_score(log_odds, passages, s
     assert len(scene.play(1, high, passages=ONES * passages)) == 1
 
 
+@pytest.mark.parametrize(
+    ("shift", "conditions", "log_odds"),
+    [
+        ({"shift_by_speed": 2.0}, {"speed_mps": ONES * 5.6}, -1.0),
+        ({"shift_by_speed": 2.0}, {"speed_mps": ONES * 5.0, "normal_speed_mps": ONES * np.nan}, -1.0),
+        ({"shift_by_speed": 2.0}, {"speed_mps": ONES * np.nan}, 0.0),
+        # A queue that has become normal is dissolving.
+        ({"shift_by_speed": 2.0}, {"speed_mps": ONES * 11, "normal_speed_mps": ONES * 5}, 3.0),
+        ({"shift_while_unfamiliar": 2.0}, {}, 2.0),
+        ({"shift_while_unfamiliar": 2.0}, {"learned_s": ONES * 100}, 0.0),
+        ({"shift_while_unfamiliar": 2.0}, {"queue_m": (650, 850)}, 0.0),
+        ({"shift_by_crowd": -1.0}, {"passages": ONES * 100}, -1.0),
+    ],
+)
+def test_a_places_threshold_moves_with_what_is_known_of_it(shift, conditions, log_odds):
+    def alerted(offset):
+        scene = Scene(replace(DECISION, sustain=0.1, **shift))
+        return bool(scene.play(3, {850: (0, 1 / (1 + np.exp(-log_odds - offset)))}, **conditions))
+
+    assert (alerted(-0.05), alerted(0.05)) == (False, True)
+
+
+@pytest.mark.parametrize(("moves", "alerts"), [(True, 1), (False, 0)])
+def test_conviction_can_move_with_a_slow_vehicle(moves, alerts):
+    scene = Scene(replace(DECISION, conviction=8.0, conviction_moves=moves))
+    played = [scene.play(4, {at_m: (0, 0.73), at_m + 100: (0, 0.51)}) for at_m in (850, 950, 1050)]
+    assert sum(alert.state == "new" for some in played for alert in some) == alerts
+
+
 def test_either_output_raises_the_alarm():
     assert len(Scene().play(3, {850: (0.9, 0.2)})) == 1
 
@@ -235,6 +264,13 @@ def test_at_a_signal_only_a_queue_that_does_not_get_through_alerts():
 def test_a_higher_score_gives_a_higher_confidence():
     confidences = [Scene().play(3, {850: (0, score)})[0].confidence for score in (0.6, 0.9, 0.99, 0.999)]
     assert confidences == sorted(set(confidences))
+
+
+def test_the_same_score_gives_more_confidence_once_it_has_lasted():
+    scene, high = Scene(), {850: (0, 0.8)}
+    (opened,) = scene.play(3, high)
+    scene.play(30, high)
+    assert scene.tracker.open[0].confidence > opened.confidence + 0.1
 
 
 def test_the_cause_holds_against_a_near_tie_and_a_lane_needs_a_clear_lead():

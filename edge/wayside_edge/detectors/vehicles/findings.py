@@ -72,9 +72,12 @@ class VehicleDetector:
                 ],
                 # Evidence that has yet to open an incident, by segment.
                 "growing": [
-                    [slot - int(self._segments.road_first[number]), *tracker.growing[:, slot].tolist()]
+                    [
+                        slot - int(self._segments.road_first[number]),
+                        *tracker.conviction.sums[:, slot].tolist(),
+                    ]
                     for slot in np.flatnonzero(
-                        tracker.growing.any(0) & (self._segments.road == number)
+                        tracker.conviction.sums.any(0) & (self._segments.road == number)
                     ).tolist()
                 ],
             }
@@ -95,7 +98,7 @@ class VehicleDetector:
             for number, one in kept
             for entry in one["incidents"]
         }
-        growing = np.zeros_like(tracker.growing)
+        growing = np.zeros_like(tracker.conviction.sums)
         for number, one in kept:
             for segment, *values in one.get("growing", ()):
                 growing[:, self._segments.road_first[number] + segment] = values
@@ -107,7 +110,7 @@ class VehicleDetector:
         def restore() -> None:
             self._found, tracker.recurrence.episodes, tracker.open = found, episodes, list(keys)
             self._keys = {incident: key for incident, key in keys.items() if key is not None}
-            tracker.growing = growing
+            tracker.conviction.sums = growing
 
         return restore
 

@@ -4,6 +4,7 @@ import numpy as np
 
 from wayside_edge.arrays import Bools, Floats
 from wayside_edge.detectors.network import Output
+from wayside_edge.detectors.vehicles.conviction import Conviction
 from wayside_edge.detectors.vehicles.incidents import Decision, Incident, log_odds, probability
 from wayside_edge.detectors.vehicles.queues import follow_queue, has_recovered
 from wayside_edge.detectors.vehicles.recurrence import Recurrence
@@ -11,9 +12,8 @@ from wayside_edge.traffic.conditions import Conditions
 from wayside_edge.traffic.fixes import TICK_S
 from wayside_edge.traffic.segments import Segments
 
-SUSTAIN_SHARE = 0.3
-# It ends when the score has stayed low, this many vehicles have passed, and traffic is as usual...
-CLEAR_PASSAGES = 3.0
+# It ends when the score has stayed low, the third vehicle is passing, and traffic is as usual...
+CLEAR_PASSAGES = 2.5
 # ...but not before a node that has just started has heard enough to see it...
 SETTLED_S = 100.0
 # ...or, if too few come by to tell, after this long.
@@ -25,16 +25,8 @@ FOLLOW_M = 250.0
 # Drivers on the other carriageway slow down to look within this of an incident, and that shows for a
 # while after it has gone.
 ONLOOKERS_M, ONLOOKERS_LINGER_S = 300.0, 240.0
-# Towards conviction a sample counts for a little even if nothing moves.
-IDLE_SAMPLE_WEIGHT = 0.1
-# Scores beyond these say no more than these do.
-SCORE_LIMITS = (1e-3, 1 - 1e-5)
-# One driver who slows is no incident, whatever the score: more than one must have come by lately.
-MIN_VEHICLES = 1.25
-# At a signal the score must outlast any red light, with so little of the usual flow getting through.
-SIGNAL_S, SIGNAL_FLOW_SHARE = 120.0, 0.5
-# A zone reaches this much further than it is drawn, since vehicles brake before it and speed up after it.
-ZONE_MARGIN_M = 100.0
+# False alerts are mostly short, so a score that has lasted this long is worth this much more.
+LASTING_S, LASTING_LOG_ODDS = 120.0, 2.0
 
 
 class IncidentTracker:
@@ -45,14 +37,8 @@ class IncidentTracker:
     ) -> None:
         self.open: list[Incident] = []
         self.recurrence = Recurrence()
-        # By slot: samples over the threshold, conviction, and the vehicles that have passed meanwhile.
-        self.growing: Floats = np.zeros((3, segments.slots))
+        self.conviction = Conviction(segments, decision, sample_s, sensitivity or segments.site.sensitivity)
         self._segments, self._decision, self._sample_s = segments, decision, sample_s
-        self._threshold = decision.threshold_for(sensitivity or segments.site.sensitivity)
-        self._sustain = min(decision.sustain or SUSTAIN_SHARE * decision.threshold, self._threshold)
-        self._at_signal, self._at_parking = (
-            segments.in_zones(kind, ZONE_MARGIN_M) for kind in ("signal", "parking")
-        )
 
     def update(self, time_s: float, scores: Floats, conditions: Conditions) -> list[Incident]:
         """Returns the incidents that were open during this sample, those that just ended too."""
@@ -60,17 +46,16 @@ class IncidentTracker:
         score = np.maximum(scores[:, Output.PRECURSOR], scores[:, Output.ANOMALY]) * conditions.watched
         if self.rests_at(float(score.max())):
             return []
-        ripe = np.flatnonzero(self._grow(score, conditions))
+        over, enough = self.conviction.add(score, conditions)
+        ripe = np.flatnonzero(enough)
         for incident in self.open:
             incident.age_s += self._sample_s
-            self._follow(incident, score, scores, conditions)
+            self._follow(incident, score, over, scores, conditions)
         for slot in ripe[np.argsort(-score[ripe], kind="stable")].tolist():
             road, position_m = int(self._segments.road[slot]), self._pinpoint(slot, score, scores)
-            if (
-                owner := self._owner(road, position_m, (score > self._threshold) | conditions.congested)
-            ) is None:
-                incident = Incident(road, position_m, time_s, self._confidence(float(score[slot])))
-                incident.passages = max(self.growing[2, slot - 1 : slot + 2].max(), 2.0)
+            if (owner := self._owner(road, position_m, over | conditions.congested)) is None:
+                incident = Incident(road, position_m, time_s, self._confidence(float(score[slot]), 0.0))
+                incident.passages = max(self.conviction.witnesses(slot), 2.0)
                 self._observe(incident, scores[slot], conditions)
                 self.open.append(incident)
             elif abs(owner.position_m - position_m) <= self._decision.merge_m:
@@ -83,7 +68,7 @@ class IncidentTracker:
 
     def rests_at(self, highest_score: float) -> bool:
         """Whether a sample with no higher score would change nothing."""
-        return highest_score <= self._sustain and not self.open and not self.growing.any()
+        return highest_score <= self.conviction.sustain and not self.open and not self.conviction.sums.any()
 
     def survivor(self, incident: Incident) -> Incident | None:
         """An older incident that this one has turned out to be."""
@@ -95,39 +80,23 @@ class IncidentTracker:
                 return other
         return None
 
-    def _grow(self, score: Floats, conditions: Conditions) -> Bools:
-        """Adds a sample to the evidence at each place, and says where it is enough."""
-        streak, conviction, vehicles = self.growing
-        streak[:] = (streak + 1) * (score > self._threshold)
-        clipped = score.clip(*SCORE_LIMITS)
-        surplus = np.log(clipped / (1 - clipped)) - log_odds(self._threshold)
-        weight = IDLE_SAMPLE_WEIGHT + np.minimum(conditions.passages, self._decision.vehicles_per_sample)
-        conviction[:] = (conviction + surplus * weight).clip(0, self._decision.conviction)
-        vehicles[:] = (vehicles + conditions.passages * (self._sample_s / TICK_S)) * (score > self._sustain)
-        held_up = (streak * self._sample_s >= SIGNAL_S) & (conditions.flow_share < SIGNAL_FLOW_SHARE)
-        ripe: Bools = (
-            (streak >= self._decision.persistence)
-            & (conviction >= self._decision.conviction)
-            & (conditions.vehicles_nearby >= MIN_VEHICLES)
-            & (~self._at_signal | held_up)
-            # Vehicles that park slow down, and so does whoever is behind them.
-            & (~self._at_parking | (vehicles >= 6) | (streak * self._sample_s >= SIGNAL_S))
-        )
-        return ripe
-
-    def _follow(self, incident: Incident, score: Floats, scores: Floats, conditions: Conditions) -> None:
+    def _follow(
+        self, incident: Incident, score: Floats, over: Bools, scores: Floats, conditions: Conditions
+    ) -> None:
         segments = self._segments
         near = segments.span(incident.road, incident.position_m - FOLLOW_M, incident.position_m + FOLLOW_M)
         peak = near.start + int(score[near].argmax())
-        if score[peak] > self._threshold:
+        if over[peak]:
             incident.position_m += (self._pinpoint(peak, score, scores) - incident.position_m) / 3
-        incident.confidence += (self._confidence(float(score[peak])) - incident.confidence) / 3
+        incident.confidence += (
+            self._confidence(float(score[peak]), incident.age_s) - incident.confidence
+        ) / 3
         self._observe(incident, scores[peak], conditions)
         slot = segments.slot_at(incident.road, incident.position_m)
         # At the edge of hearing, a neighbouring segment may be the one that hears them pass.
         busiest = slot - 1 + int(conditions.vehicles[slot - 1 : slot + 2].argmax())
         passages = float(conditions.passages[busiest]) * self._sample_s / TICK_S
-        if score[peak] > self._sustain:
+        if score[peak] > self.conviction.sustain:
             incident.passages += passages
             incident.sustain()
         else:
@@ -165,7 +134,7 @@ class IncidentTracker:
         follow_queue(incident, self._segments, conditions)
         incident.queued_s += self._sample_s * (incident.queue_tail_m is not None)
         if incident.kind == "transient" and self._decision.escalate_after_s is not None:
-            worse = incident.queue_tail_m is not None and precursor > min(self._threshold, 0.8)
+            worse = incident.queue_tail_m is not None and precursor > min(self.conviction.threshold, 0.8)
             incident.escalating_s = incident.escalating_s + self._sample_s if worse else 0.0
             if worse and incident.escalating_s >= self._decision.escalate_after_s:
                 incident.kind = "precursor"
@@ -214,9 +183,10 @@ class IncidentTracker:
         tail_m = incident.position_m if incident.queue_tail_m is None else incident.queue_tail_m
         return self._segments.span(incident.road, tail_m, incident.position_m)
 
-    def _confidence(self, score: float) -> float:
+    def _confidence(self, score: float, age_s: float) -> float:
         """Scores crowd towards 1, so it is their odds against the normal threshold's that rank alerts."""
-        return 0.99 * probability(0.6 * (log_odds(score) - log_odds(self._decision.threshold)))
+        lasted = LASTING_LOG_ODDS * min(age_s / LASTING_S, 1)
+        return 0.99 * probability(0.6 * (log_odds(score) - log_odds(self._decision.threshold) + lasted))
 
     def _pinpoint(self, peak: int, score: Floats, scores: Floats) -> float:
         near = slice(peak - 1, peak + 2)
