@@ -57,7 +57,8 @@ def test_no_alert_opens_or_ends_and_inference_goes_on(tmp_path, broker, incident
 
             def keeps_up(health, wanted_s=wanted_s):
                 drive_on()
-                segments = listener.values("segments")[-1]
+                # The first health can come before any segments.
+                segments = (listener.values("segments") or [{"time": None}])[-1]
                 return all(
                     0 <= (at_s or 0) - wanted_s < 300 for at_s in (health["last_tick"], segments["time"])
                 )
