@@ -1,6 +1,6 @@
 """A model bundle: one zip file with an ONNX graph, its settings, its provenance and a self-test."""
 
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import asdict, dataclass, field, fields, replace
 from pathlib import Path
 from typing import Any
 
@@ -91,6 +91,8 @@ def _from_archive(archive: Archive) -> Bundle:
     features = manifest["features"]
     if (manifest["method"], revision := features.get("revision", 1)) not in FEATURES:
         raise InputError(f"revision {revision!r} of the model's features needs a newer Wayside")
+    if unknown := sorted(manifest["decision"].keys() - {one.name for one in fields(Decision)}):
+        raise InputError(f"the model's setting {unknown[0]!r} needs a newer Wayside")
     return Bundle(
         method=manifest["method"],
         version=int(manifest["version"]),

@@ -38,6 +38,7 @@ def test_round_trip():
     [
         (lambda manifest, _: manifest.update(format_version=2), "newer Wayside"),
         (lambda manifest, _: manifest.update(method="other"), "newer Wayside"),
+        (lambda manifest, _: manifest["decision"].update(other=1), "newer Wayside"),
         (lambda manifest, _: manifest.update(method="paper"), "damaged"),
         (lambda manifest, _: manifest["decision"].update(threshold=float("nan")), "threshold"),
         (lambda manifest, _: manifest["decision"].update(shift_by_speed=float("nan")), "shift_by_speed"),
