@@ -5,6 +5,7 @@ from statistics import fmean
 import numpy as np
 
 from wayside_edge.detectors.events.lane_use import CrossSection
+from wayside_edge.detectors.events.samples import Sample
 from wayside_edge.detectors.events.stops import Stop
 from wayside_edge.traffic.placing import LANE_WIDTH_M
 
@@ -39,11 +40,14 @@ def stopped_suddenly(stop: Stop, limit_mps: float) -> bool:
 
 
 def came_along_ramp(stop: Stop, across: CrossSection) -> bool:
-    driven_m = driven_outside_m(stop, across)
-    if not driven_m:
+    outside_m, side = across.outside_m(stop.right_m), across.side(stop.right_m)
+    driven_m = [
+        across.outside_m(one.right_m) for one in _last_stretch(stop) if across.side(one.right_m) == side
+    ]
+    # Further in than GNSS error would put it, it has joined the road.
+    if not driven_m or outside_m < -0.75 * LANE_WIDTH_M:
         return False
-    at_edge = across.outside_m(stop.right_m) >= -LANE_WIDTH_M / 2
-    return max(driven_m) > RAMP_M or (at_edge and fmean(driven_m) > LANE_WIDTH_M / 2)
+    return max(driven_m) > RAMP_M or (outside_m >= -LANE_WIDTH_M / 2 and fmean(driven_m) > LANE_WIDTH_M / 2)
 
 
 def pulled_over(stop: Stop, across: CrossSection) -> bool:
@@ -63,5 +67,9 @@ def moved_aside_m(stop: Stop, across: CrossSection) -> float:
 
 def driven_outside_m(stop: Stop, across: CrossSection) -> list[float]:
     """How far outside the lanes it drove on its last half kilometre."""
+    return [across.outside_m(one.right_m) for one in _last_stretch(stop)]
+
+
+def _last_stretch(stop: Stop) -> list[Sample]:
     approach = (one for one in stop.approach or () if one.road == stop.road)
-    return [across.outside_m(one.right_m) for one in approach if 30 < stop.position_m - one.position_m < 500]
+    return [one for one in approach if 30 < stop.position_m - one.position_m < 500]

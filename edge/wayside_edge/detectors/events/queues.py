@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from wayside_edge.arrays import Floats
-from wayside_edge.detectors.events.lane_use import CrossSection
+from wayside_edge.detectors.events.lane_use import EXIT_OUTSIDE_M, CrossSection
 from wayside_edge.detectors.events.samples import STEERING_MPS, Sample, Samples, flagged, listed
 from wayside_edge.detectors.events.stops import Stop
 from wayside_edge.ingest.reports import Flag
@@ -83,7 +83,11 @@ class Surroundings:
         self._own |= (np.abs(self._ahead_m) < 2 * CAR_M) & (aside_m < LANE_WIDTH_M)
         self._pulled_out = across.outside_m(stop.right_m) > 0
         self._in_line = aside_m < 0.75 * LANE_WIDTH_M
-        self._in_lanes = np.abs(near["right_m"] - across.middle_m) < across.lanes * LANE_WIDTH_M / 2 + 0.5
+        self._outside_m = np.abs(near["right_m"] - across.middle_m) - across.lanes * LANE_WIDTH_M / 2
+        self._in_lanes = self._outside_m < 0.5
+        passed = np.isin(near["sender"], near["sender"][(self._ahead_m < CAR_M) & (self._after_s > -3)])
+        overtaking = passed & (self._ahead_m < RECOVERY_M) & (near["speed_mps"] >= STANDSTILL_MPS)
+        self._in_front = (self._ahead_m > CAR_M) & ~self._own & ~overtaking
 
     def are_slow(self, limit_mps: float) -> bool:
         """Whether traffic has lately been slow ahead, or was slow here before the stop could be the cause."""
@@ -93,12 +97,9 @@ class Surroundings:
         # Vehicles beside the lanes count for one that is there too, as on a ramp.
         slow = near["speed_mps"] < QUEUE_SPEED_SHARE * limit_mps
         slow &= self._in_lanes | (self._in_line & self._pulled_out)
-        overtaking = np.isin(near["sender"], near["sender"][(ahead_m < CAR_M) & (after_s > -3)])
-        overtaking &= (ahead_m < RECOVERY_M) & (near["speed_mps"] >= STANDSTILL_MPS)
-        ahead = (ahead_m > CAR_M) & ~own & ~overtaking
         # It may have limped along before it pulled over.
         before = (ahead_m > -BEHIND_M) & (after_s < -STOPPING_S) & ~(own & self._pulled_out)
-        slow &= ahead | before
+        slow &= self._in_front | before
         if (slow & (own | (after_s >= -STOPPING_S))).any():
             return True
         free = near[near["speed_mps"] >= 2 * QUEUE_SPEED_SHARE * limit_mps]
@@ -110,6 +111,24 @@ class Surroundings:
         standing &= (self._in_lanes | self._in_line) & ~self._own
         standing &= (self._ahead_m > CAR_M) | (self._after_s < -OTHERS_S)
         return not (self._told_of_queue or standing.any())
+
+    def queue_in_its_lane(self, limit_mps: float) -> bool:
+        """Whether it has come up behind vehicles that crawl or stand, however freely the next lane runs."""
+        speed_mps = self._near["speed_mps"]
+        crawling = (speed_mps < QUEUE_SPEED_SHARE * limit_mps) & (self._ahead_m < OTHERS_M)
+        standing = (speed_mps < STEERING_MPS) & (self._ahead_m < BEHIND_M)
+        in_its_way = self._in_front & self._in_line & (np.abs(self._after_s) < OTHERS_S)
+        return bool(((crawling | standing) & in_its_way).any())
+
+    def are_joining(self) -> bool:
+        """Whether those beside the lanes ahead mostly drive into them, as from an on-ramp."""
+        sender, ahead_m = self._near["sender"], self._ahead_m
+        joined = 0
+        for one in np.unique(sender[(self._outside_m > EXIT_OUTSIDE_M) & (ahead_m > 0)]):
+            way = sender == one
+            outside_m = self._outside_m[way][ahead_m[way].argsort()]
+            joined += int(outside_m[0] > outside_m[-1]) - int(outside_m[0] < outside_m[-1])
+        return joined > 0
 
     def are_well_heard(self) -> bool:
         ahead = (self._ahead_m > CAR_M) & (self._ahead_m < WELL_HEARD_M) & self._in_lanes

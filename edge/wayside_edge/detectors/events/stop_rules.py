@@ -40,6 +40,8 @@ SHORTEST_RED_S = 20.0
 WARNING_S = 20.0
 # Passing at this share of the limit, or at this speed, is free flow.
 FREE_SHARE, FREE_MPS = 0.55, 17.0
+# One that passes slower than this may itself be in stop-and-go traffic, or rolling up to a light.
+ONLOOKER_MPS = 7.0
 # One that passes within this of a sender's place at this share of its own speed has driven through it.
 THROUGH_M, UNSLOWED_SHARE = 1.3, 0.85
 USUAL_BRAKING_MPS2 = 3.0
@@ -114,6 +116,7 @@ class StopRules:
             bool(passers)
             and median(one.speed_mps for one in passers) > QUEUE_SPEED_SHARE * limit_mps
             and around.nobody_else_stands()
+            and not around.queue_in_its_lane(limit_mps)
             and ((sudden and free and not others_wait) or around.are_well_heard())
         )
         if (
@@ -128,7 +131,8 @@ class StopRules:
         if others_wait and not (alone and sudden):
             return free and (lights or stood_s >= WAITING_PLACE_S)
         # Drivers who pass a vehicle that has just broken down often slow to look.
-        if lights or free or (sudden and passers) or overtaken_s >= UNFLAGGED_S / 2:
+        looked_at = sudden and any(one.speed_mps >= ONLOOKER_MPS for one in passers)
+        if lights or free or looked_at or overtaken_s >= UNFLAGGED_S / 2:
             return True
         return stop.last.time_s - stop.first.time_s >= UNFLAGGED_S / 3 and approach.pulled_over(stop, across)
 
@@ -140,6 +144,7 @@ class StopRules:
             stood_s < (WARNING_S if stop.says(WARNING_LIGHTS) else PAUSE_S)
             and across.outside_m(stop.right_m) < 0
             and self._lane_use.has_exit(stop.road, stop.position_m, across)
+            and not Surroundings(stop, self._recent.window, across).are_joining()
         )
 
     def _passers(self, stop: Stop, across: CrossSection) -> list[Passer]:

@@ -12,6 +12,7 @@ from wayside_edge.detectors.events.stop_rules import (
     BROKEN_DOWN,
     PARKED_MARGIN_M,
     SHOULDER_M,
+    WARNING_LIGHTS,
     StopRules,
     is_doubted,
 )
@@ -92,7 +93,7 @@ class Scene:
         """The rules have no score. A sender's own word ranks first, and then a stop that has lasted."""
         if self.doubted:
             return 0.3
-        first = 0.95 if self.flags & BROKEN_DOWN.value else 0.7 if self.flags else 0.55
+        first = 0.95 if self.flags & BROKEN_DOWN.value else 0.7 if self.flags & WARNING_LIGHTS.value else 0.55
         return first + (0.95 - first) * min(max(self.age_s - self.unheard_s, 0) / LASTING_S, 1)
 
     @property

@@ -91,9 +91,11 @@ class Stop:
                 self.passers[int(end[Fix.TRACK])] = Passer(
                     there[Fix.TIME], speed_mps, share, there[Fix.RIGHT], closely
                 )
-        # The first shows for how long it has been overtaken.
-        for track in list(self.passers)[1 : 1 - MAX_PASSERS]:
-            del self.passers[track]
+        # The first since it stood shows for how long it has been overtaken.
+        first = next((track for track, one in self.passers.items() if one.time_s >= self.since_s), None)
+        for track in list(self.passers)[: 1 - MAX_PASSERS]:
+            if track != first:
+                del self.passers[track]
 
     def watch_probes(self, window: Samples) -> None:
         """Notes those that pass it between two reports which are too far apart to make a step."""

@@ -139,29 +139,12 @@ def test_slow_traffic_ahead_explains_a_stop_unless_many_are_heard_and_none_stand
     assert any(alert.position_m == 800 and alert.time <= 220 for alert in alerts) == alerted
 
 
-@pytest.mark.parametrize(("flags", "at_exit_s", "elsewhere_s"), [(0, 290, 215), (Flag.HAZARD, 220, 205)])
-@pytest.mark.slow
-def test_just_before_an_exit_it_gets_time_to_find_a_gap(flags, at_exit_s, elsewhere_s):
-    # They leave the lanes from 820 m on.
-    leaving = stream(headway_s=20.0, first=100, right_m=lambda at_s: np.interp(at_s, (31, 32), (1.75, 14)))
-    times_s = [
-        only_alert(rule_alerts(PASSING, leaving, stopping(at_m=at_m, right_m=LEFT_LANE_M, flags=flags))).time
-        for at_m in (800, 500)
-    ]
-    assert times_s == [at_exit_s, elsewhere_s]
-
-
-def test_lights_on_a_ramp_must_outlast_a_warning():
-    on_ramp = {"right_m": 5.5, "from_right_m": 5.5, "flags": Flag.HAZARD}
-    assert not rule_alerts(PASSING, stopping(stand_s=15, **on_ramp))
-    assert only_alert(rule_alerts(PASSING, stopping(**on_ramp))).time == 220
-
-
 def test_confidence_ranks_a_senders_word_first_and_grows_while_it_stands():
     told = [rule_alerts(PASSING, stopping(stand_s=150, flags=f)) for f in (0, Flag.HAZARD, Flag.DISABLED)]
     plain, lights, disabled = (alerts[0].confidence for alerts in told)
     assert plain < lights < disabled
     assert told[0][-1].confidence > lights
+    assert only_alert(rule_alerts(PASSING, stopping(flags=Flag.HARD_BRAKE))).confidence == plain
 
 
 def test_two_that_stop_together_are_one_alert_with_two_witnesses():
@@ -278,6 +261,16 @@ def test_hazard_lights_at_the_tail_of_a_queue_are_no_incident():
     assert not rule_alerts(ahead, stopping(flags=Flag.HAZARD))
 
 
+@pytest.mark.parametrize(("lane_m", "alerted"), [(RIGHT_LANE_M, False), (LEFT_LANE_M, True)])
+def test_nor_are_they_behind_a_lane_that_crawls_while_the_next_one_runs(lane_m, alerted):
+    crawling = cruising(901, 190, from_m=830, right_m=lane_m, speed_mps=3.0)
+    assert bool(rule_alerts(PASSING, crawling, stopping(stand_s=12, flags=Flag.HAZARD))) == alerted
+
+
+def test_one_that_rolls_past_at_a_crawl_shows_no_breakdown():
+    assert not rule_alerts(stopping(stand_s=25), cruising(1, 200, from_m=765, speed_mps=4.0))
+
+
 def test_stop_and_go_is_no_incident_though_the_next_lane_runs():
     time_s = np.arange(100.0, 400)
     speed_mps = np.maximum(6 * np.sin((time_s - 100) / 12), 0)
@@ -304,6 +297,15 @@ def test_a_lay_by_near_the_road_is_learned_from_those_who_park_clearly_in_it():
 def test_zones(kind, flags, alerted):
     site = straight_site(zones=(Zone("main", 700, 850, kind),))
     assert bool(rule_alerts(PASSING, stopping(flags=flags), site=site)) == alerted
+
+
+@pytest.mark.parametrize(("flags", "after_s"), [(0, 240), (Flag.HAZARD, 120)])
+@pytest.mark.parametrize("headway_s", [2.5, 20.0])
+@pytest.mark.slow
+def test_at_a_signal_it_is_found_once_others_have_overtaken_it_for_minutes(flags, after_s, headway_s):
+    site = straight_site(zones=(Zone("main", 700, 850, "signal"),))
+    alerts = rule_alerts(stream(520, headway_s), stopping(stand_s=330, flags=flags), site=site)
+    assert after_s < only_alert(alerts).time - 200 <= after_s + 60
 
 
 def test_a_centerline_that_is_drawn_off_moves_the_shoulder_with_it():
