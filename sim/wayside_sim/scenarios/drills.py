@@ -8,13 +8,26 @@ import numpy as np
 from wayside_sim.scenarios.happenings import draw_brake_taps, draw_incident, draw_onlookers
 from wayside_sim.scenarios.roads import Rng, draw_features, draw_usual_features
 from wayside_sim.scenarios.scenario import NOT_LOGGED, Incident, Scenario, Spell
-from wayside_sim.scenarios.world import FOREVER_S, draw_scenario, steady, with_bottleneck, with_parked
+from wayside_sim.scenarios.world import (
+    FOREVER_S,
+    SCENARIOS,
+    draw_scenario,
+    steady,
+    with_bottleneck,
+    with_parked,
+)
 
 CAUSES = (*["blocked-lane"] * 4, "breakdown", "distraction", "distraction", "slow-vehicle")
 MILD_CAUSES = (*["distraction"] * 3, *["slow-vehicle"] * 4, "blocked-lane", "breakdown")
 # The last incident must have left the longest window, or be elsewhere, when the next begins.
 PAUSE_S, APART_M = 90.0, 450.0
 LENGTH_M = 1300.0
+HOLD_UPS = (
+    *("queue", "bottleneck", "ramp-queue", "waves", "traffic-light", "queue", "bottleneck", "rain"),
+    *("ramp-queue", "waves", "bottleneck", "lay-by", "queue", "traffic-light", "outage", "plain"),
+)
+# A hold-up forms and dissolves in this share of its usual time.
+HASTE = 0.4
 
 
 def faint_incidents(seed: int, causes: Sequence[str] = CAUSES) -> Scenario:
@@ -51,7 +64,7 @@ def among_onlookers(seed: int) -> Scenario:
     rng, scenario = np.random.default_rng([seed, 5]), faint_incidents(seed)
     incidents = tuple(
         draw_onlookers(rng, one.start_s - 60, one.duration_s + 60, one.position_m)
-        if one.cause not in NOT_LOGGED and rng.random() < 0.3
+        if one.cause not in NOT_LOGGED and rng.random() < 0.2
         else one
         for one in scenario.incidents
     )
@@ -63,17 +76,17 @@ def busy_incident(seed: int) -> Scenario:
     rng = np.random.default_rng([seed, 4])
     scenario = _short_road(rng, "busy", seed)
     incident = draw_incident(rng, scenario.layout, str(rng.choice(CAUSES)))
-    incident = replace(incident, start_s=rng.uniform(20, 380), duration_s=min(incident.duration_s, 260.0))
-    duration_s = round(incident.start_s + incident.duration_s + 90)
+    incident = replace(incident, start_s=rng.uniform(60, 420), duration_s=min(incident.duration_s, 240.0))
+    duration_s = round(incident.start_s + incident.duration_s + rng.choice([0, 150]))
     return replace(
-        scenario, demand=steady(rng.uniform(1000, 1900)), duration_s=duration_s, incidents=(incident,)
+        scenario, demand=steady(rng.uniform(700, 1900)), duration_s=duration_s, incidents=(incident,)
     )
 
 
 def busy_merge(seed: int) -> Scenario:
     """A ramp or lane drop around the flow at which it breaks down, at times with an incident too."""
     rng = np.random.default_rng([seed, 2])
-    scenario = with_bottleneck(rng, _short_road(rng, "merge", seed))
+    scenario = _anywhere(rng, with_bottleneck(rng, _short_road(rng, "merge", seed)))
     rise_s = rng.uniform(20, 480)
     demand = (Spell(0, rise_s, rng.uniform(500, 1200)), Spell(rise_s, FOREVER_S, rng.uniform(1400, 2100)))
     incident = draw_incident(rng, scenario.layout, str(rng.choice(CAUSES[:-1])))
@@ -91,7 +104,39 @@ def busy_exit(seed: int) -> Scenario:
     incident = replace(incident, start_s=rng.uniform(300, 400), duration_s=min(incident.duration_s, 240.0))
     incidents = (incident,) if rng.random() < 0.4 else ()
     demand = steady(rng.uniform(900, 1800))
-    return replace(scenario, layout=layout, demand=demand, duration_s=700.0, incidents=incidents)
+    busy = replace(scenario, layout=layout, demand=demand, duration_s=700.0, incidents=incidents)
+    return _anywhere(rng, busy)
+
+
+def hold_up(seed: int) -> Scenario:
+    """An everyday hold-up from its start to its end, at times with an incident too."""
+    rng, name = np.random.default_rng([seed, 7]), HOLD_UPS[seed % len(HOLD_UPS)]
+    scenario = _anywhere(rng, SCENARIOS[name](rng, _short_road(rng, f"short-{name}", seed)))
+    incident = draw_incident(rng, scenario.layout, str(rng.choice(CAUSES)))
+    incident = replace(incident, start_s=rng.uniform(300, 700), duration_s=min(incident.duration_s, 260.0))
+    short = replace(
+        scenario,
+        duration_s=1100.0,
+        demand=_hastened(scenario.demand),
+        exit_restrictions=(tuple if name == "waves" else _hastened)(scenario.exit_restrictions),
+        rain=scenario.rain and _hastened([scenario.rain])[0],
+        outages=_hastened(scenario.outages),
+        incidents=(incident,) if rng.random() < 0.25 else (),
+    )
+    return with_parked(rng, short)
+
+
+def _hastened(spells: Sequence[Spell]) -> tuple[Spell, ...]:
+    return tuple(Spell(one.start_s * HASTE, one.end_s * HASTE, one.value) for one in spells)
+
+
+def _anywhere(rng: Rng, scenario: Scenario) -> Scenario:
+    """A short road has room for one feature. Were it always near the start, a network would learn that."""
+    features = tuple(
+        replace(one, position_m=round(rng.uniform(250, LENGTH_M - one.length_m - 30)))
+        for one in scenario.layout.features
+    )
+    return replace(scenario, layout=replace(scenario.layout, features=features))
 
 
 def _short_road(rng: Rng, name: str, seed: int) -> Scenario:
@@ -104,4 +149,4 @@ def _short_road(rng: Rng, name: str, seed: int) -> Scenario:
         exit_m=200.0,
         features=draw_usual_features(rng, LENGTH_M, lanes),
     )
-    return replace(scenario, name=name, layout=layout, incidents=(), opposite=None)
+    return _anywhere(rng, replace(scenario, name=name, layout=layout, incidents=(), opposite=None))

@@ -15,6 +15,7 @@ from wayside_sim.scenarios.drills import (
     busy_incident,
     busy_merge,
     faint_incidents,
+    hold_up,
     mild_incidents,
 )
 from wayside_sim.scenarios.drivers import HELD_OUT_MODEL
@@ -34,6 +35,16 @@ TRAINING_MIX = (
     *("blocked-lane", "bottleneck", "distraction", "queue", "breakdown", "waves", "traffic-light"),
     *("ramp-queue", "slow-vehicle", "rain", "blocked-lane", "lay-by", "outage", "waves", "bottleneck"),
     *("two-incidents", "night", "queue", "plain"),
+)
+# How many of each go with one run of that mix.
+DRILLS: tuple[tuple[Callable[[int], Scenario], int], ...] = (
+    (faint_incidents, 1),
+    (among_onlookers, 1),
+    (mild_incidents, 1),
+    (busy_incident, 4),
+    (busy_merge, 1),
+    (busy_exit, 1),
+    (hold_up, 3),
 )
 HELD_OUT_SHARE = 0.25
 
@@ -62,12 +73,15 @@ def shorten(scenario: Scenario) -> Scenario:
 
 
 def _train() -> list[Scenario]:
-    drills = cycle([faint_incidents, busy_incident, busy_merge, faint_incidents, busy_merge, busy_incident])
+    """In rounds, like the others."""
     scenarios = []
-    for scenario in draw_mix(0, 228):
-        scenarios += [scenario, *(next(drills)(10_000 + 3 * scenario.seed + extra) for extra in range(3))]
-    further = ((among_onlookers, 20_000, 240), (mild_incidents, 30_000, 220), (busy_exit, 40_000, 90))
-    return scenarios + [drill(first + number) for drill, first, runs in further for number in range(runs)]
+    for number, scenario in enumerate(draw_mix(0, 133)):
+        scenarios.append(scenario)
+        for place, (drill, runs) in enumerate(DRILLS, start=1):
+            scenarios += map(
+                drill, range(place * 10_000 + number * runs, place * 10_000 + (number + 1) * runs)
+            )
+    return scenarios
 
 
 def _field_mix(first_seed: int, rounds: int, incident_runs: int, held_out_share: float) -> list[Scenario]:
@@ -85,6 +99,6 @@ def _field_mix(first_seed: int, rounds: int, incident_runs: int, held_out_share:
 
 SUITES: dict[str, Callable[[], list[Scenario]]] = {
     "train": _train,
-    "validation": lambda: _field_mix(500_000, 7, 15, 0.0),
-    "test": lambda: _field_mix(800_000, 15, 19, HELD_OUT_SHARE),
+    "validation": lambda: _field_mix(500_000, 8, 15, 0.0),
+    "test": lambda: _field_mix(1_100_000, 15, 19, HELD_OUT_SHARE),
 }
