@@ -24,7 +24,7 @@ def snapshot_roads(monitor: Monitor) -> dict[str, Any]:
     return {
         road.id: {
             "shape": _shape(segments, number),
-            "normal": monitor.history.normal[:, _slots(segments, number)].astype(_STORED_FLOAT).tobytes(),
+            "normal": monitor.history.normal[:, segments.of_road(number)].astype(_STORED_FLOAT).tobytes(),
         }
         for number, road in enumerate(segments.site.roads)
     }
@@ -40,7 +40,7 @@ def prepare_roads(stored: dict[str, Any], monitor: Monitor) -> tuple[dict[str, i
     }
     for road_id, number in roads.items():
         values = np.frombuffer(stored[road_id]["normal"], _STORED_FLOAT)
-        normal[:, _slots(segments, number)] = with_later_tallies(
+        normal[:, segments.of_road(number)] = with_later_tallies(
             values.reshape(-1, segments.road_count[number])
         )
     if not np.isfinite(normal).all():
@@ -104,10 +104,6 @@ def _from_version_1(old: dict[str, Any]) -> dict[str, Any]:
         "detectors": {MICRO: {"found": 0, "roads": vehicles}},
         "links": {"sightings": sightings, "models": links["models"]},
     }
-
-
-def _slots(segments: Segments, road: int) -> slice:
-    return segments.span(road, 0, segments.centerlines[road].length_m)
 
 
 def _shape(segments: Segments, road: int) -> list[float]:

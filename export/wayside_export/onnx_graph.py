@@ -9,7 +9,7 @@ import torch
 from onnx import numpy_helper
 
 from wayside_edge.arrays import Floats
-from wayside_edge.detectors.network import INPUT_NAME, OUTPUT_NAME, Network
+from wayside_edge.detectors.network import INPUT_NAME, MEMORY_NAME, NEXT_MEMORY_NAME, OUTPUT_NAME, Network
 from wayside_edge.errors import InputError
 
 # float32 arithmetic in another order.
@@ -23,19 +23,21 @@ class ExportError(Exception):
 def export_graph(network: torch.nn.Module, inputs: Floats, **further: Floats) -> bytes:
     """`inputs` are real features, as (slot, feature). The graph takes any number of slots.
 
-    `further` are the network's other arguments, in their order. Their shapes are fixed.
+    `further` are the network's other arguments, in their order. Their shapes are fixed. A network with a
+    `memory_size` takes its memory after the features, and returns the next one after the scores.
     """
     network.eval()
+    memory, slots = _empty_memory(network, inputs), {0: torch.export.Dim.DYNAMIC}
     # The exporter's notices are about torch's own internals.
     logging.getLogger("torch.onnx").setLevel(logging.ERROR)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         program = torch.onnx.export(
             network,
-            tuple(map(torch.from_numpy, (inputs, *further.values()))),
-            input_names=[INPUT_NAME, *further],
-            output_names=[OUTPUT_NAME],
-            dynamic_shapes=({0: torch.export.Dim.DYNAMIC}, *[None] * len(further)),
+            tuple(map(torch.from_numpy, (inputs, *memory, *further.values()))),
+            input_names=[INPUT_NAME, *[MEMORY_NAME] * len(memory), *further],
+            output_names=[OUTPUT_NAME, *[NEXT_MEMORY_NAME] * len(memory)],
+            dynamic_shapes=(slots, *[slots] * len(memory), *[None] * len(further)),
             opset_version=18,
             verbose=False,
         )
@@ -61,7 +63,14 @@ def load_weights(network: torch.nn.Module, graph: bytes) -> None:
 
 
 def check_graph(graph: bytes, network: torch.nn.Module, inputs: Floats, **further: Floats) -> None:
-    check_outputs(Network(graph)(inputs, **further), torch_outputs(network, inputs, **further))
+    exported = Network(graph)
+    check_outputs(exported(inputs, **further), torch_outputs(network, inputs, **further))
+    for empty in _empty_memory(network, inputs):
+        memory = exported.step(inputs[::-1].copy(), empty)[1]
+        with torch.no_grad():
+            expected = network(torch.from_numpy(inputs), torch.from_numpy(memory))
+        for actual, wanted in zip(exported.step(inputs, memory), expected, strict=True):
+            check_outputs(actual, wanted.numpy())
 
 
 def check_outputs(actual: Floats, expected: Floats) -> None:
@@ -70,6 +79,15 @@ def check_outputs(actual: Floats, expected: Floats) -> None:
 
 
 def torch_outputs(network: torch.nn.Module, inputs: Floats, **further: Floats) -> Floats:
+    """With nothing remembered."""
+    memory = _empty_memory(network, inputs)
     with torch.no_grad():
-        outputs: Floats = network(*map(torch.from_numpy, (inputs, *further.values()))).numpy()
+        returned = network(*map(torch.from_numpy, (inputs, *memory, *further.values())))
+    outputs: Floats = (returned[0] if memory else returned).numpy()
     return outputs
+
+
+def _empty_memory(network: torch.nn.Module, inputs: Floats) -> list[Floats]:
+    """One array, or none for a network that has no memory."""
+    size = getattr(network, "memory_size", 0)
+    return [np.zeros((len(inputs), size), np.float32)] if size else []

@@ -1,5 +1,6 @@
 """Runs a bundle's ONNX graph."""
 
+import zlib
 from enum import IntEnum
 
 import numpy as np
@@ -8,6 +9,8 @@ import onnxruntime
 from wayside_edge.arrays import Floats
 
 INPUT_NAME, OUTPUT_NAME = "features", "scores"
+# A graph may also take what it remembers of each slot, and give that back for the next tick.
+MEMORY_NAME, NEXT_MEMORY_NAME = "memory", "next_memory"
 CAUSES = ("blocked_lane", "stopped_vehicle", "slowdown")
 # Where across the road the cause is.
 SIDES = ("right", "middle", "left", "beside")
@@ -39,9 +42,22 @@ class Network:
         options.graph_optimization_level = onnxruntime.GraphOptimizationLevel.ORT_DISABLE_ALL
         options.log_severity_level = 4
         self._session = onnxruntime.InferenceSession(graph, options, providers=["CPUExecutionProvider"])
+        shapes = {one.name: one.shape for one in self._session.get_inputs()}
+        self.memory_size = int(shapes[MEMORY_NAME][1]) if MEMORY_NAME in shapes else 0
+        self.checksum = zlib.crc32(graph)
 
     def __call__(self, features: Floats, **further: Floats) -> Floats:
-        """(slot, feature) and any other inputs in, (slot, output) out. A slot without features scores 0."""
-        scores: Floats = self._session.run([OUTPUT_NAME], {INPUT_NAME: features, **further})[0]
+        """(slot, feature) and any other inputs in, (slot, output) out, with nothing remembered."""
+        return self.step(features, np.zeros((len(features), self.memory_size), np.float32), **further)[0]
+
+    def step(self, features: Floats, memory: Floats, **further: Floats) -> tuple[Floats, Floats]:
+        """The scores and the next memory. A slot without features scores 0."""
+        inputs = {INPUT_NAME: features, **further}
+        if self.memory_size:
+            scores, memory = self._session.run(
+                [OUTPUT_NAME, NEXT_MEMORY_NAME], inputs | {MEMORY_NAME: memory}
+            )
+        else:
+            (scores,) = self._session.run([OUTPUT_NAME], inputs)
         scores[np.isnan(features).any(axis=1) | np.isnan(scores).any(axis=1)] = 0
-        return scores
+        return scores, memory

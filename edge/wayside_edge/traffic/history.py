@@ -44,6 +44,8 @@ def passages(sums: Floats) -> Floats:
 class History:
     def __init__(self, slots: int, late_ticks: int) -> None:
         self.normal: Floats = np.zeros((TALLIES, slots), dtype=np.float32)
+        # What the last tick added, with what late reports changed in earlier ones.
+        self.news: Floats = np.zeros_like(self.normal)
         # (window, tally, slot)
         self.windows: Floats = np.zeros((len(WINDOWS_S), TALLIES, slots), dtype=np.float32)
         # The same, but fading only as fast as new vehicles come.
@@ -65,7 +67,7 @@ class History:
         windows = self.windows * _FADING[1]
         self.unseen_s += TICK_S
         self.silent_s += TICK_S
-        news = np.zeros_like(self.normal)
+        self.news = news = np.zeros_like(self.normal)
         self._ring.write(last_tick, news)
         arrived = np.zeros_like(windows)
         for age, sums in enumerate(tallies[::-1]):

@@ -63,6 +63,9 @@ class Segments:
     def span(self, road: int, from_m: float, to_m: float) -> slice:
         return slice(self.slot_at(road, from_m), self.slot_at(road, to_m) + 1)
 
+    def of_road(self, road: int) -> slice:
+        return slice(int(self.road_first[road]), int(self.road_first[road] + self.road_count[road]))
+
     def in_zones(self, kind: str, margin_m: float = 0.0) -> Bools:
         """True for the segments whose middle is in one of the site's zones of a kind, or this near one."""
         inside, numbers = np.zeros(self.slots, dtype=bool), [road.id for road in self.site.roads]

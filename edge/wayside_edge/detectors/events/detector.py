@@ -80,8 +80,8 @@ class EventDetector:
         places = self._stopped.rules.waiting_places
         return {
             road.id: {
-                "driven_m": self._lane_use.driven_m[self._slots(number)].astype("<f4").tobytes(),
-                "waited_s": places.waited_s[self._slots(number)].astype("<f8").tobytes(),
+                "driven_m": self._lane_use.driven_m[self._segments.of_road(number)].astype("<f4").tobytes(),
+                "waited_s": places.waited_s[self._segments.of_road(number)].astype("<f8").tobytes(),
                 "scenes": [asdict(scene) for scene in self._stopped.scenes if scene.road == number],
                 "drivers": [asdict(driver) for driver in self._wrong_way.drivers if driver.road == number],
             }
@@ -93,7 +93,7 @@ class EventDetector:
         driven_m, waited_s = np.zeros_like(self._lane_use.driven_m), np.full_like(places.waited_s, -inf)
         scenes, drivers = [], []
         for road_id, number in roads.items():
-            road, slots = stored[road_id], self._slots(number)
+            road, slots = stored[road_id], self._segments.of_road(number)
             driven_m[slots] = np.frombuffer(road["driven_m"], "<f4").reshape(driven_m[slots].shape)
             # State may be from before the later ways to wait.
             waits_s = np.frombuffer(road["waited_s"], "<f8").reshape(len(waited_s[slots]), -1)
@@ -132,6 +132,3 @@ class EventDetector:
         # The two longest windows lie either side of two minutes.
         passed = passages(tick.history.windows[-2:]).mean(axis=0)
         self.hard_braking[:] = vehicles >= np.maximum(BRAKING_VEHICLES, BRAKING_SHARE * passed)
-
-    def _slots(self, road: int) -> slice:
-        return self._segments.span(road, 0, self._segments.centerlines[road].length_m)

@@ -130,7 +130,7 @@ class LaneUse:
         """Whether more vehicles drive beside the lanes here than elsewhere, as at a ramp or a lay-by."""
         outside_m = side * (STRIP_RIGHT_M - across.middle_m) - across.lanes * LANE_WIDTH_M / 2
         beside = (outside_m > 1.2) & (outside_m < 8)
-        whole_m = self.driven_m[self._segments.span(road, 0, self._segments.centerlines[road].length_m), WITH]
+        whole_m = self.driven_m[self._segments.of_road(road), WITH]
         here_m = self.driven_m[self._segments.span(road, position_m - 50, position_m + 150), WITH].sum(axis=0)
         usual = np.median(whole_m @ beside / np.maximum(whole_m.sum(axis=1), 1))
         return bool(here_m @ beside > max((2 * usual + 0.03) * here_m.sum(), 3 * SOME_M))
@@ -146,7 +146,7 @@ class LaneUse:
         return bool(after > max(EXIT_SHARE, 2 * before))
 
     def drawn_backwards(self, road: int) -> bool:
-        slots = self._segments.span(road, 0, self._segments.centerlines[road].length_m)
+        slots = self._segments.of_road(road)
         lanes = np.abs(STRIP_RIGHT_M) <= self._segments.site.roads[road].lanes * LANE_WIDTH_M / 2 + 1
         passages = self.driven_m[slots] @ lanes / self._segments.length_m[slots, None]
         heard = max(np.count_nonzero(passages.sum(axis=1)), 1)

@@ -66,10 +66,11 @@ class DefaultFeatures:
     def update(self, tick: Tick) -> Floats | None:
         if tick.end_s % self._sample_s:
             return None
-        inputs = np.concatenate([self._fixed, *self._rows(tick.history)], dtype=np.float32)
+        inputs = np.concatenate([self._fixed, *self._rows(tick)], dtype=np.float32)
         return np.ascontiguousarray((inputs * self._segments.real).T)
 
-    def _rows(self, history: History) -> list[Floats]:
+    def _rows(self, tick: Tick) -> list[Floats]:
+        history = tick.history
         sums = np.concatenate([history.windows, history.normal[None]])
         means, normal = self._means(sums)
         by_window = [means, self._amounts(sums), self._lane_use(sums), self._slow_lane(sums)]

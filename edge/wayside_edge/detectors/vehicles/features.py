@@ -7,6 +7,7 @@ from typing import Protocol
 from wayside_edge.arrays import Floats
 from wayside_edge.detectors.vehicles.default_features import DefaultFeatures
 from wayside_edge.detectors.vehicles.paper_features import PaperFeatures
+from wayside_edge.detectors.vehicles.tick_features import TickFeatures
 from wayside_edge.detectors.vehicles.wavelet import WaveletFilter
 from wayside_edge.detectors.vehicles.witness_features import WitnessFeatures
 from wayside_edge.traffic.monitor import Tick
@@ -30,6 +31,7 @@ class Features(Protocol):
 FEATURES: dict[tuple[str, int], Callable[[Segments, float, WaveletFilter], Features]] = {
     ("default", 1): DefaultFeatures,
     ("default", 2): WitnessFeatures,
+    ("default", 3): TickFeatures,
     ("paper", 1): PaperFeatures,
 }
 METHODS = ("default", "paper")

@@ -83,7 +83,8 @@ class VehicleDetector:
             }
             for number, road in enumerate(self._segments.site.roads)
         }
-        return {"found": self._found, "roads": roads}
+        scorer = self.finder.scorer
+        return {"found": self._found, "roads": roads, "memory": scorer and scorer.snapshot()}
 
     def prepare_restore(self, stored: dict[str, Any], roads: Mapping[str, int]) -> Callable[[], None]:
         tracker = self.finder.tracker
@@ -105,12 +106,15 @@ class VehicleDetector:
         for incident in keys:
             # State of version 1 has the support for each cause, and not the one that was named.
             incident.weigh_cause([], 0.0)
-        found = int(stored["found"])
+        found, scorer = int(stored["found"]), self.finder.scorer
+        restore_memory = scorer and scorer.prepare_restore(stored.get("memory"), roads)
 
         def restore() -> None:
             self._found, tracker.recurrence.episodes, tracker.open = found, episodes, list(keys)
             self._keys = {incident: key for incident, key in keys.items() if key is not None}
             tracker.conviction.sums = growing
+            if restore_memory:
+                restore_memory()
 
         return restore
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from wayside_edge.arrays import Floats
 from wayside_edge.detectors.vehicles.default_features import SPEED_MEAN, DefaultFeatures, Mean, squash
-from wayside_edge.traffic.history import History
+from wayside_edge.traffic.monitor import Tick
 from wayside_edge.traffic.placing import LANE_WIDTH_M
 from wayside_edge.traffic.tallies import STRIP_M, STRIP_TALLIES, STRIPS, TALLIES, Tally
 
@@ -40,10 +40,9 @@ _STRIP_LANES = ((np.arange(STRIPS) - (STRIPS - 1) / 2) * STRIP_M / LANE_WIDTH_M)
 class WitnessFeatures(DefaultFeatures):
     means = (*DefaultFeatures.means, *_CLOSE_MEANS, *_SPARSE_MEANS)
 
-    def _rows(self, history: History) -> list[Floats]:
-        sums = np.concatenate([history.recent, history.normal[None]])
-        # Late reports replace sums only roughly, which can leave a count just under zero.
-        sums[:, _COUNTS] = np.maximum(sums[:, _COUNTS], 0)
+    def _rows(self, tick: Tick) -> list[Floats]:
+        history = tick.history
+        sums = without_negative_counts(np.concatenate([history.recent, history.normal[None]]))
         means, normal = self._means(sums)
         close, sparse, nearby_speed = np.split(means, [len(self.means) - len(_SPARSE_MEANS), -1], axis=1)
         speed = (sums[:, Tally.SPEED] + 0.1 * normal[SPEED_MEAN]) / (sums[:, Tally.PASSAGES] + 0.1)
@@ -99,4 +98,9 @@ class WitnessFeatures(DefaultFeatures):
 
 _REACTION_MEANS = [[mean[0] for mean in WitnessFeatures.means].index(name) for name in _REACTIONS]
 _SIGNED = (Tally.DEFICIT_RIGHT_S, Tally.SHIFT, Tally.RIGHT)
-_COUNTS = np.setdiff1d(np.arange(TALLIES), _SIGNED)
+_LOWEST = np.where(np.isin(np.arange(TALLIES), _SIGNED), -np.inf, 0).astype(np.float32)[:, None]
+
+
+def without_negative_counts(sums: Floats) -> Floats:
+    """Late reports replace sums only roughly, which can leave a count just under zero."""
+    return np.maximum(sums, _LOWEST)
