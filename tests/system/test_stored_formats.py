@@ -52,9 +52,10 @@ def test_a_method_still_computes_the_features_that_stored_bundles_were_trained_o
     )
 
 
-def test_the_second_revision_of_the_features_stays_as_it_was():
-    settings = FeatureSettings(5.0, WaveletFilter("haar", 3, 32, 3.0), revision=2)
-    stored = np.load(STORED.with_name("format-2") / "default-features.npy")
+@pytest.mark.parametrize("revision", [2, 3])
+def test_a_later_revision_of_the_features_stays_as_it_was(revision):
+    settings = FeatureSettings(5.0, WaveletFilter("haar", 3, 32, 3.0), revision)
+    stored = np.load(STORED.with_name(f"format-{revision}") / "default-features.npy")
     np.testing.assert_allclose(last_features("default", settings), stored, atol=0.01, rtol=0.01)
 
 

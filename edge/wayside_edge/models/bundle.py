@@ -32,8 +32,6 @@ MAX_SIGNED_BYTES = MAX_BUNDLE_BYTES + ENVELOPE_BYTES
 # Stands for a message that was larger than that, and was therefore not read.
 TOO_LARGE = b"too large to read"
 MAX_SAMPLE_S = 300.0
-# In log-odds, about the whole range of scores.
-MAX_SHIFT = 20.0
 SHIPPED_FOLDER = Path(__file__).parent
 
 
@@ -117,10 +115,6 @@ def _check_settings(bundle: Bundle) -> None:
         "vehicles_per_sample": decision.vehicles_per_sample >= 0,
         "sustain": 0 <= (decision.sustain or 0) < 1,
         "clear_s": decision.clear_s >= 0,
-        **{
-            name: abs(getattr(decision, name)) <= MAX_SHIFT
-            for name in ("shift_by_speed", "shift_while_unfamiliar", "shift_by_crowd")
-        },
         "sample_s": 0 < sample_s <= MAX_SAMPLE_S and sample_s % TICK_S == 0,
         "wavelet": 1 <= wavelet.levels <= 7 and 2 <= wavelet.window_samples <= MIN_KEPT_TICKS,
     }

@@ -40,8 +40,6 @@ class Conditions:
     standing: Floats
     # The flow over the last minutes as a share of the usual one, or 1 if that is not known.
     flow_share: Floats
-    # How much time what is normal rests on.
-    learned_s: Floats
     # For how long the node has been listening, which levels off at about 200.
     listened_s: float
 
@@ -84,6 +82,5 @@ def read_conditions(segments: Segments, history: History) -> Conditions:
         passages=history.series(Tally.CLOSE, 1)[0] + history.series(Tally.LEAPS, 1)[0],
         standing=standing_s / np.maximum(latest[Tally.WATCHED_S], 1),
         flow_share=np.where(usual & np.isfinite(flow_share), flow_share, 1),
-        learned_s=normal[Tally.WATCHED_S].copy(),
         listened_s=float(longest[Tally.WATCHED_S].max()),
     )

@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from wayside_sim.scenarios.happenings import draw_brake_taps, draw_incident, draw_onlookers
+from wayside_sim.scenarios.happenings import draw_brake_taps, draw_incident
 from wayside_sim.scenarios.roads import Rng, draw_features, draw_usual_features
-from wayside_sim.scenarios.scenario import NOT_LOGGED, Incident, Scenario, Spell
+from wayside_sim.scenarios.scenario import Incident, Scenario, Spell
 from wayside_sim.scenarios.world import (
     FOREVER_S,
     SCENARIOS,
@@ -57,18 +57,6 @@ def faint_incidents(seed: int, causes: Sequence[str] = CAUSES) -> Scenario:
 def mild_incidents(seed: int) -> Scenario:
     """Faint incidents, mostly of the kinds that block no lane."""
     return replace(faint_incidents(seed, MILD_CAUSES), name="mild")
-
-
-def among_onlookers(seed: int) -> Scenario:
-    """Faint incidents, and drivers who look at something on a carriageway that is not simulated."""
-    rng, scenario = np.random.default_rng([seed, 5]), faint_incidents(seed)
-    incidents = tuple(
-        draw_onlookers(rng, one.start_s - 60, one.duration_s + 60, one.position_m)
-        if one.cause not in NOT_LOGGED and rng.random() < 0.2
-        else one
-        for one in scenario.incidents
-    )
-    return replace(scenario, name="onlookers", incidents=incidents)
 
 
 def busy_incident(seed: int) -> Scenario:

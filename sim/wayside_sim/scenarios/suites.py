@@ -10,7 +10,6 @@ from itertools import cycle
 import numpy as np
 
 from wayside_sim.scenarios.drills import (
-    among_onlookers,
     busy_exit,
     busy_incident,
     busy_merge,
@@ -39,7 +38,7 @@ TRAINING_MIX = (
 # How many of each go with one run of that mix.
 DRILLS: tuple[tuple[Callable[[int], Scenario], int], ...] = (
     (faint_incidents, 1),
-    (among_onlookers, 1),
+    (faint_incidents, 1),
     (mild_incidents, 1),
     (busy_incident, 4),
     (busy_merge, 1),
@@ -75,7 +74,7 @@ def shorten(scenario: Scenario) -> Scenario:
 def _train() -> list[Scenario]:
     """In rounds, like the others."""
     scenarios = []
-    for number, scenario in enumerate(draw_mix(0, 133)):
+    for number, scenario in enumerate(draw_mix(0, 150)):
         scenarios.append(scenario)
         for place, (drill, runs) in enumerate(DRILLS, start=1):
             scenarios += map(

@@ -75,35 +75,6 @@ def test_conviction_takes_more_vehicles_for_a_weaker_score(log_odds, passages, s
     assert len(scene.play(1, high, passages=ONES * passages)) == 1
 
 
-@pytest.mark.parametrize(
-    ("shift", "conditions", "log_odds"),
-    [
-        ({"shift_by_speed": 2.0}, {"speed_mps": ONES * 5.6}, -1.0),
-        ({"shift_by_speed": 2.0}, {"speed_mps": ONES * 5.0, "normal_speed_mps": ONES * np.nan}, -1.0),
-        ({"shift_by_speed": 2.0}, {"speed_mps": ONES * np.nan}, 0.0),
-        # A queue that has become normal is dissolving.
-        ({"shift_by_speed": 2.0}, {"speed_mps": ONES * 11, "normal_speed_mps": ONES * 5}, 3.0),
-        ({"shift_while_unfamiliar": 2.0}, {}, 2.0),
-        ({"shift_while_unfamiliar": 2.0}, {"learned_s": ONES * 100}, 0.0),
-        ({"shift_while_unfamiliar": 2.0}, {"queue_m": (650, 850)}, 0.0),
-        ({"shift_by_crowd": -1.0}, {"passages": ONES * 100}, -1.0),
-    ],
-)
-def test_a_places_threshold_moves_with_what_is_known_of_it(shift, conditions, log_odds):
-    def alerted(offset):
-        scene = Scene(replace(DECISION, sustain=0.1, **shift))
-        return bool(scene.play(3, {850: (0, 1 / (1 + np.exp(-log_odds - offset)))}, **conditions))
-
-    assert (alerted(-0.05), alerted(0.05)) == (False, True)
-
-
-@pytest.mark.parametrize(("moves", "alerts"), [(True, 1), (False, 0)])
-def test_conviction_can_move_with_a_slow_vehicle(moves, alerts):
-    scene = Scene(replace(DECISION, conviction=8.0, conviction_moves=moves))
-    played = [scene.play(4, {at_m: (0, 0.73), at_m + 100: (0, 0.51)}) for at_m in (850, 950, 1050)]
-    assert sum(alert.state == "new" for some in played for alert in some) == alerts
-
-
 def test_either_output_raises_the_alarm():
     assert len(Scene().play(3, {850: (0.9, 0.2)})) == 1
 
@@ -290,15 +261,17 @@ def test_a_slowdown_across_from_an_incident_is_onlookers_and_a_stopped_vehicle_t
         *(np.resize(v[4:5], segments.slots) if np.ndim(v) else v for v in vars(FLOWING).values())
     )
 
-    def silenced(causes):
+    def silenced(causes, first_causes=(1, 0, 0)):
         tracker, scores = IncidentTracker(segments, DECISION, 5.0), np.zeros((segments.slots, 6))
-        for road, position_m, outputs in ((0, 850, [1, 0, 0]), (1, 2150, causes)):
+        for road, position_m, outputs in ((0, 850, first_causes), (1, 2150, causes)):
             scores[segments.slot_at(road, position_m)] = [0, 0.9, 0, *outputs]
             for _ in range(3):
                 found = tracker.update(0, scores, flowing)
         return [incident.silenced for incident in found]
 
     assert (silenced([0, 0, 1]), silenced([0, 1, 0])) == ([None, "onlookers"], [None, None])
+    # The onlookers were noticed before the blocked lane.
+    assert silenced([1, 0, 0], first_causes=[0, 0, 1]) == [None, None]
 
 
 def test_what_one_driver_does_is_not_said_of_several():

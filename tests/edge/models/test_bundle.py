@@ -41,7 +41,6 @@ def test_round_trip():
         (lambda manifest, _: manifest["decision"].update(other=1), "newer Wayside"),
         (lambda manifest, _: manifest.update(method="paper"), "damaged"),
         (lambda manifest, _: manifest["decision"].update(threshold=float("nan")), "threshold"),
-        (lambda manifest, _: manifest["decision"].update(shift_by_speed=float("nan")), "shift_by_speed"),
         (lambda manifest, _: manifest["features"].update(sample_s=7), "sample_s"),
         (lambda manifest, _: manifest["features"]["wavelet"].update(name="none"), "damaged"),
         (lambda _, members: members.pop("model.onnx"), "model.onnx"),

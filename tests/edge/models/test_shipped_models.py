@@ -50,6 +50,14 @@ def test_a_sudden_crawl_is_one_alert_at_the_right_place(model, headway_s):
     assert alerts[0].position_m == pytest.approx(850, abs=150)
 
 
+@pytest.mark.slow
+def test_a_mild_slowdown_that_lasts_half_an_hour_gets_no_all_clear_before_its_end(model):
+    alerts = alerts_for(drive(2800, headway_s=12, slowdowns=[(600, 2400, 900, 18.0)]), model)
+    assert {alert.id for alert in alerts} == {"test-000001"}
+    assert alerts[0].time - START_S < 720
+    assert (alerts[-1].end_reason, 2400 < alerts[-1].time - START_S < 2560) == ("recovered", True)
+
+
 def test_a_vehicle_that_stops_on_the_shoulder_is_called_so_and_is_transient(model):
     time_s = np.arange(400.0, 900)
     speed_mps = np.clip(28 - 3 * (time_s - 420), 0, 28)

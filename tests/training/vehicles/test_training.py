@@ -2,28 +2,28 @@
 
 import json
 from dataclasses import replace
+from itertools import repeat
 
-import numpy as np
 import onnx
 import pytest
-import torch
 
 from support.models import speed_rule, speed_rule_bundle
 from support.traffic import START_S, alerts_for, drive, incident_traffic, straight_site, write_csv
 from wayside_edge.cli import main
-from wayside_edge.detectors.network import Network
+from wayside_edge.detectors.network import Network, Output
+from wayside_edge.errors import InputError
 from wayside_edge.models.bundle import load_bundle
 from wayside_edge.site.site_writer import dump_site
-from wayside_export.onnx_graph import ExportError, check_graph, torch_outputs
+from wayside_export.onnx_graph import ExportError, check_graph
 from wayside_sim.radio.channel import Channel
 from wayside_tools.files.events import Event, write_events
 from wayside_training.vehicles.evaluation import evaluate_run
 from wayside_training.vehicles.examples import LabelledReplay
 from wayside_training.vehicles.figures import summarise
-from wayside_training.vehicles.networks import NeighbourNetwork, PaperNetwork
+from wayside_training.vehicles.networks import PaperNetwork
 from wayside_training.vehicles.recipes import RECIPES
 from wayside_training.vehicles.runs import find_runs
-from wayside_training.vehicles.train import compare, split_runs
+from wayside_training.vehicles.train import compare, split_runs, usable_start
 from wayside_training.vehicles.views import View
 
 
@@ -76,14 +76,6 @@ def test_the_papers_network_is_4_13_13_2_and_sigmoid(runs, tmp_path):
         check_graph(bundle.graph, PaperNetwork(4), bundle.test_inputs)
 
 
-def test_one_road_cannot_see_the_next():
-    torch.manual_seed(0)
-    network, inputs = NeighbourNetwork(6).eval(), np.random.default_rng(0).normal(size=(24, 6)).astype("f4")
-    inputs[:, 0] = 1
-    inputs[10:14] = 0
-    assert torch_outputs(network, inputs)[:10] == pytest.approx(torch_outputs(network, inputs[:10]), abs=1e-4)
-
-
 def test_validation_takes_whole_runs_with_and_without_incidents(runs):
     found = find_runs([runs, runs / "quiet-3"])
     held_back = [run for run, held in zip(found, split_runs(found, 0), strict=True) if held]
@@ -134,9 +126,26 @@ def test_training_keeps_an_incident_out_of_normal_as_a_node_does(tmp_path):
     reports = drive(1000, slowdowns=[(300, 1000, 900, 5.0)])
     write_run(tmp_path / "run", reports, Event(START_S + 300, START_S + 1000, "precursor", "main", 900))
     (run,) = find_runs([tmp_path / "run"])
-    replay = LabelledReplay(RECIPES["default"], run, [View(Channel(), 0)], np.random.default_rng(0), None)
+    replay = LabelledReplay(RECIPES["default"], run, reports, [View(Channel(), 0)], noticed=repeat(True))
     *_, (tick, _) = replay.ticks()
     assert tick.conditions.normal_speed_mps[replay.segments.slot_at(0, 850)] == pytest.approx(28, abs=1)
+
+
+def test_a_node_that_starts_late_meets_the_incident_at_once(runs):
+    (run,) = find_runs([runs / "incident-1"])
+    views = [View(Channel(), 0), View(Channel(), 0, skipped_s=400)]
+    replay = LabelledReplay(RECIPES["default"], run, run.read_reports(), views, noticed=repeat(False))
+    slots = [replay.segments.slot_at(road, 850) for road in (0, 1)]
+    marked = [(tick.end_s - START_S, wanted[slots, Output.ANOMALY]) for tick, wanted in replay.ticks()]
+    whole, late = ([time_s for time_s, marks in marked if marks[road]] for road in (0, 1))
+    assert (300 < whole[0] <= 315, whole[-1], late[0] <= 15, late[-1]) == (True, 570, True, 170)
+
+
+def test_a_start_with_an_earlier_network_gives_way_to_the_shipped_one(caplog):
+    assert usable_start(speed_rule(), RECIPES["default"]).graph == load_bundle().graph
+    assert "earlier kind of network" in caplog.text
+    with pytest.raises(InputError, match="not made by"):
+        usable_start(load_bundle("paper"), RECIPES["default"])
 
 
 @pytest.mark.slow

@@ -69,15 +69,11 @@ class VarianceVote:
 
 
 def queue_rule(segments: Segments) -> IncidentFinder:
-    return IncidentFinder(
-        QueueRule(), lambda scores: scores, IncidentTracker(segments, QUEUE_RULE_DECISION, TICK_S)
-    )
+    return IncidentFinder(QueueRule(), IncidentTracker(segments, QUEUE_RULE_DECISION, TICK_S))
 
 
 def variance_vote(segments: Segments, decision: Decision = VOTE_DECISION) -> IncidentFinder:
-    return IncidentFinder(
-        VarianceVote(segments), lambda scores: scores, IncidentTracker(segments, decision, VOTE_SAMPLE_S)
-    )
+    return IncidentFinder(VarianceVote(segments), IncidentTracker(segments, decision, VOTE_SAMPLE_S))
 
 
 def _change_probability(series: Floats) -> Floats:

@@ -5,30 +5,37 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from wayside_edge.arrays import Bools, Floats, Ints, expand_counts
-from wayside_edge.detectors.network import Output
+from wayside_edge.arrays import Floats, Ints
 from wayside_edge.detectors.vehicles.features import make_features
+from wayside_edge.ingest.reports import Reports
 from wayside_edge.traffic.monitor import Monitor, Tick
-from wayside_edge.traffic.segments import GAP_SLOTS, Segments
 from wayside_training.vehicles.head_start import head_start
 from wayside_training.vehicles.recipes import Recipe
 from wayside_training.vehicles.runs import Run, recorded_s, warn_of_mismatches
-from wayside_training.vehicles.targets import Logged, Target, Targets
+from wayside_training.vehicles.targets import UNDECIDED_BEFORE_M, Logged, Target, Targets
 from wayside_training.vehicles.views import View, side_by_side
 
-# Long roads are cut into strips of this many segments, so that every example costs about the same.
-STRIP_SEGMENTS = 40
+# Long roads and runs are cut up, so that no example outweighs a batch.
+STRIP_SEGMENTS, STRIP_SAMPLES = 40, 400
 # A node misses some incidents, and then learns them as normal.
-UNNOTICED_SHARE = 0.1
+NOTICED_SHARE = 0.75
 
 
 @dataclass(frozen=True)
-class Examples:
-    """Strips of road at one moment each, end to end, as (slot, column). Each begins with a gap."""
+class Strip:
+    """A stretch of one road over some minutes, as (sample, segment, column)."""
 
-    features: Floats
+    # In whole multiples of `step`, if the recipe has one.
+    features: Floats | Ints
     targets: Floats
-    strip_slots: Ints
+    step: float = 1.0
+
+    @property
+    def inputs(self) -> Floats:
+        return self.features * np.float32(self.step)
+
+    def __getitem__(self, part: slice | tuple[slice, slice]) -> "Strip":
+        return Strip(self.features[part], self.targets[part], self.step)
 
 
 class LabelledReplay:
@@ -38,11 +45,12 @@ class LabelledReplay:
         self,
         recipe: Recipe,
         run: Run,
+        reports: Reports,
         views: Sequence[View],
-        rng: np.random.Generator,
-        segment_m: float | None,
+        noticed: Iterator[bool],
+        segment_m: float | None = None,
     ) -> None:
-        reports = run.read_reports()
+        """`noticed` says of each incident in each view whether it is kept out of what is normal."""
         warn_of_mismatches(run, reports)
         self.recorded_s = recorded_s(reports)
         site = replace(run.site, segment_length_m=segment_m or run.site.segment_length_m)
@@ -53,12 +61,29 @@ class LabelledReplay:
         self.segments = self._monitor.segments
         self.features = make_features(recipe.method, self.segments, recipe.features)
         logged = [
-            Logged(number, road.moved(event), views[road.view].mirrored, rng.random() >= UNNOTICED_SHARE)
+            Logged(
+                number,
+                view.shifted(road.moved(event)),
+                view.mirrored,
+                next(noticed),
+                self._across(number, road.moved(event).position_m),
+            )
             for number, road in enumerate(self.stacked.roads)
+            for view in [views[road.view]]
             for event in run.events
             if event.road == road.id
         ]
         self.targets = Targets(self.segments, logged, recipe.marked_m)
+
+    def _across(self, road: int, position_m: float) -> list[int]:
+        segments, roads = self.segments, self.stacked.roads
+        return [
+            slot
+            for slot, other in enumerate(segments.road.tolist())
+            if other != road
+            and roads[other].view == roads[road].view
+            and segments.across_m(road, position_m, other, segments.middle_m[slot]) <= UNDECIDED_BEFORE_M
+        ]
 
     def ticks(self) -> Iterator[tuple[Tick, Floats]]:
         """Each tick, with its targets."""
@@ -68,51 +93,44 @@ class LabelledReplay:
                 yield tick, self.targets.at(tick)
 
 
-def collect(recipe: Recipe, job: tuple[Run, int]) -> Examples:
+def collect(recipe: Recipe, job: tuple[Run, int]) -> list[Strip]:
     """`job` is a run, and a seed for its views."""
     run, seed = job
-    rng = np.random.default_rng(seed)
-    views, segment_m = recipe.training_views(run, rng)
-    replay = LabelledReplay(recipe, run, views, rng, segment_m)
-    strips = _Strips(replay.segments, recipe.kept_share, rng)
+    rng, reports = np.random.default_rng(seed), run.read_reports()
+    if not len(reports):
+        return []
+    views, segment_m = recipe.training_views(run, (reports.time_s[0], reports.time_s[-1]), rng)
+    noticed = iter(lambda: bool(rng.random() < NOTICED_SHARE), None)
+    replay = LabelledReplay(recipe, run, reports, views, noticed, segment_m)
+    strips, times_s, features, targets = list[Strip](), list[float](), list[Floats](), list[Floats]()
+
+    def cut() -> None:
+        whole = Strip(np.array(features), np.array(targets), recipe.input_step or 1.0)
+        for number, road in enumerate(replay.stacked.roads):
+            samples = int(
+                np.searchsorted(times_s, replay.stacked.end_s - views[road.view].skipped_s, "right")
+            )
+            strips.extend(_pieces(whole[:samples, replay.segments.of_road(number)]))
+        for values in (times_s, features, targets):
+            values.clear()
+
     for tick, wanted in replay.ticks():
-        # Consecutive samples are much alike, and features that keep no state need not see them all.
-        if rng.random() < recipe.sampled_share and (inputs := replay.features.update(tick)) is not None:
+        if (inputs := replay.features.update(tick)) is not None:
             wanted[np.isnan(inputs).any(axis=1), Target.WEIGHT] = 0
-            strips.sample(inputs, wanted, replay.targets.young, recipe.stored_as)
-    return join(strips.examples)
+            inputs, step = np.nan_to_num(inputs), recipe.input_step
+            features.append(inputs if step is None else np.rint(inputs / step).astype(np.int8))
+            targets.append(wanted.astype(np.float16))
+            times_s.append(tick.end_s)
+        if len(times_s) == STRIP_SAMPLES:
+            cut()
+    if times_s:
+        cut()
+    return strips
 
 
-def join(parts: list[Examples]) -> Examples:
-    parts = [part for part in parts if len(part.strip_slots)]
-    if not parts:
-        return Examples(np.empty((0, 0)), np.empty((0, 0)), np.empty(0, dtype=np.int64))
-    return Examples(
-        *(np.concatenate([getattr(part, name) for part in parts]) for name in Examples.__annotations__)
-    )
-
-
-class _Strips:
-    def __init__(
-        self, segments: Segments, kept_share: tuple[float, float, float], rng: np.random.Generator
-    ) -> None:
-        road, rank = expand_counts(-(-segments.road_count // STRIP_SEGMENTS))
-        self._first = segments.road_first[road] + rank * STRIP_SEGMENTS - GAP_SLOTS
-        self._slots = (
-            np.minimum(segments.road_count[road] - rank * STRIP_SEGMENTS, STRIP_SEGMENTS) + GAP_SLOTS
-        )
-        self._kept_share, self._rng = kept_share, rng
-        self.examples: list[Examples] = []
-
-    def sample(self, features: Floats, targets: Floats, young: Bools, stored_as: str) -> None:
-        """Keeps a random share of the strips."""
-        taught, young, marked = (
-            np.maximum.reduceat(column, self._first + GAP_SLOTS) > 0
-            for column in (targets[:, Target.WEIGHT], young, targets[:, Output.ANOMALY])
-        )
-        share = np.select([young, marked], self._kept_share[:2], self._kept_share[2])
-        kept = taught & (self._rng.random(len(taught)) < share)
-        strip, rank = expand_counts(self._slots[kept])
-        slots, inside = self._first[kept][strip] + rank, (rank >= GAP_SLOTS)[:, None]
-        inputs = np.nan_to_num(features[slots] * inside).astype(stored_as)
-        self.examples.append(Examples(inputs, targets[slots] * inside, self._slots[kept]))
+def _pieces(road: Strip) -> Iterator[Strip]:
+    """Those that have anything to teach."""
+    for first in range(0, road.features.shape[1], STRIP_SEGMENTS):
+        piece = road[:, first : first + STRIP_SEGMENTS]
+        if piece.targets[..., Target.WEIGHT].any():
+            yield Strip(piece.features.copy(), piece.targets.copy(), piece.step)

@@ -1,44 +1,72 @@
 """Gradient descent on strips of road."""
 
+from collections.abc import Iterator, Sequence
+
 import numpy as np
 import torch
 from tqdm import trange
 
-from wayside_edge.arrays import expand_counts
-from wayside_training.vehicles.examples import Examples
+from wayside_training.vehicles.batches import GAP_ROWS, Batch, pack
+from wayside_training.vehicles.examples import Strip
 from wayside_training.vehicles.networks import ScoringNetwork
 
-BATCH_STRIPS = 64
-WEIGHT_DECAY = 0.2
-# Most strips are plain traffic that is learned at once. They are drawn less often as their loss falls
-# towards this floor, which leaves the time for queues and incidents.
-EASY_LOSS = 0.05
-REDRAW_EVERY_STEPS = 200
+# A batch has a dozen strips or so, and fewer if that would be much of a small set.
+BATCH_ROWS, MIN_BATCHES = (4096, 32768), 64
+WEIGHT_DECAY, WARM_UP_SHARE = 0.15, 0.03
+# These shares of strips begin late, as when a node has switched its model, and lose an end of the road.
+LATE_SHARE, SHORTENED_SHARE = 0.1, 0.2
+MIN_SEGMENTS = 5
 
 
-def fit(network: ScoringNetwork, examples: Examples, steps: int, learning_rate: float, seed: int) -> None:
-    rng = np.random.default_rng(seed)
+def batches_in(strips: Sequence[Strip]) -> int:
+    return max(sum(map(_rows, strips)) // _batch_rows(strips), 1)
+
+
+def fit(
+    network: ScoringNetwork, strips: Sequence[Strip], steps: int, learning_rate: float, seed: int
+) -> None:
     torch.manual_seed(seed)
-    firsts = np.cumsum(examples.strip_slots) - examples.strip_slots
-    optimiser = torch.optim.AdamW(network.parameters(), learning_rate, weight_decay=WEIGHT_DECAY, fused=True)
-    schedule = torch.optim.lr_scheduler.OneCycleLR(optimiser, learning_rate, total_steps=steps, pct_start=0.1)
-    last_loss = np.ones(len(firsts))
+    hidden = network.hidden_weights()
+    others = [one for one in network.parameters() if not any(one is other for other in hidden)]
+    optimisers: list[torch.optim.Optimizer] = [torch.optim.AdamW(others, learning_rate, weight_decay=0.01)]
+    if hidden:
+        optimisers.append(
+            torch.optim.Muon(hidden, learning_rate, WEIGHT_DECAY, adjust_lr_fn="match_rms_adamw")
+        )
+    batches = _batches(strips, network.training_type(), np.random.default_rng(seed))
     network.train()
     for step in trange(steps, desc="fitting", mininterval=2.0):
-        if step % REDRAW_EVERY_STEPS == 0:
-            odds = np.sqrt(np.minimum(last_loss, 1) + EASY_LOSS**2)
-            batches = rng.choice(len(firsts), (REDRAW_EVERY_STEPS, BATCH_STRIPS), p=odds / odds.sum())
-        strips = batches[step % REDRAW_EVERY_STEPS]
-        owner, rank = expand_counts(examples.strip_slots[strips])
-        slots = firsts[strips][owner] + rank
-        features, targets = (
-            torch.from_numpy(a.take(slots, axis=0)).float() for a in (examples.features, examples.targets)
-        )
-        losses = network.loss(features, targets)
-        optimiser.zero_grad()
-        (losses.sum() / BATCH_STRIPS).backward()  # type: ignore[no-untyped-call]
-        torch.nn.utils.clip_grad_norm_(network.parameters(), 2.0)
-        optimiser.step()
-        schedule.step()
-        last_loss[strips] = np.bincount(owner, losses.detach().numpy())
+        network.zero_grad()
+        network.loss(next(batches)).backward()  # type: ignore[no-untyped-call]
+        for optimiser in optimisers:
+            optimiser.param_groups[0]["lr"] = learning_rate * min(
+                (step + 1) / steps / WARM_UP_SHARE, 1 - step / steps
+            )
+            optimiser.step()
     network.eval()
+
+
+def _batches(strips: Sequence[Strip], kind: torch.dtype, rng: np.random.Generator) -> Iterator[Batch]:
+    chosen, rows, enough = [], 0, _batch_rows(strips)
+    while True:
+        for index in rng.permutation(len(strips)).tolist():
+            chosen.append(_cropped(strips[index], rng))
+            if (rows := rows + _rows(chosen[-1])) >= enough:
+                yield pack(chosen, kind)
+                chosen, rows = [], 0
+
+
+def _cropped(strip: Strip, rng: np.random.Generator) -> Strip:
+    samples, segments = strip.features.shape[:2]
+    first = int(rng.integers(samples // 2 + 1)) * (rng.random() < LATE_SHARE)
+    lost = int(rng.integers(max(segments - MIN_SEGMENTS, 0) + 1)) * (rng.random() < SHORTENED_SHARE)
+    start = int(rng.integers(lost + 1))
+    return strip[first:, start : start + segments - lost]
+
+
+def _batch_rows(strips: Sequence[Strip]) -> int:
+    return int(np.clip(sum(map(_rows, strips)) // MIN_BATCHES, *BATCH_ROWS))
+
+
+def _rows(strip: Strip) -> int:
+    return len(strip.features) * (int(strip.features.shape[1]) + GAP_ROWS)

@@ -38,7 +38,7 @@ def head_start(site: Site, reports: Reports, events: Sequence[Event], views: Seq
     enough = 2 * NORMAL_PASSAGES * len(site.roads) / len(np.unique(reports.vehicle))
     shares = [min(max(view.channel.penetration, enough), 1.0) * view.settled for view in views]
     fuller = [
-        replace(view, channel=replace(view.channel, penetration=share, mean_delay_s=0.0))
+        replace(view, channel=replace(view.channel, penetration=share, mean_delay_s=0.0), skipped_s=0.0)
         for view, share in zip(views, shares, strict=True)
     ]
     stacked = side_by_side(site, reports, fuller)

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import asdict
 from functools import partial
 from importlib import metadata
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -20,10 +21,10 @@ from wayside_edge.wording import counted
 from wayside_export.bundles import make_bundle
 from wayside_export.onnx_graph import export_graph, load_weights
 from wayside_jobs import Workers, run_jobs
-from wayside_training.vehicles.examples import Examples, collect, join
+from wayside_training.vehicles.examples import Strip, collect
 from wayside_training.vehicles.figures import Figures, summarise
-from wayside_training.vehicles.fitting import BATCH_STRIPS, fit
-from wayside_training.vehicles.networks import Committee, PaperNetwork
+from wayside_training.vehicles.fitting import batches_in, fit
+from wayside_training.vehicles.networks import MemoryNetwork, PaperNetwork
 from wayside_training.vehicles.recipes import Recipe
 from wayside_training.vehicles.runs import Run
 from wayside_training.vehicles.scoring import Outcome
@@ -31,17 +32,16 @@ from wayside_training.vehicles.validation import Validation, score_run
 
 log = logging.getLogger(__name__)
 
-NETWORKS: dict[str, type[Committee | PaperNetwork]] = {
-    "default": Committee,
+NETWORKS: dict[str, type[MemoryNetwork | PaperNetwork]] = {
+    "default": MemoryNetwork,
     "paper": PaperNetwork,
 }
 VALIDATION_SHARE = 0.2
 # Without --steps: this many looks at each example, but enough steps for a small set to converge.
-# Longer fits learn the training roads by heart, and do worse on others.
-EPOCHS, MIN_STEPS = 3, 1200
+EPOCHS, MIN_STEPS = 9, 600
 # A model that is started from has converged already, and larger steps would make it forget other roads.
 ADAPTING_STEPS, ADAPTING_RATE_SHARE = 200, 0.05
-CHECKED_SLOTS = 4000
+CHECKED_SAMPLES, SAMPLED_STRIPS = 100, 200
 
 _Job = tuple[Run, int]
 
@@ -56,26 +56,26 @@ def train(
     start: Bundle | None = None,
 ) -> Bundle:
     """Without `validation_runs`, some of `runs` are held back. `start` gives the first weights."""
-    if start is not None and (start.method, start.features) != (recipe.method, recipe.features):
-        raise InputError(f"the model to start from was not made by this Wayside's method {recipe.method!r}")
+    start = start and usable_start(start, recipe)
     training, held_back = make_jobs(runs, validation_runs, seed)
-    examples = gather(training, recipe, workers)
+    strips = gather(training, recipe, workers)
     torch.manual_seed(seed)
-    network = NETWORKS[recipe.method](examples.features.shape[1])
-    epochs_steps = EPOCHS * len(examples.strip_slots) // BATCH_STRIPS
+    network = NETWORKS[recipe.method](strips[0].features.shape[2])
     if start is None:
-        steps, rate = steps or max(epochs_steps, MIN_STEPS), recipe.learning_rate
-        sample = np.random.default_rng(seed).integers(len(examples.features), size=20_000)
-        network.adapt_to(torch.from_numpy(examples.features[sample]).float())
+        steps, rate = steps or max(EPOCHS * batches_in(strips), MIN_STEPS), recipe.learning_rate
+        sample = [
+            one.inputs.reshape(-1, one.features.shape[2])
+            for one in strips[:: len(strips) // SAMPLED_STRIPS + 1]
+        ]
+        network.adapt_to(torch.from_numpy(np.concatenate(sample)))
     else:
         steps, rate = (
-            steps or max(epochs_steps // EPOCHS, ADAPTING_STEPS),
+            steps or max(batches_in(strips), ADAPTING_STEPS),
             recipe.learning_rate * ADAPTING_RATE_SHARE,
         )
         load_weights(network, start.graph)
-    for number, member in enumerate(network.members()):
-        fit(member, examples, steps, rate, seed << 8 | number)
-    inputs = checked_inputs(examples)
+    fit(network, strips, steps, rate, seed)
+    inputs = checked_inputs(strips)
     # The thresholds are chosen with the exported graph, which is what will run.
     graph, shipped = export_graph(network, inputs), load_bundle(recipe.method)
     graphs = [graph, shipped.graph] if shipped.features == recipe.features else [graph]
@@ -90,6 +90,15 @@ def train(
     if start is not None:
         provenance["started_from_version"] = start.version
     return make_bundle(recipe.method, network, graph, recipe.features, decision, provenance, inputs)
+
+
+def usable_start(start: Bundle, recipe: Recipe) -> Bundle:
+    if start.method == recipe.method and start.features.revision < recipe.features.revision:
+        log.warning("the model to start from has an earlier kind of network, so the shipped one is adapted")
+        return load_bundle(recipe.method)
+    if (start.method, start.features) != (recipe.method, recipe.features):
+        raise InputError(f"the model to start from was not made by this Wayside's method {recipe.method!r}")
+    return start
 
 
 def split_runs(runs: Sequence[Run], seed: int) -> list[bool]:
@@ -128,20 +137,23 @@ def make_jobs(
     return training, validation
 
 
-def gather(jobs: Sequence[_Job], recipe: Recipe, workers: Workers) -> Examples:
-    examples = join(list(run_jobs(partial(collect, recipe), jobs, "computing features", workers)))
-    if not examples.targets.size or not examples.targets[:, Output.ANOMALY].any():
+def gather(jobs: Sequence[_Job], recipe: Recipe, workers: Workers) -> list[Strip]:
+    strips = list(
+        chain.from_iterable(run_jobs(partial(collect, recipe), jobs, "computing features", workers))
+    )
+    if not any(strip.targets[..., Output.ANOMALY].any() for strip in strips):
         raise InputError(
             "no vehicle reports from the place and time of any training incident: "
             "check events.csv and site.toml against the trajectories"
         )
-    return examples
+    return strips
 
 
-def checked_inputs(examples: Examples) -> Floats:
+def checked_inputs(strips: Sequence[Strip]) -> Floats:
     """Real inputs from around an incident, on which the export and every node check the graph."""
-    first = max(int(examples.targets[:, Output.ANOMALY].argmax()) - 30, 0)
-    return examples.features[first : first + CHECKED_SLOTS].astype(np.float32)
+    strip = next(strip for strip in strips if strip.targets[..., Output.ANOMALY].any())
+    marked = strip[np.flatnonzero(strip.targets[..., Output.ANOMALY].any(axis=1))[0] :][:CHECKED_SAMPLES]
+    return marked.inputs.reshape(-1, marked.features.shape[2])
 
 
 def describe_training(

@@ -1,14 +1,16 @@
 """Scores a network's decisions on the validation runs, at any threshold."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
 from functools import cache
+from itertools import repeat
 
 import numpy as np
 
 from wayside_edge.arrays import Floats
-from wayside_edge.detectors.network import Network, Output
+from wayside_edge.detectors.network import Output
 from wayside_edge.detectors.vehicles.incidents import Decision, log_odds, probability
+from wayside_edge.detectors.vehicles.memory import RememberingScorer
 from wayside_edge.detectors.vehicles.tracker import IncidentTracker
 from wayside_edge.site import Site
 from wayside_edge.traffic.conditions import Conditions
@@ -42,23 +44,20 @@ class ScoredRun:
 
 def score_run(recipe: Recipe, graphs: Sequence[bytes], job: tuple[Run, int]) -> ScoredRun:
     """`job` is a run, and a seed for its views."""
-    return record_run(recipe, [Network(graph) for graph in graphs], *job)
-
-
-def record_run(
-    recipe: Recipe, networks: Sequence[Callable[[Floats], Floats]], run: Run, seed: int
-) -> ScoredRun:
+    run, seed = job
     rng = np.random.default_rng(seed)
     views = [
         view_of(run, channel, int(rng.integers(2**31)), settled=(seed + number) % 2 == 0)
         for number, channel in enumerate(recipe.validation_channels)
     ]
-    replay = LabelledReplay(recipe, run, views, rng, None)
+    # Until its first alert a node keeps nothing out of what is normal, so no label may do that for it.
+    replay = LabelledReplay(recipe, run, run.read_reports(), views, noticed=repeat(False))
+    scorers = [RememberingScorer(graph, replay.segments) for graph in graphs]
     times_s, scores, conditions = [], [], []
     for tick, _ in replay.ticks():
         if (inputs := replay.features.update(tick)) is not None:
             times_s.append(tick.end_s)
-            scores.append([network(inputs) for network in networks])
+            scores.append([scorer(tick.end_s, inputs) for scorer in scorers])
             conditions.append(tick.conditions)
     return ScoredRun(
         run,
@@ -66,7 +65,7 @@ def record_run(
         replay.stacked.roads,
         replay.recorded_s,
         np.array(times_s),
-        [np.array([sample[index] for sample in scores]) for index in range(len(networks))],
+        [np.array([sample[index] for sample in scores]) for index in range(len(graphs))],
         [np.array([getattr(one, field.name) for one in conditions]) for field in fields(Conditions)],
     )
 

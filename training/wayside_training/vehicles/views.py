@@ -39,6 +39,11 @@ class View:
     limit_scale: float = 1.0
     # The node has been running for hours when the run begins: see `head_start`.
     settled: bool = False
+    # The node starts this long into the run. What it hears is moved back by as much, to start with the rest.
+    skipped_s: float = 0.0
+
+    def shifted(self, event: Event) -> Event:
+        return replace(event, start_s=event.start_s - self.skipped_s, end_s=event.end_s - self.skipped_s)
 
 
 def view_of(run: Run, channel: Channel, seed: int, settled: bool = False) -> View:
@@ -119,7 +124,7 @@ def side_by_side(site: Site, reports: Reports, views: Sequence[View]) -> SideByS
                 for zone in site.zones
                 if zone.road == road.id
             ]
-        transmission = transmit(reports, site, view.channel, view.seed)
+        transmission = transmit(_skip(reports, view.skipped_s), site, view.channel, view.seed)
         heard = transmission.reports
         heading_deg = -heard.heading_deg % 360 if view.mirrored else heard.heading_deg
         batches.append(
@@ -131,6 +136,13 @@ def side_by_side(site: Site, reports: Reports, views: Sequence[View]) -> SideByS
     end_s = float(reports.time_s.max(initial=0))
     stacked = replace(site, roads=tuple(roads), zones=tuple(zones), neighbours=())
     return SideBySide(stacked, viewed, Reports.concatenate(batches)[order], arrival_s[order], end_s)
+
+
+def _skip(reports: Reports, skipped_s: float) -> Reports:
+    if not skipped_s:
+        return reports
+    later = reports[int(reports.time_s.searchsorted(reports.time_s[0] + skipped_s)) :]
+    return replace(later, time_s=later.time_s - skipped_s)
 
 
 def _cut(site: Site, road: Road, number: int, view: View) -> tuple[ViewedRoad, Floats, Floats]:

@@ -13,13 +13,6 @@ SUSTAIN_SHARE = 0.3
 IDLE_SAMPLE_WEIGHT = 0.1
 # Scores beyond these say no more than these do.
 SCORE_LIMITS = (1e-3, 1 - 1e-5)
-# The threshold is the bundle's own at this share of the usual speed. It rises no further beyond the second.
-NEUTRAL_SPEED_SHARE, MAX_SPEED_SHARE = 0.7, 3.0
-# Until a place has its own usual speed, it is taken to be this share of the limit.
-USUAL_LIMIT_SHARE = 0.9
-# A place is unfamiliar until its normal holds this much time.
-FAMILIAR_S = 100.0
-CROWD_VEHICLES = 100.0
 # One driver who slows is no incident, whatever the score: more than one must have come by lately.
 MIN_VEHICLES = 1.25
 # At a signal the score must outlast any red light, with so little of the usual flow getting through.
@@ -34,7 +27,7 @@ class Conviction:
         self.sums: Floats = np.zeros((3, segments.slots))
         self.threshold = decision.threshold_for(sensitivity)
         self.sustain = min(decision.sustain or SUSTAIN_SHARE * decision.threshold, self.threshold)
-        self._segments, self._decision, self._sample_s = segments, decision, sample_s
+        self._decision, self._sample_s = decision, sample_s
         self._at_signal, self._at_parking = (
             segments.in_zones(kind, ZONE_MARGIN_M) for kind in ("signal", "parking")
         )
@@ -44,12 +37,9 @@ class Conviction:
         decision, (streak, conviction, vehicles) = self._decision, self.sums
         vehicles[:] = (vehicles + conditions.passages * (self._sample_s / TICK_S)) * (score > self.sustain)
         clipped = score.clip(*SCORE_LIMITS)
-        bar = np.maximum(log_odds(self.threshold) + self._shift(conditions), log_odds(self.sustain))
-        surplus = np.log(clipped / (1 - clipped)) - bar
+        surplus = np.log(clipped / (1 - clipped)) - log_odds(self.threshold)
         over: Bools = surplus > 0
         streak[:] = (streak + 1) * over
-        if decision.conviction_moves:
-            conviction[:] = np.maximum(conviction, conviction[self._segments.before] * over)
         weight = IDLE_SAMPLE_WEIGHT + np.minimum(conditions.passages, decision.vehicles_per_sample)
         conviction[:] = (conviction + surplus * weight).clip(0, decision.conviction)
         held_up = (streak * self._sample_s >= SIGNAL_S) & (conditions.flow_share < SIGNAL_FLOW_SHARE)
@@ -65,17 +55,3 @@ class Conviction:
 
     def witnesses(self, slot: int) -> float:
         return float(self.sums[2, slot - 1 : slot + 2].max())
-
-    def _shift(self, conditions: Conditions) -> Floats:
-        """How far each place's threshold lies above the bundle's, in log-odds."""
-        decision, normal_mps = self._decision, conditions.normal_speed_mps
-        usual_mps = np.where(np.isnan(normal_mps), USUAL_LIMIT_SHARE * self._segments.limit_mps, normal_mps)
-        share = np.minimum(conditions.speed_mps / np.maximum(usual_mps, 0.1), MAX_SPEED_SHARE)
-        # A queue needs no normal to be seen, and may have been there when the node started.
-        unfamiliar = np.maximum(1 - conditions.learned_s / FAMILIAR_S, 0) * ~conditions.congested
-        shift: Floats = (
-            decision.shift_by_speed * np.where(np.isnan(share), 0, share - NEUTRAL_SPEED_SHARE)
-            + decision.shift_while_unfamiliar * unfamiliar
-            + decision.shift_by_crowd * np.minimum(self.sums[2] / CROWD_VEHICLES, 1)
-        )
-        return shift

@@ -45,13 +45,6 @@ class Decision:
     sustain: float | None = None
     # How long the score must stay under that before the incident can end.
     clear_s: float = 75.0
-    # Whether conviction passes on to the next segment when the score does, as behind a slow vehicle.
-    conviction_moves: bool = False
-    # These move one place's threshold, in log-odds: for each usual speed that traffic there is faster,
-    # while the node has yet to learn what is normal there, and once a crowd has passed with a raised score.
-    shift_by_speed: float = 0.0
-    shift_while_unfamiliar: float = 0.0
-    shift_by_crowd: float = 0.0
 
     def threshold_for(self, sensitivity: str) -> float:
         if sensitivity == "normal":

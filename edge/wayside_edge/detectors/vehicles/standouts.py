@@ -58,4 +58,5 @@ class _BySlot:
 
     def highest(self, merit: Floats) -> Ints:
         """For each of `slots`, the row with the most merit."""
-        return np.argsort(self._slot + np.arctan(merit) / 4)[self._last]
+        rows: Ints = np.argsort(self._slot + np.arctan(merit) / 4)[self._last]
+        return rows

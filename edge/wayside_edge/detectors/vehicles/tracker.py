@@ -6,6 +6,7 @@ from wayside_edge.arrays import Bools, Floats
 from wayside_edge.detectors.network import Output
 from wayside_edge.detectors.vehicles.conviction import Conviction
 from wayside_edge.detectors.vehicles.incidents import Decision, Incident, log_odds, probability
+from wayside_edge.detectors.vehicles.onlookers import are_onlookers
 from wayside_edge.detectors.vehicles.queues import follow_queue, has_recovered
 from wayside_edge.detectors.vehicles.recurrence import Recurrence
 from wayside_edge.traffic.conditions import Conditions
@@ -22,9 +23,6 @@ LOST_S = 600.0
 PERMANENT_AFTER_S = 6 * 3600.0
 # Its position follows the score this far in one sample, as behind a slow vehicle.
 FOLLOW_M = 250.0
-# Drivers on the other carriageway slow down to look within this of an incident, and that shows for a
-# while after it has gone.
-ONLOOKERS_M, ONLOOKERS_LINGER_S = 300.0, 240.0
 # False alerts are mostly short, so a score that has lasted this long is worth this much more.
 LASTING_S, LASTING_LOG_ODDS = 120.0, 2.0
 
@@ -143,26 +141,11 @@ class IncidentTracker:
         if incident.age_s >= PERMANENT_AFTER_S:
             incident.silenced = "permanent"
         elif not incident.announced and not incident.ending:
-            looking = self._is_onlookers(incident)
+            looking = are_onlookers(incident, self.open, self._segments, self._sample_s)
             incident.silenced = (
                 "onlookers" if looking else "recurring" if self.recurrence.expects(incident) else None
             )
             incident.announced = incident.silenced is None
-
-    def _is_onlookers(self, incident: Incident) -> bool:
-        """Slow traffic across from an incident, unless a vehicle stands or a blocked lane has a queue."""
-        queued = incident.queue_tail_m is not None
-        if incident.cause == "stopped_vehicle" or (incident.cause == "blocked_lane" and queued):
-            return False
-        across = any(
-            other.announced
-            and other.road != incident.road
-            and self._segments.across_m(incident.road, incident.position_m, other.road, other.position_m)
-            <= ONLOOKERS_M
-            for other in self.open
-        )
-        incident.alone_s = 0.0 if across else incident.alone_s + self._sample_s
-        return across or (incident.silenced == "onlookers" and incident.alone_s < ONLOOKERS_LINGER_S)
 
     def _owner(self, road: int, position_m: float, disturbed: Bools) -> Incident | None:
         """The open incident that a high score at this place belongs to."""
