@@ -48,7 +48,6 @@ models: $(VENV)/.installed-all
 results: $(VENV)/.installed-all
 	$(BIN)/wayside simulate --suite test --out $(WORK)/test
 	$(EVALUATE) --hearing mix --penetration 1 0.1 0.05 --curve
-	$(EVALUATE) --hearing mix --penetration 0.1 --settled
 	$(EVALUATE) --hearing whole mast gaps short --penetration 0.1
 	$(EVALUATE) --report-every-s 30 --penetration 0.1
 

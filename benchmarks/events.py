@@ -167,7 +167,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path, help="where the runs with incidents are simulated and kept")
     parser.add_argument("--runs", type=int, default=48)
-    parser.add_argument("--first-seed", type=int, default=960_000)
+    parser.add_argument("--first-seed", type=int, default=970_000)
     parser.add_argument(
         "--quiet", type=Path, nargs="*", default=[], help="runs; those without incidents are used"
     )

@@ -57,6 +57,6 @@ class _BySlot:
         self._slot, self._last = slot, counts.cumsum()[self.slots] - 1
 
     def highest(self, merit: Floats) -> Ints:
-        """For each of `slots`, the row with the most merit."""
-        rows: Ints = np.argsort(self._slot + np.arctan(merit) / 4)[self._last]
+        """For each of `slots`, the row with the most merit. Ties fall alike on every processor."""
+        rows: Ints = np.lexsort((merit, self._slot))[self._last]
         return rows
