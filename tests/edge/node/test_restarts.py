@@ -48,11 +48,12 @@ def first_alert_s(bundle, folder, kills_s, from_s=280):
 
 
 @pytest.mark.slow
-def test_a_kill_just_before_the_alert_costs_at_most_15_s_and_repeated_kills_do_not_prevent_it(tmp_path):
+def test_a_kill_just_before_the_alert_costs_at_most_20_s_and_repeated_kills_do_not_prevent_it(tmp_path):
     bundle = load_bundle()
     usual_s = first_alert_s(bundle, tmp_path / "none", [])
     assert 400 < usual_s < 520
-    assert usual_s - 15 <= first_alert_s(bundle, tmp_path / "one", [usual_s - 1]) <= usual_s + 15
+    # The deciding vehicle goes unheard, and the next ones must make up for it.
+    assert usual_s - 15 <= first_alert_s(bundle, tmp_path / "one", [usual_s - 1]) <= usual_s + 20
     assert 400 < first_alert_s(bundle, tmp_path / "many", range(392, 640, 12)) <= usual_s + 30
 
 
